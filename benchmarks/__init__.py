@@ -1,0 +1,1 @@
+"""Seeded scripts that measure speed and statistical accuracy. Run one as python -m benchmarks.NAME."""

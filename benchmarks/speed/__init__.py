@@ -1,0 +1,1 @@
+"""Speed, always as a ratio to a baseline in the same run. Each module has a `measure` generator."""

@@ -1,0 +1,42 @@
+"""The command line: parse, call the library, show."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from popgrowth.cli import commands
+from popgrowth.cli.options import expand_groups
+from popgrowth.common.version import __version__
+from popgrowth.errors import PopGrowthError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    # Importing only the command asked for keeps the start quick.
+    for name in arguments[:1] if arguments[:1] and arguments[0] in names else names:
+        app.command(name)(expand_groups(importlib.import_module(f"{commands.__name__}.{name}").command))
+    try:
+        app(arguments, prog_name="popgrowth", obj=arguments)
+    except PopGrowthError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"popgrowth {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Population viability analysis. Start with: popgrowth report counts.xlsx --threshold 50"""

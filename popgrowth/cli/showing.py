@@ -1,0 +1,69 @@
+"""Where a command's result goes, and in which form."""
+
+import shlex
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from popgrowth.common.checks import one_of
+from popgrowth.common.results import Result, outline
+from popgrowth.errors import DataError
+from popgrowth.output.exports import TEXT_FORMATS, export
+from popgrowth.output.files import check_destination, write_whole
+
+FORMATS = (*TEXT_FORMATS, "xlsx", "html")
+
+
+@dataclass(frozen=True)
+class Output:
+    context: typer.Context
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write to this file; its ending chooses the format.")
+    ] = None
+    format: Annotated[str | None, typer.Option(help=f"One of {', '.join(FORMATS)}.")] = None
+
+    def check(self, *inputs: Path) -> None:
+        """Call before the work, so that a bad destination fails at once."""
+        if self._chosen_format() == "xlsx" and self.output is None:
+            raise DataError("A workbook cannot go to the screen. Name a file: -o results.xlsx.")
+        if self.output is not None:
+            check_destination(self.output, inputs)
+
+    def show(self, result: Result, *inputs: Path) -> None:
+        """Print or write the result. `inputs` are never overwritten, and a report gives their checksums."""
+        self.check(*inputs)
+        format = self._chosen_format()
+        if format == "html":
+            from popgrowth.output.report import render_report
+
+            content = render_report(result, shlex.join(["popgrowth", *self.context.obj]), inputs).encode()
+        else:
+            content = export(result, format)
+        if format in ("text", "csv", "tsv"):
+            _tell_remarks(result, with_notes=format != "text")
+        if self.output is None:
+            sys.stdout.flush()
+            sys.stdout.buffer.write(content)
+        else:
+            print(f"Wrote {write_whole(self.output, content)}", file=sys.stderr)
+
+    def _chosen_format(self) -> str:
+        if self.format is not None:
+            return one_of("format", self.format.lower(), FORMATS, DataError)
+        endings = {f".{name}": name for name in FORMATS} | {".txt": "text", ".htm": "html", "": "text"}
+        ending = self.output.suffix.lower() if self.output else ""
+        if ending not in endings:
+            raise DataError(f"The ending {ending} names no format. Add --format with one of: {', '.join(FORMATS)}.")
+        return endings[ending]
+
+
+def _tell_remarks(result: Result, with_notes: bool) -> None:
+    lines: list[str] = []
+    for summary, notes in outline(result):
+        lines += summary.reading
+        lines += [f"Note: {note}" for note in notes if with_notes]
+    for line in dict.fromkeys(lines):
+        print(line, file=sys.stderr)

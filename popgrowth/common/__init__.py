@@ -1,0 +1,1 @@
+"""Parts that every layer uses and that know no biology."""

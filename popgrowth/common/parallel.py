@@ -1,0 +1,48 @@
+"""Spreading independent tasks over cores or a cluster."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from popgrowth.errors import ModelError
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+
+def run_tasks(
+    work: Callable[[Task], Outcome], tasks: Sequence[Task], executor: Any = None, label: str = "Working"
+) -> list[Outcome]:
+    """`work` on each task, in order, with a progress bar when standard error is a terminal.
+
+    `executor` is any `concurrent.futures` executor or Dask client, so `work` and the tasks must
+    pickle. Left out, it is a thread for each core: NumPy releases the interpreter lock, and threads
+    need no `__main__` guard in the user's script. Callers cut tasks without regard to the number
+    of workers, so that results do not depend on it.
+    """
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
+    if executor is None and len(tasks) < 2:
+        return [work(task) for task in tasks]
+    with ExitStack() as stack:
+        if executor is None:
+            executor = stack.enter_context(ThreadPoolExecutor(os.cpu_count()))
+        futures = [executor.submit(work, task) for task in tasks]
+        try:
+            return [future.result() for future in with_progress(futures, label)]
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            raise
+
+
+def with_progress(items: Sequence[Task], label: str) -> Iterator[Task]:
+    if not sys.stderr.isatty():
+        return iter(items)
+    from rich.console import Console
+    from rich.progress import track
+
+    return iter(track(items, description=label, console=Console(stderr=True), transient=True))

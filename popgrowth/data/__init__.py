@@ -1,0 +1,1 @@
+"""Counts and leks, and reading them from spreadsheets."""

@@ -1,0 +1,212 @@
+"""A series of counts of one population."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.checks import one_of
+from popgrowth.common.phrases import counted, figure, listed, moment
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.errors import DataError
+
+MAX_ROWS = 100_000
+MISSING_CODES = (-9, -1, -99, -999, -9999, -99999, -9.99, -99.9, -999.9)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Counts(Result):
+    """Abundance through time, sorted by time.
+
+    `abundance` is a count, estimate or index; NaN means not surveyed. `se` is its survey standard
+    error, in the same unit. The row of time t of `covariates` holds the values for the interval
+    that starts at t. Zeros are kept as counts unless `zeros="missing"`. `notes` are doubts that
+    every result made from these counts repeats; `reading` says how a file was read.
+    """
+
+    time: Array
+    abundance: Array
+    se: Array | None
+    name: str | None
+    notes: tuple[str, ...]
+    reading: tuple[str, ...]
+    _covariates: pd.DataFrame | None
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        abundance: ArrayLike,
+        covariates: pd.DataFrame | Mapping[str, Any] | None = None,
+        se: ArrayLike | None = None,
+        name: str | None = None,
+        *,
+        zeros: str = "keep",
+        notes: Sequence[str] = (),
+        reading: Sequence[str] = (),
+    ) -> None:
+        times = _numbers("time", time)
+        _check_times(times)
+        values = _amounts("abundance", abundance, times)
+        errors = None if se is None else _amounts("se", se, times)
+        if np.isnan(values).all():
+            raise DataError("There are no counts: every abundance is empty. Check which column holds them.")
+        order = np.argsort(times)
+        if one_of("choice for zeros", zeros, ("keep", "missing"), DataError) == "missing" and 0 in values:
+            years = listed(map(moment, np.sort(times[values == 0])))
+            notes = [
+                *notes,
+                f"Zero counts ({years}) were treated as not surveyed, as asked. If they were true "
+                "zeros, the population is lower and the risk higher than shown.",
+            ]
+            values = np.where(values == 0, np.nan, values)
+        vars(self).update(
+            time=read_only(times[order]),
+            abundance=read_only(values[order]),
+            se=None if errors is None else read_only(errors[order]),
+            name=name,
+            notes=tuple(notes),
+            reading=tuple(reading),
+            _covariates=_covariate_table(covariates, order),
+        )
+
+    @classmethod
+    def from_pairs(cls, time: ArrayLike, start: ArrayLike, end: ArrayLike, name: str | None = None) -> "Counts":
+        """A managed population counted at the start and end of consecutive intervals.
+
+        Animals were added or taken out between the intervals, so only the multipliers end / start
+        are growth. They are chained backward from the last count into an index, for `egpn`.
+        """
+        starts, ends = cls(time, start), cls(time, end)
+        steps = np.diff(starts.time)
+        if not len(steps) or not np.allclose(steps, steps[0]):
+            raise DataError("Start and end counts need two or more evenly spaced rows, with none left out.")
+        unusable = ~((starts.abundance > 0) & (ends.abundance > 0))
+        if unusable.any():
+            raise DataError(f"The start and end counts of {moment(starts.time[unusable][0])} must be above 0.")
+        index = np.cumprod(np.r_[1, ends.abundance / starts.abundance])
+        note = (
+            "This is an index chained from start and end counts, net of animals added or taken out. "
+            "Only its last value is a number of animals, so fit egpn to it and no other model."
+        )
+        times = np.r_[starts.time, starts.time[-1] + steps[0]]
+        return cls(times, index / index[-1] * ends.abundance[-1], name=name, notes=[note])
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """A copy, a row for each time; it has no columns when there are no covariates."""
+        return pd.DataFrame(index=range(len(self))) if self._covariates is None else self._covariates.copy()
+
+    @cached_property
+    def surveyed(self) -> Array:
+        return ~np.isnan(self.abundance)
+
+    @property
+    def last_count(self) -> float:
+        return float(self.abundance[self.surveyed][-1])
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def between(self, start: float = -np.inf, end: float = np.inf, *, zeros: str = "keep") -> "Counts":
+        """The rows from `start` to `end`, both included."""
+        keep = (self.time >= start) & (self.time <= end)
+        return Counts(
+            self.time[keep],
+            self.abundance[keep],
+            None if self._covariates is None else self._covariates[keep],
+            None if self.se is None else self.se[keep],
+            self.name,
+            zeros=zeros,
+            notes=self.notes,
+            reading=self.reading,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        columns = {"time": self.time, "abundance": self.abundance}
+        frame = pd.DataFrame(columns if self.se is None else {**columns, "se": self.se})
+        return frame.join(self.covariates, rsuffix=" (covariate)")
+
+    def summary(self) -> Summary:
+        times = self.time[self.surveyed]
+        statement = (
+            f"{counted(len(times), 'count')} from {moment(times[0])} to {moment(times[-1])}; "
+            f"the last is {figure(self.last_count, 4)}."
+        )
+        return Summary(
+            f"Counts: {self.name}" if self.name else "Counts",
+            [statement],
+            values={"name": self.name},
+            tables={"data": Table(self.to_frame(), "The counts, as read", detail=True)},
+            reading=self.reading,
+        )
+
+
+def _numbers(what: str, values: Any) -> Array:
+    try:
+        raw = np.asarray(values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else values)
+    except ValueError:
+        raw = np.empty(())
+    if raw.ndim != 1 or not len(raw):
+        raise DataError(f"{what} must be a list of numbers, one for each row.")
+    if len(raw) > MAX_ROWS:
+        raise DataError(f"A series may have {MAX_ROWS:,} rows at most, not {len(raw):,}. Summarise it by year.")
+    if raw.dtype.kind in "mM":
+        raise DataError(f"{what} holds dates. Give years as numbers, or let read_counts convert the table.")
+    if raw.dtype.kind in "fiu":
+        return raw.astype(float)
+    numbers = np.full(len(raw), np.nan)
+    for row, value in enumerate(raw.tolist()):
+        try:
+            numbers[row] = np.nan if value is None or value is pd.NA else float(value)
+        except (TypeError, ValueError):
+            raise DataError(f"{what} in row {row + 1} is {value!r}, not a number. Correct it.") from None
+    return numbers
+
+
+def _check_times(times: Array) -> None:
+    if not np.isfinite(times).all():
+        row = np.flatnonzero(~np.isfinite(times))[0] + 1
+        raise DataError(f"Row {row} has no time. Fill in its year or remove the row.")
+    unique, repeats = np.unique(times, return_counts=True)
+    if repeats.max() > 1:
+        repeated = unique[repeats > 1][0]
+        raise DataError(
+            f"Time {moment(repeated)} is repeated, in rows {listed(np.flatnonzero(times == repeated) + 1)}. "
+            "Keep one count for each time: correct the year, combine the visits, or choose one site."
+        )
+
+
+def _amounts(what: str, values: Any, times: Array) -> Array:
+    numbers = _numbers(what, values)
+    if len(numbers) != len(times):
+        raise DataError(f"time has {len(times)} values but {what} has {len(numbers)}. Give one for each time.")
+    for row in np.flatnonzero((numbers < 0) | np.isinf(numbers)):
+        place = f"{what} at time {moment(times[row])} (row {row + 1}) is {numbers[row]:g}"
+        if numbers[row] in MISSING_CODES:
+            raise DataError(
+                f"{place}, which is likely a missing-value code. If so, leave the cell empty (NaN), or "
+                f"declare the code when reading the file: missing={numbers[row]:g} (--missing={numbers[row]:g})."
+            )
+        raise DataError(f"{place}, but it cannot be negative or infinite. Correct it or leave it empty.")
+    return numbers
+
+
+def _covariate_table(covariates: pd.DataFrame | Mapping[str, Any] | None, order: Array) -> pd.DataFrame | None:
+    if covariates is None:
+        return None
+    try:
+        table = pd.DataFrame(covariates).rename(columns=str)
+    except ValueError as error:
+        raise DataError(f"covariates must be a table with one row for each time ({error}).") from None
+    if table.columns.empty:
+        return None
+    if len(table) != len(order):
+        raise DataError(f"time has {len(order)} values but covariates has {len(table)} rows. Give one for each.")
+    if table.columns.has_duplicates:
+        raise DataError(f"Two covariates are named {table.columns[table.columns.duplicated()][0]!r}. Rename one.")
+    return table.iloc[order].reset_index(drop=True)

@@ -1,0 +1,45 @@
+"""The example series that ship with popgrowth. Their sources are in the folder's README."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from popgrowth.common.checks import one_of
+from popgrowth.data.counts import Counts
+from popgrowth.errors import DataError
+
+_PACKAGE = Path(__file__).parent
+# A wheel holds the files inside the package; a checkout keeps them beside it.
+_FOLDER = _PACKAGE / "_datasets" if (_PACKAGE / "_datasets").is_dir() else _PACKAGE.parent / "datasets"
+
+_DESCRIPTIONS = {
+    "wolf": "PopGrowth's wolf example; place and units not stated.",
+    "grizzly": "Adult female grizzly bears in Yellowstone (Eberhardt et al. 1986; Haroldson 1999; "
+    "Morris and Doak 2002).",
+    "bobcat": "Idaho bobcats (Global Population Dynamics Database, series 212).",
+    "pronghorn_wild": "Sonoran pronghorn of both sexes (USFWS 2009), with inches of precipitation in the "
+    "following two years.",
+    "pronghorn_captive": "Female Sonoran pronghorn in the Cabeza Prieta pen, at the start and end of each year.",
+}
+_PRINTED_IN = "As printed in the SERDP report on PopGrowth (Horne, Dennis, Humbert, Mills and Garton)."
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_DESCRIPTIONS)
+
+
+def path(name: str) -> Path:
+    """Where a bundled CSV file is."""
+    one_of("data set", name, sorted(file.stem for file in _FOLDER.glob("*.csv")), DataError)
+    return _FOLDER / f"{name}.csv"
+
+
+def load(name: str) -> Counts:
+    """A bundled series; its source is in `.reading`."""
+    table = pd.read_csv(path(one_of("data set", name, names(), DataError)))
+    source = [f"Bundled data set {name!r}. {_DESCRIPTIONS[name]} {_PRINTED_IN}"]
+    if "start" in table:
+        index = Counts.from_pairs(table["year"], table["start"], table["end"])
+        return Counts(index.time, index.abundance, name=name, notes=index.notes, reading=source)
+    return Counts(table.pop("year"), table.pop("abundance"), table, name=name, reading=source)

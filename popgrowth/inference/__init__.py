@@ -1,0 +1,1 @@
+"""Fitting, ranking, intervals and tests."""

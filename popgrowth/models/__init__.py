@@ -1,0 +1,1 @@
+"""Growth models, their formulas and the Kalman filter."""

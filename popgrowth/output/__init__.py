@@ -1,0 +1,1 @@
+"""Text, JSON, tables, figures and the report."""

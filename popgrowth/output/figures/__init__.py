@@ -1,0 +1,1 @@
+"""Figures, a module for each family of results. `canvas` holds what they share."""

@@ -1,0 +1,136 @@
+"""The table of figures, their common style, and `plot`."""
+
+import importlib
+import io
+import pkgutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from popgrowth.common.checks import one_of
+from popgrowth.common.phrases import figure as as_figure
+from popgrowth.common.results import Result
+from popgrowth.errors import ModelError
+from popgrowth.output import figures
+
+# Okabe and Ito's colours for colour-blind readers. Dashes and markers carry the meaning in greyscale.
+BLUE, ORANGE, GREEN, PINK, GOLD, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+INK, GREY = "#1a1a1a", "#6b6b6b"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, GOLD, INK, SKY)
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+SIZE = (6.4, 3.8)  # inches
+
+_STYLE: Any = {
+    "font.size": 11,
+    "legend.fontsize": 10,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a user's name is not mathematics
+    "svg.fonttype": "none",
+    "svg.hashsalt": "popgrowth",
+}
+
+Draw = Callable[[Any, Axes], str]
+
+
+@dataclass(frozen=True)
+class _Kind:
+    result_type: type
+    name: str
+    draw: Draw
+    applies: Callable[[Any], bool]
+
+
+_KINDS: list[_Kind] = []
+
+
+def figure(result_type: type, kind: str, when: Callable[[Any], bool] = lambda _: True) -> Callable[[Draw], Draw]:
+    """Register `draw(result, ax) -> caption`. A result's first kind is its default; its report shows all."""
+
+    def register(draw: Draw) -> Draw:
+        _KINDS.append(_Kind(result_type, kind, draw, when))
+        return draw
+
+    return register
+
+
+def plot(result: Result, ax: Axes | None = None, kind: str | None = None) -> Axes:
+    """Draw a result on Matplotlib axes and return them. `kind` picks among its figures."""
+    kinds = kinds_of(result)
+    if not kinds:
+        raise ModelError(f"There is no figure for a {type(result).__name__}. Give a popgrowth result.")
+    chosen = next(iter(kinds)) if kind is None else one_of("kind of figure", kind, kinds)
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
+    with matplotlib.rc_context(_STYLE):
+        _draw(kinds[chosen], result, ax)
+    return ax
+
+
+def kinds_of(result: Result) -> dict[str, Draw]:
+    _import_figures()
+    return {k.name: k.draw for k in _KINDS if isinstance(result, k.result_type) and k.applies(result)}
+
+
+def svg_figures(result: Result) -> Iterator[tuple[bytes, str]]:
+    """Each figure of a result as an SVG image, with its caption."""
+    for draw in kinds_of(result).values():
+        image = io.BytesIO()
+        with matplotlib.rc_context(_STYLE):
+            page = Figure(figsize=SIZE, layout="constrained")
+            caption = _draw(draw, result, page.add_subplot())
+            page.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        yield image.getvalue(), caption
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Colour and dashes for the index-th of several lines."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def legend(ax: Axes, columns: int = 2) -> None:
+    """Above the axes, where it can hide no data."""
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns, borderaxespad=0, columnspacing=1.2)
+
+
+def year_axis(ax: Axes, label: str = "Year") -> None:
+    ax.set_xlabel(label)
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+
+
+def log_axis(ax: Axes, label: str, which: str = "y") -> None:
+    """A logarithmic axis with plain numbers. Call it once the data are drawn."""
+    axis = ax.yaxis if which == "y" else ax.xaxis
+    ax.set(**{f"{which}scale": "log", f"{which}label": f"{label} (log scale)"})
+    low, high = axis.get_view_interval()
+    ratio = high / low
+    subs = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if ratio < 8 else LogLocator(subs=subs))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: as_figure(value, 4)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def chance_axis(ax: Axes, label: str) -> None:
+    ax.set_ylabel(label)
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0%}"))
+
+
+def _draw(draw: Draw, result: Result, ax: Axes) -> str:
+    ax.spines[["top", "right"]].set_visible(False)
+    return draw(result, ax)
+
+
+@cache
+def _import_figures() -> None:
+    for module in pkgutil.iter_modules(figures.__path__):
+        importlib.import_module(f"{figures.__name__}.{module.name}")

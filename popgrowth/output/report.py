@@ -1,0 +1,84 @@
+"""The report: one self-contained HTML page for any result, made from its summary and figures."""
+
+import base64
+import hashlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from popgrowth.common.results import Result, Table, walk
+from popgrowth.common.version import __version__
+from popgrowth.errors import ModelError
+from popgrowth.output.figures.canvas import svg_figures
+from popgrowth.output.files import write_whole
+
+MAX_TABLE_ROWS = 500
+
+
+def write_report(result: Result, path: str | Path) -> Path:
+    """Write a result as one HTML page that needs no other file and no network."""
+    return write_whole(path, render_report(result).encode())
+
+
+def render_report(result: Result, command: str | None = None, inputs: Iterable[Path] = ()) -> str:
+    if not isinstance(result, Result):
+        raise ModelError(f"There is no report for a {type(result).__name__}. Give a popgrowth result.")
+    parts = list(walk(result))
+    head = parts[0][1]
+    doubts = list(dict.fromkeys(result.notes))
+    shown = set(doubts)
+    sections = []
+    for part, summary in parts:
+        figures = [(base64.b64encode(svg).decode(), caption) for svg, caption in svg_figures(part)]
+        sections.append(
+            {
+                "title": "Evidence" if part is result else summary.title,
+                "statements": [] if part is result else [s for s in summary.statements if s not in head.statements],
+                "figures": figures,
+                "tables": [_table(table) for table in summary.tables.values()],
+                "notes": [note for note in part.notes if note not in shown],
+            }
+        )
+        shown.update(part.notes)
+    record: dict[str, Any] = {"Version": f"popgrowth {__version__}"}
+    if seeds := _distinct(summary.values.get("seed") for _, summary in parts):
+        record["Seed"] = ", ".join(seeds)
+    record |= {f"SHA-256 of {path.name}": _checksum(path) for path in inputs if path.is_file()}
+    if command:
+        record["Command"] = command
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("popgrowth.output"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.get_template("report.html").render(
+        title=head.title,
+        answer=head.statements,
+        doubts=doubts,
+        sections=[s for s in sections if s["statements"] or s["figures"] or s["tables"] or s["notes"]],
+        methods=_distinct(summary.methods for _, summary in parts),
+        reading=_distinct(line for _, summary in parts for line in summary.reading),
+        record=record,
+    )
+
+
+def _table(table: Table) -> Mapping[str, Any]:
+    cells = table.for_people()
+    return {
+        "caption": table.caption,
+        "detail": table.detail,
+        "columns": [name.replace("_", " ") for name in cells],
+        "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in table.flat().dtypes],
+        "rows": cells.head(MAX_TABLE_ROWS).to_numpy().tolist(),
+        "more": max(0, len(cells) - MAX_TABLE_ROWS),
+    }
+
+
+def _distinct(items: Iterable[Any]) -> list[str]:
+    return list(dict.fromkeys(str(item) for item in items if item not in (None, "")))
+
+
+def _checksum(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,1 @@
+"""Simulated futures and the risks read from them."""
