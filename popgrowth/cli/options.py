@@ -13,7 +13,9 @@ ReplicatesOption = Annotated[int, typer.Option(help="Number of simulated futures
 HorizonOption = Annotated[float, typer.Option(help="Years to look ahead.")]
 ThresholdOption = Annotated[
     str | None,
-    typer.Option(help="Quasi-extinction level: a number, or a decline such as 80%. Default: half of the last count."),
+    typer.Option(
+        help="Quasi-extinction level: a number, or a decline such as 80%. Default: half of the last count."
+    ),
 ]
 
 
@@ -31,7 +33,9 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+            values[name] = group(
+                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            )
         command(**values)
 
     parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]

@@ -56,7 +56,9 @@ class Output:
         endings = {f".{name}": name for name in FORMATS} | {".txt": "text", ".htm": "html", "": "text"}
         ending = self.output.suffix.lower() if self.output else ""
         if ending not in endings:
-            raise DataError(f"The ending {ending} names no format. Add --format with one of: {', '.join(FORMATS)}.")
+            raise DataError(
+                f"The ending {ending} names no format. Add --format with one of: {', '.join(FORMATS)}."
+            )
         return endings[ending]
 
 

@@ -45,8 +45,14 @@ def to_workbook(result: Result) -> bytes:
     with xlsxwriter.Workbook(content, options) as book:
         bold = book.add_format({"bold": True})
         tables = list(_tables(result))
-        names = [f"{number} {re.sub(r'[^A-Za-z0-9]+', ' ', key)}"[:31] for number, (key, *_) in enumerate(tables, 1)]
-        contents = [["sheet", "table"], *([name, table[1]] for name, table in zip(names, tables, strict=True))]
+        names = [
+            f"{number} {re.sub(r'[^A-Za-z0-9]+', ' ', key)}"[:31]
+            for number, (key, *_) in enumerate(tables, 1)
+        ]
+        contents = [
+            ["sheet", "table"],
+            *([name, table[1]] for name, table in zip(names, tables, strict=True)),
+        ]
         sheets = {"About": [*contents, [], *_remarks(result)]}
         sheets |= {name: table[2] for name, table in zip(names, tables, strict=True)}
         for name, rows in sheets.items():

@@ -50,7 +50,9 @@ class _Kind:
 _KINDS: list[_Kind] = []
 
 
-def figure(result_type: type, kind: str, when: Callable[[Any], bool] = lambda _: True) -> Callable[[Draw], Draw]:
+def figure(
+    result_type: type, kind: str, when: Callable[[Any], bool] = lambda _: True
+) -> Callable[[Draw], Draw]:
     """Register `draw(result, ax) -> caption`. A result's first kind is its default; its report shows all."""
 
     def register(draw: Draw) -> Draw:

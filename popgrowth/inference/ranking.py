@@ -1,0 +1,221 @@
+"""Ranking models on one AICc scale, and averaging their estimates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.phrases import chance, counted, listed
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.data.counts import Counts
+from popgrowth.errors import ModelError, PopGrowthError
+from popgrowth.inference.estimation import aicc, estimate
+from popgrowth.inference.fit import Fit
+from popgrowth.inference.fitting import checked_counts, fit_design
+from popgrowth.models.base import VARIANCES
+from popgrowth.models.catalogue import MODELS, growth_model, read_formula
+from popgrowth.models.layout import lay_out
+
+MAX_MODELS = 200
+MAX_LOSS = 0.2  # the share of intervals that a default candidate may cost the others
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(Result):
+    """`table` has a row for each model as given; `fits` holds those that could be fitted, each to all its data."""
+
+    counts: Counts
+    table: pd.DataFrame
+    fits: Mapping[str, Fit]
+    notes: tuple[str, ...]
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weights of the ranked models, best first."""
+        return self.table["weight"].dropna().sort_values(ascending=False, kind="stable")
+
+    @property
+    def best(self) -> Fit:
+        return self.fits[self.weights.index[0]]
+
+    @property
+    def averaged(self) -> pd.DataFrame:
+        """Estimates averaged by weight over the models in which they mean the same, per unit of time.
+
+        se is Buckland's: the sum of weight x sqrt(variance + (estimate - average)^2). `weight` is the
+        total of the models that hold the parameter. An estimate on a boundary has no variance, so se
+        is NaN where such models carry more than 1% of the weight.
+        """
+        rows = [
+            (*row, weight) for model, weight in self.weights.items() for row in _comparable(self.fits[model])
+        ]
+        parts = pd.DataFrame(rows, columns=["parameter", "estimate", "se", "weight"])
+        averaged = {}
+        for name, part in parts[parts["weight"] > 0].groupby("parameter", sort=False):
+            share = part["weight"] / part["weight"].sum()
+            mean = share @ part["estimate"]
+            se = share @ np.hypot(part["se"].fillna(0), part["estimate"] - mean)
+            averaged[name] = (
+                mean,
+                np.nan if share[part["se"].isna()].sum() > 0.01 else se,
+                part["weight"].sum(),
+            )
+        table = pd.DataFrame.from_dict(averaged, orient="index", columns=["estimate", "se", "weight"])
+        return table.rename_axis("parameter")
+
+    def summary(self) -> Summary:
+        weights = self.weights
+        rivals = [model for model in weights.index[1:] if self.table.loc[model, "delta"] < 2]
+        statement = f"{weights.index[0]} ranks first, with {chance(weights.iloc[0])} of the weight"
+        statement += f"; the counts cannot separate it from {listed(rivals)}." if rivals else "."
+        table = self.table.sort_values("aicc", kind="stable")
+        if not table["problem"].notna().any():
+            table = table.drop(columns="problem")
+        return Summary(
+            "Ranking of models",
+            [statement if len(weights) > 1 else f"Only {weights.index[0]} could be ranked."],
+            values={"best": weights.index[0], "ranking": self.table.reset_index()},
+            tables={
+                "ranking": Table(
+                    table,
+                    "Models by AICc (lower is better): k parameters, nobs intervals, delta behind the best",
+                    chances=["weight"],
+                ),
+                "averaged": Table(
+                    self.averaged,
+                    "Estimates per year, averaged over the models that share them, and those models' weight",
+                    chances=["weight"],
+                ),
+            },
+            methods=(
+                f"{counted(len(weights), 'growth model')} {'was' if len(weights) == 1 else 'were'} ranked by AICc, "
+                "each from its maximum likelihood of the same later log counts given the first."
+            ),
+            reading=self.counts.reading,
+        )
+
+
+def compare(
+    counts: Counts,
+    models: Sequence[str] | None = None,
+    *,
+    method: str | None = None,
+    zeros: str = "keep",
+    **options: Any,
+) -> Ranking:
+    """Rank models by AICc = -2 loglik + 2k + 2k(k + 1) / (nobs - k - 1).
+
+    For every model, loglik is the maximum likelihood of the same later log counts given the first.
+    Left out, `models` is all eight without covariates. `method` chooses how `.fits` are estimated;
+    with "bayes" the ranking is by one-step predictive score instead, and takes `fit`'s options.
+    """
+    counts = checked_counts(counts, zeros)
+    if method == "bayes":
+        from popgrowth.inference.bayes.ranking import compare_bayes
+
+        return compare_bayes(counts, models, **options)
+    fits, problems = fit_each(counts, models, method, options.pop("start", None))
+    if options.keys() - {"seed"}:
+        raise ModelError(f'{listed(options)} is not an option of this method. Did you mean method="bayes"?')
+    return rank(counts, model_list(models), fits, problems, may_drop=models is None)
+
+
+def model_list(models: Sequence[str] | None) -> list[str]:
+    names = (
+        list(MODELS)
+        if models is None
+        else [models]
+        if isinstance(models, str)
+        else list(dict.fromkeys(models))
+    )
+    if not 0 < len(names) <= MAX_MODELS:
+        raise ModelError(f"Give from 1 to {MAX_MODELS} models, such as {listed(MODELS, 8, 'or')}.")
+    return names
+
+
+def fit_each(
+    counts: Counts, models: Sequence[str] | None, method: str | None = None, start: str | None = None
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    """The fits, and why the other models could not be fitted. A mistyped formula stops everything."""
+    names = model_list(models)
+    starts = {name: start if len(names) == 1 or growth_model(name).name == "ouss" else None for name in names}
+    formulas = {name: read_formula(name, counts, starts[name]) for name in names}
+    fits: dict[str, Fit] = {}
+    errors: dict[str, PopGrowthError] = {}
+    for name, formula in formulas.items():
+        ml_only = method == "reml" and len(names) > 1 and method not in formula.growth.methods
+        try:
+            design = lay_out(counts, formula.growth, formula.terms)
+            fits[name] = fit_design(counts, formula, design, None if ml_only else method)
+        except PopGrowthError as error:
+            errors[name] = error
+    if not fits:
+        raise next(iter(errors.values()))
+    return fits, {name: str(error) for name, error in errors.items()}
+
+
+def rank(
+    counts: Counts, names: Sequence[str], fits: Mapping[str, Fit], problems: Mapping[str, str], may_drop: bool
+) -> Ranking:
+    problems = dict(problems)
+    sizes = {name: fit.growth.ranked_size(fit.design) for name, fit in fits.items()}
+    usable = {name: fit.design.scored_intervals() for name, fit in fits.items()}
+    intervals = int(counts.surveyed.sum()) - 1
+    for name, own in usable.items():
+        if own.sum() <= sizes[name] + 1:
+            problems[name] = _too_few(sizes[name], own.sum())
+        elif may_drop and 1 - own.mean() > MAX_LOSS:
+            problems[name] = (
+                f"Left out: it cannot span gaps, so all models would lose {(~own).sum()} of {intervals} intervals."
+            )
+    entrants = [name for name in fits if name not in problems]
+    common: Array = np.all([usable[name] for name in entrants], axis=0)
+    table = pd.DataFrame(np.nan, pd.Index(names, name="model"), ["k", "nobs", "loglik", "aicc"])
+    for name in entrants:
+        scored = estimate(fits[name].growth, fits[name].design.scoring_only(common), "conditional")
+        if common.sum() <= sizes[name] + 1 or scored.failed[0]:
+            problems[name] = scored.problem[0] or _too_few(sizes[name], common.sum())
+        else:
+            loglik = scored.loglik[0]
+            table.loc[name] = (
+                sizes[name],
+                common.sum(),
+                loglik,
+                float(aicc(loglik, sizes[name], common.sum())),
+            )
+    if table["aicc"].isna().all():
+        name = min(fits, key=sizes.__getitem__)
+        raise ModelError(f"No model can be ranked. {name}: {problems[name]} Fit one model instead.")
+    table = table.astype({"k": "Int64", "nobs": "Int64"})
+    table["delta"] = table["aicc"] - table["aicc"].min()
+    table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
+    table["problem"] = pd.Series({name: problems.get(name) for name in names}, dtype=object)
+    notes = list(counts.notes)
+    if not common.all():
+        notes.append(
+            f"All models are ranked on the same {common.sum()} of {intervals} intervals: {(~common).sum()} that a "
+            "gap, a lag or an empty covariate takes from one model are left out for all."
+        )
+    if fits[table["aicc"].idxmin()].growth.stepwise:
+        notes.append(
+            "A density-dependent model ranks first, but survey error alone can cause that. The test of density "
+            "dependence for ouss allows for it."
+        )
+    return Ranking(counts, table, dict(fits), tuple(notes))
+
+
+def _too_few(size: int, intervals: int) -> str:
+    return f"Too few counts for AICc: {counted(size, 'parameter')} need {size + 2} intervals, and there are {intervals}."
+
+
+def _comparable(fit: Fit) -> list[tuple[str, float, float]]:
+    """The estimates that mean the same in any model. mu does not, once covariates shift it."""
+    per_time = 1 / fit.design.step if fit.growth.stepwise else 1.0
+    terms = [term.name for term in fit.design.terms]
+    params, se = fit.params, fit.se
+    names = [name for name in params.index if name in (*VARIANCES, *terms) or (name == "mu" and not terms)]
+    factors = {name: 1.0 if name == "tau2" else per_time for name in names}
+    return [(name, params[name] * factor, se[name] * factor) for name, factor in factors.items()]

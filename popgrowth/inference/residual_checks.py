@@ -1,0 +1,57 @@
+"""Checks of a fit's standardised one-step errors. They are written out because importing
+scipy.stats or statsmodels would double the time that a quick command takes."""
+
+import numpy as np
+from scipy import special
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.phrases import moment
+
+_FEWEST = 8
+
+
+def autocorrelation(errors: Array) -> tuple[float, float]:
+    """The lag-one correlation, and Ljung and Box's p-value for it."""
+    centred, n = errors - errors.mean(), len(errors)
+    correlation = float(centred[1:] @ centred[:-1] / (centred @ centred))
+    return correlation, float(special.chdtrc(1, n * (n + 2) * correlation**2 / (n - 1)))
+
+
+def anderson_darling(errors: Array) -> float:
+    """The distance from a normal distribution with the same mean and variance."""
+    n = len(errors)
+    z = np.sort(errors - errors.mean()) / errors.std(ddof=1)
+    return float(-n - np.mean((2 * np.arange(n) + 1) * (special.log_ndtr(z) + special.log_ndtr(-z[::-1]))))
+
+
+def worst_outlier(errors: Array) -> tuple[int, float]:
+    """The most extreme error, and its Bonferroni p-value as a t statistic against the others."""
+    centred, n = errors - errors.mean(), len(errors)
+    worst = int(np.abs(centred).argmax())
+    others = np.delete(errors, worst)
+    t = (errors[worst] - others.mean()) / max(others.std(ddof=1) * np.sqrt(n / (n - 1)), 1e-300)
+    return worst, min(1.0, float(2 * n * special.stdtr(n - 2, -abs(t))))
+
+
+def residual_notes(time: Array, errors: Array) -> list[str]:
+    n = len(errors)
+    if n < _FEWEST or not np.isfinite(errors).all() or np.ptp(errors) == 0:
+        return []
+    notes = []
+    correlation, p = autocorrelation(errors)
+    if p < 0.05:
+        meaning = (
+            "Good or bad years come in runs that the model lacks, so the true risk may be higher."
+            if correlation > 0
+            else "High counts follow low ones, as observation error or density dependence would cause."
+        )
+        notes.append(f"Successive residuals are correlated (r = {correlation:.2f}). {meaning}")
+    worst, p = worst_outlier(errors)
+    if p < 0.01:
+        notes.append(
+            f"The count at {moment(time[worst])} is an outlier, far {'above' if errors[worst] > 0 else 'below'} "
+            "what the model expected. Check it; if it is right, such years may recur more often than projected."
+        )
+    elif anderson_darling(errors) * (1 + 0.75 / n + 2.25 / n**2) > 1.035:  # the 1% point
+        notes.append("The residuals are not normal, so the chance of extreme years may be misjudged.")
+    return notes

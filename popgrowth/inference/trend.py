@@ -1,0 +1,40 @@
+"""The long-run trend, with its limits and its class."""
+
+from dataclasses import dataclass
+
+from popgrowth.common.phrases import figure
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The yearly multiplier exp(mu), at mean covariates, with its 95% limits. 1 is no change."""
+
+    multiplier: float
+    lower: float
+    upper: float
+
+    @property
+    def category(self) -> str:
+        """The class that bird monitoring schemes give in the program TRIM."""
+        if self.lower > 1:
+            return "strong increase" if self.lower > 1.05 else "moderate increase"
+        if self.upper < 1:
+            return "steep decline" if self.upper < 0.95 else "moderate decline"
+        return "stable" if self.lower >= 0.95 and self.upper <= 1.05 else "uncertain"
+
+    def __str__(self) -> str:
+        meaning = {
+            "stable": ": neither a rise nor a fall is shown, and any change is under 5% a year",
+            "uncertain": ": the counts cannot tell whether the population is rising or falling",
+        }.get(self.category, "")
+        return (
+            f"The trend is {_change(self.multiplier)} a year (95% limits {_change(self.lower)} to "
+            f'{_change(self.upper)}). Its class is "{self.category}"{meaning}.'
+        )
+
+
+def _change(multiplier: float) -> str:
+    percent = 100 * (multiplier - 1)
+    if abs(percent) >= 1000:
+        return f"+{figure(percent, 2)}%"
+    return f"{percent:+.0f}%" if abs(percent) >= 10 else f"{percent:+.1f}%"

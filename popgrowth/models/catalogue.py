@@ -1,0 +1,74 @@
+"""The table of growth models, and reading a formula such as "ricker + log(precip)"."""
+
+import ast
+from dataclasses import dataclass
+
+from popgrowth.common.checks import one_of
+from popgrowth.common.expressions import parse_tree
+from popgrowth.data.counts import Counts
+from popgrowth.errors import ModelError
+from popgrowth.models.base import GrowthModel
+from popgrowth.models.density_dependent import AlleeRicker, Gompertz, Ricker, ThetaLogistic
+from popgrowth.models.exponential import BothNoises, ObservationErrorOnly, ProcessNoiseOnly
+from popgrowth.models.ornstein_uhlenbeck import DiffuseGompertz, StationaryGompertz
+from popgrowth.models.terms import Term, build_terms
+
+MODELS: dict[str, GrowthModel] = {
+    model.name: model
+    for model in (
+        ObservationErrorOnly(),
+        ProcessNoiseOnly(),
+        BothNoises(),
+        Ricker(),
+        Gompertz(),
+        ThetaLogistic(),
+        AlleeRicker(),
+        StationaryGompertz(),
+    )
+}
+_ALIASES = {"egpe": "egpn", "gss": "ouss"}
+_STARTS: dict[str, dict[str, GrowthModel]] = {
+    "ouss": {"stationary": MODELS["ouss"], "diffuse": DiffuseGompertz()}
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    growth: GrowthModel
+    terms: tuple[Term, ...]
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (*self.growth.parameters, *(term.name for term in self.terms))
+
+
+def growth_model(text: str, start: str | None = None) -> GrowthModel:
+    """The model that a formula names, before its first +."""
+    if not isinstance(text, str):
+        raise ModelError(f'A model is given as text, such as "egss" or "ricker + log(precip)", not {text!r}.')
+    name = text.partition("+")[0].strip().lower()
+    name = one_of("model", _ALIASES.get(name, name), MODELS)
+    if start is None:
+        return MODELS[name]
+    if name not in _STARTS:
+        raise ModelError(f"Only {', '.join(_STARTS)} has a choice of start; leave it out for {name}.")
+    return _STARTS[name][one_of("start", start, _STARTS[name])]
+
+
+def read_formula(
+    text: str, counts: Counts | None, start: str | None = None, columns: tuple[str, ...] = ()
+) -> Formula:
+    """Without counts, `columns` names the covariates that the terms may use."""
+    growth = growth_model(text, start)
+    _, plus, rest = text.partition("+")
+    if plus and not rest.strip():
+        raise ModelError(f"The formula {text!r} ends in +. Add a term or remove the +.")
+    nodes: list[ast.expr] = [parse_tree(rest.strip(), {":": "@"})] if plus else []
+    terms = build_terms(nodes, counts, columns) if nodes else ()
+    for term in terms:
+        if term.name in (*growth.parameters, "sigma2", "tau2", "n0"):
+            raise ModelError(
+                f"The term {term.name!r} has the name of a parameter. Write it as I({term.name})."
+            )
+    return Formula(text.strip(), growth, terms)

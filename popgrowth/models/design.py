@@ -1,0 +1,136 @@
+"""Counts laid out as arrays for a model: the form that every kernel takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.models.terms import Input, Term
+from popgrowth.models.timing import is_one_step, rows_at
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One or more series on one time grid, whose first row is surveyed in all of them.
+
+    Arrays are (rows, series) or (intervals, series); a series axis of length 1 is shared by all.
+    Interval i runs from row i to row i + 1.
+    """
+
+    time: Array
+    log_count: Array  # NaN where not surveyed
+    step: float  # the usual interval between surveys
+    stepwise: bool  # the model knows only whole steps, and cannot bridge a gap
+    survey_variance: Array | None = None  # known log-scale variance of each count
+    terms: tuple[Term, ...] = ()
+    inputs: Mapping[Input, Array] = field(default_factory=dict)  # covariates on the rows, already lagged
+    removed: Array | None = None  # (intervals,): left out so that several models see the same data
+    notes: tuple[str, ...] = ()
+
+    @property
+    def series(self) -> int:
+        return self.log_count.shape[1]
+
+    @cached_property
+    def intervals(self) -> Array:
+        return np.diff(self.time)
+
+    @cached_property
+    def observed(self) -> Array:
+        observed = ~np.isnan(self.log_count)
+        return observed[:, :1] if (observed == observed[:, :1]).all() else observed
+
+    @cached_property
+    def level(self) -> Array:
+        """Each series' mean log count. Kernels work about it, so the unit of abundance cannot matter."""
+        return np.nanmean(self.log_count, axis=0)
+
+    @cached_property
+    def centred(self) -> Array:
+        """Log counts about `level`, with 0 in gaps."""
+        return np.where(self.observed, self.log_count - self.level, 0.0)
+
+    @property
+    def uses_abundance(self) -> bool:
+        return any(source.is_abundance for term in self.terms for source in term.inputs.values())
+
+    def term_values_for(self, log_count: Array, rows: slice = slice(None, -1)) -> list[Array]:
+        """Each term over the intervals that start at `rows`, if the counts were these."""
+
+        def value_of(source: Input) -> Array:
+            if source.is_abundance:
+                earlier = rows_at(self.time, self.time[rows] - source.lag, self.step)
+                return np.where(earlier[:, None] < 0, np.nan, np.exp(log_count[earlier]))
+            return (self.time - source.lag if source.builtin else self.inputs[source])[rows, None]
+
+        return [term.evaluate(value_of) for term in self.terms]
+
+    @cached_property
+    def term_values(self) -> list[Array]:
+        return self.term_values_for(self.log_count)
+
+    @cached_property
+    def broken(self) -> Array:
+        """Intervals across which the model cannot say how the population changed."""
+        broken = np.zeros((len(self.intervals), 1), dtype=bool)
+        if self.removed is not None:
+            broken |= self.removed[:, None]
+        if self.stepwise:
+            broken |= ~is_one_step(self.intervals, self.step)[:, None]
+        for values in self.term_values:
+            broken = broken | ~np.isfinite(values)
+        return broken
+
+    @cached_property
+    def scored(self) -> Array:
+        """Rows whose count the model predicts from the count before."""
+        breaks = self.broken | (self.stepwise & ~self.observed[:-1])
+        so_far = np.cumsum(np.concatenate([np.zeros_like(breaks[:1]), breaks]), axis=0)
+        at_last_count = np.maximum.accumulate(np.where(self.observed, so_far, 0), axis=0)
+        linked = np.concatenate([np.zeros_like(breaks[:1]), so_far[1:] == at_last_count[:-1]])
+        return linked & self.observed
+
+    @cached_property
+    def first_row(self) -> int:
+        """Where the model starts: lags can make the earliest counts unusable."""
+        first_scored = np.argmax(self.scored.any(axis=1))
+        return int(np.flatnonzero(self.observed[: max(first_scored, 1)].all(axis=1))[-1])
+
+    @cached_property
+    def last_row(self) -> Array:
+        return len(self.time) - 1 - np.argmax(self.observed[::-1], axis=0)
+
+    @cached_property
+    def term_means(self) -> list[Array]:
+        usable = ~self.broken
+        total = np.maximum(usable.sum(axis=0), 1)
+        return [np.where(usable, values, 0).sum(axis=0) / total for values in self.term_values]
+
+    @cached_property
+    def centred_terms(self) -> list[Array]:
+        pairs = zip(self.term_values, self.term_means, strict=True)
+        return [np.where(self.broken, 0, values - mean) for values, mean in pairs]
+
+    def with_counts(self, log_count: Array) -> "Design":
+        return replace(self, log_count=log_count)
+
+    def take(self, series: Array | slice) -> "Design":
+        """Some of the series. A single series is shared by any selection of itself."""
+        if self.series == 1:
+            return self
+        known = self.survey_variance
+        return replace(
+            self,
+            log_count=self.log_count[:, series],
+            survey_variance=known if known is None or known.shape[1] == 1 else known[:, series],
+        )
+
+    def scoring_only(self, keep: Array) -> "Design":
+        """The same single series, less the intervals between surveys where `keep` is false."""
+        return replace(self, removed=~keep[np.cumsum(self.observed[:-1, 0]) - 1])
+
+    def scored_intervals(self) -> Array:
+        """For a single series: whether each interval between two surveys is scored."""
+        return self.scored[self.observed[:, 0], 0][1:]

@@ -1,0 +1,78 @@
+"""Exponential growth, with observation error, process noise or both.
+
+Log abundance gains N(mu s, sigma2 s) in an interval of length s, and a log count adds N(0, tau2).
+mu and sigma2 are per unit of time; n0 is true abundance at the first count used.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.models.base import Params, Shape, covariate_effect
+from popgrowth.models.design import Design
+from popgrowth.models.state_space import Dynamics, StateSpaceModel
+
+
+class Exponential(StateSpaceModel):
+    def advance(self, log_abundance: Any, params: Params, effect: Any, interval: Any, xp: Any = np) -> Any:
+        return log_abundance + (params["mu"] + effect) * interval
+
+    def process_variance(self, params: Params, interval: Any, xp: Any = np) -> Any:
+        return params.get("sigma2", 0.0) * interval
+
+    def dynamics(self, design: Design, shape: Shape, intervals: Array, terms: Sequence[Array]) -> Dynamics:
+        shifts = [intervals, *(intervals * term for term in terms)]
+        return Dynamics(np.ones_like(intervals), intervals / design.step, shifts)
+
+    def coefficient_names(self, design: Design) -> list[str]:
+        return ["mu", *(term.name for term in design.terms)]
+
+    def natural(
+        self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array
+    ) -> dict[str, Array]:
+        names = self.coefficient_names(design)
+        params = dict(zip(names, coefficients, strict=False))
+        params["mu"] = params["mu"] - covariate_effect(params, design, design.term_means)
+        process, observation = self.step_variances(shape)
+        first_error = np.sqrt(self.errors(design, shape)[0]) * sum(coefficients[len(names) :])
+        return params | {
+            "sigma2": scale * process / design.step,
+            "tau2": scale * observation,
+            "n0": design.log_count[design.first_row] - first_error,
+        }
+
+    def derived(self, params: Params, effect: Any) -> dict[str, Any]:
+        rate = params["mu"] + effect
+        return {"multiplier": np.exp(rate), "percent_change": 100 * np.expm1(rate)}
+
+
+class ObservationErrorOnly(Exponential):
+    name = "egoe"
+    title = "exponential growth with observation error"
+    equation = "ln count = ln n0 + mu t + N(0, tau2)"
+    parameters = ("mu", "tau2", "n0")
+
+    def start(self, params: Params, design: Design) -> tuple[Any, Any]:
+        return np.log(params["n0"]), 0.0
+
+    def doubts(self, params: Params, design: Design) -> list[str]:
+        return [
+            "egoe allows no good or bad years. If the population has any, its intervals and risks are far "
+            "too sure; egss allows for both."
+        ]
+
+
+class ProcessNoiseOnly(Exponential):
+    name = "egpn"
+    title = "exponential growth with process noise"
+    equation = "ln N gains N(mu s, sigma2 s) in time s"
+    parameters = ("mu", "sigma2")
+
+
+class BothNoises(Exponential):
+    name = "egss"
+    title = "exponential growth with process noise and observation error"
+    equation = "ln N gains N(mu s, sigma2 s) in time s; ln count = ln N + N(0, tau2)"
+    parameters = ("mu", "sigma2", "tau2", "n0")

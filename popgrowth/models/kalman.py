@@ -1,0 +1,81 @@
+"""The scalar Kalman filter and smoother, in O(n), for any number of series at once.
+
+    X[i + 1] = persistence[i] X[i] + shift[i] + N(0, process[i])
+    Y[i]     = X[i] + N(0, error[i])
+
+Time is the first axis, so that each step works on contiguous memory; the other axes are the batch
+and broadcast. An infinite variance means "nothing is known": a diffuse start, a restart or a gap.
+Variances do not depend on the counts and means are linear in them, so the two passes are apart:
+one variance pass serves the data and every regression column.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+
+EXACT = 1e-150  # stands for no observation error, so that its reciprocal is finite
+
+
+@dataclass(frozen=True)
+class Gains:
+    persistence: Array
+    predicted: Array  # Var(X[i] | earlier counts)
+    filtered: Array  # Var(X[i] | counts up to i)
+    weight: Array  # the share of count i's surprise that moves the state
+    surprise: Array  # Var(Y[i] | earlier counts); infinite where count i is not scored
+    carry: Array  # how much of one predicted mean survives into the next
+
+
+def gains(persistence: Array, process: Array, error: Array, observed: Array, start_variance: Array) -> Gains:
+    error = np.where(observed, np.maximum(error, EXACT), np.inf)
+    precision = 1 / error
+    batch = np.broadcast_shapes(
+        persistence.shape[1:], process.shape[1:], error.shape[1:], start_variance.shape
+    )
+    predicted, filtered = np.empty((2, len(error), *batch))
+    squared = persistence**2
+    predicted[0] = start_variance
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        for i, (before, after) in enumerate(zip(predicted, filtered, strict=True)):
+            np.reciprocal(before, out=after)
+            after += precision[i]
+            np.reciprocal(after, out=after)
+            if i < len(process):
+                np.multiply(after, squared[i], out=predicted[i + 1])
+                predicted[i + 1] += process[i]
+        weight = filtered * precision
+    if not observed.all():
+        np.copyto(weight, 0.0, where=~observed)
+    return Gains(persistence, predicted, filtered, weight, predicted + error, persistence * (1 - weight[:-1]))
+
+
+def predicted_means(gain: Gains, start: Array, shift: Array | None, counts: Array | None = None) -> Array:
+    """E(X[i] | earlier counts). `counts` must hold a finite number in gaps; None stands for zeros."""
+    push = shift
+    if counts is not None:
+        push = gain.persistence * gain.weight[:-1] * counts[:-1]
+        push = push if shift is None else push + shift
+    batch = np.broadcast_shapes(gain.carry.shape[1:], start.shape, () if push is None else push.shape[1:])
+    means = np.empty((len(gain.weight), *batch))
+    means[0] = start
+    for i, after in enumerate(means[1:]):
+        np.multiply(gain.carry[i], means[i], out=after)
+        if push is not None:
+            after += push[i]
+    return means
+
+
+def smooth(gain: Gains, predicted: Array, counts: Array) -> tuple[Array, Array]:
+    """The mean and variance of each X[i] given all counts (Rauch, Tung and Striebel's recursion)."""
+    mean = predicted + gain.weight * (counts - predicted)
+    variance = np.broadcast_to(gain.filtered, mean.shape).copy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for i in range(len(mean) - 2, -1, -1):
+            ahead = gain.predicted[i + 1]
+            linked = np.isfinite(ahead) & (ahead > 0)
+            pull = np.where(linked, gain.persistence[i] * gain.filtered[i] / ahead, 0)
+            mean[i] += pull * (mean[i + 1] - predicted[i + 1])
+            variance[i] += np.where(linked, pull**2 * (variance[i + 1] - ahead), 0)
+    return mean, np.maximum(variance, 0)

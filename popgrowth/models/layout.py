@@ -1,0 +1,140 @@
+"""From `Counts` to a `Design`: the time grid, covariates and survey errors, with notes on what was done."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.phrases import counted, listed, moment
+from popgrowth.data.counts import MISSING_CODES, Counts
+from popgrowth.errors import DataError, ModelError
+from popgrowth.models.base import GrowthModel
+from popgrowth.models.design import Design
+from popgrowth.models.terms import Input, Term, input_values
+from popgrowth.models.timing import is_one_step, rows_at, usual_step, values_at, with_gaps_filled
+
+LOG_LIMIT = 300.0  # simulated log abundance stays within this, so that nothing overflows
+_SURE_CODES = [code for code in MISSING_CODES if code <= -99]  # -1 and -9 are ordinary covariate values
+
+
+def zeros_message(times: Array) -> str:
+    return (
+        f"The count is zero at time {listed(map(moment, times))}, and a log-scale model cannot take a zero. "
+        'If these are true zeros, fit a count model: method="bayes", observation="poisson" or '
+        '"negative_binomial" (--method bayes --observation poisson). If they stand for "not surveyed", '
+        'say so with zeros="missing" (--zeros missing).'
+    )
+
+
+def lay_out(counts: Counts, model: GrowthModel, terms: tuple[Term, ...] = ()) -> Design:
+    surveys = counts.time[counts.surveyed]
+    if 0 in counts.abundance:
+        raise DataError(zeros_message(counts.time[counts.abundance == 0]))
+    log_counts = np.log(counts.abundance[counts.surveyed])
+    if np.abs(log_counts).max() > LOG_LIMIT / 2:
+        raise DataError("Counts must lie between 1e-65 and 1e65. Check them, or change their unit.")
+    step = usual_step(surveys)
+    steps = with_gaps_filled(surveys, step)
+    between = counts.time[(counts.time > surveys[0]) & (counts.time < surveys[-1]) & ~counts.surveyed]
+    time = np.union1d(steps, between[rows_at(steps, between, step) < 0])
+    notes: list[str] = []
+    sources = {source for term in terms for source in term.inputs.values() if not source.builtin}
+    inputs = {source: _on_grid(source, counts, time, step, notes) for source in sorted(sources, key=str)}
+    if model.stepwise and len(time) > len(steps):
+        inputs = {source: _averaged(values, time, steps) for source, values in inputs.items()}
+        time = steps
+        if inputs:
+            notes.append("Covariate rows that fall between surveys were averaged over each step.")
+    rows = np.searchsorted(time, surveys)
+    log_count = np.full((len(time), 1), np.nan)
+    log_count[rows, 0] = log_counts
+    known = _survey_variance(counts, model, notes)
+    on_grid = None
+    if known is not None:
+        on_grid = np.zeros_like(log_count)
+        on_grid[rows, 0] = known
+    design = Design(time, log_count, step, model.stepwise, on_grid, terms, inputs)
+    _check_terms(design)
+    return replace(design, notes=tuple(dict.fromkeys([*notes, *_interval_notes(design)])))
+
+
+def _on_grid(source: Input, counts: Counts, time: Array, step: float, notes: list[str]) -> Array:
+    column = input_values(source, counts.covariates)
+    for row in np.flatnonzero(np.isin(column, _SURE_CODES) | np.isinf(column)):
+        raise DataError(
+            f"The covariate {source.column!r} is {column[row]:g} at time {moment(counts.time[row])}, which is "
+            "likely a missing-value code. Leave the cell empty, or declare the code (missing=, --missing)."
+        )
+    values = values_at(counts.time, column, time - source.lag, step)
+    # A row's value holds for the interval that it starts, so it lasts through empty unsurveyed rows.
+    surveys = counts.time[counts.surveyed]
+    empty = np.isnan(values) & ~np.isin(time, surveys)
+    if source.lag:
+        empty &= rows_at(with_gaps_filled(surveys, step), time, step) < 0
+    origin = np.maximum.accumulate(np.where(empty, 0, np.arange(len(time))))
+    stretched = empty & ~np.isnan(values[origin]) & (time - time[origin] > 0.9 * step)
+    if stretched.any():
+        notes.append(
+            f"{source.column!r} has no value for {listed(map(moment, time[stretched]))}, which had no survey "
+            "either, so the value before was taken to hold until the next row."
+        )
+    return values[origin]
+
+
+def _averaged(values: Array, time: Array, steps: Array) -> Array:
+    starts = np.searchsorted(time, steps[:-1])
+    return np.append(np.add.reduceat(values[:-1] * np.diff(time), starts) / np.diff(steps), values[-1])
+
+
+def _survey_variance(counts: Counts, model: GrowthModel, notes: list[str]) -> Array | None:
+    if counts.se is None or not np.nansum(counts.se[counts.surveyed]):
+        return None
+    if not model.has_observation_error:
+        notes.append(f"{model.name} takes the counts as exact, so the survey standard errors were not used.")
+        return None
+    variance = np.log1p((counts.se / counts.abundance)[counts.surveyed] ** 2)
+    lacking = np.isnan(variance)
+    if lacking.any():
+        times = listed(map(moment, counts.time[counts.surveyed][lacking]))
+        notes.append(f"There is no standard error for {times}; the other surveys' mean error was used.")
+    return np.where(lacking, np.nanmean(variance), variance)
+
+
+def _check_terms(design: Design) -> None:
+    for term, values in zip(design.terms, design.term_values, strict=True):
+        given = np.ones(len(values), dtype=bool)
+        for source in term.inputs.values():
+            if source.is_abundance:
+                earlier = design.time[:-1] - source.lag
+                given &= ~np.isnan(values_at(design.time, design.log_count[:, 0], earlier, design.step))
+            elif not source.builtin:
+                given &= ~np.isnan(design.inputs[source][:-1])
+        if len(values) and not given.any():
+            raise ModelError(
+                f"The term {term.name} has no value in any interval. Check that its column is filled in, and that "
+                f"a lag is in units of time: surveys are {moment(design.step)} apart."
+            )
+        undefined = given & ~np.isfinite(values[:, 0])
+        if undefined.any():
+            raise DataError(
+                f"The term {term.name} is undefined at time {listed(map(moment, design.time[:-1][undefined]))} "
+                "(as the log of zero is). Correct the value, leave it empty, or use another function."
+            )
+
+
+def _interval_notes(design: Design) -> list[str]:
+    surveys = design.time[design.observed[:, 0]]
+    lengths = np.diff(surveys)
+    usual = is_one_step(lengths, design.step) | (not design.stepwise)
+    causes = {
+        f"this model works in steps of {moment(design.step)} and cannot span a gap": ~usual,
+        "a covariate or lag has no value there": usual & ~design.scored_intervals(),
+    }
+    notes = []
+    for cause, left_out in causes.items():
+        if left_out.any():
+            spans = listed(f"{moment(surveys[i])}-{moment(surveys[i + 1])}" for i in np.flatnonzero(left_out))
+            notes.append(f"Left out {counted(left_out.sum(), 'interval')} ({spans}): {cause}.")
+    if design.stepwise and not np.allclose(lengths[usual], design.step):
+        notes.append(f"Intervals within 10% of {moment(design.step)} were each taken as one step.")
+    return notes
