@@ -1,0 +1,70 @@
+"""The options that say how a command's input file is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from popgrowth.data.counts import Counts
+from popgrowth.data.read_counts import read_counts
+from popgrowth.data.read_series import SeriesTable, read_series
+from popgrowth.errors import DataError
+
+Text = str | None
+
+
+@dataclass(frozen=True)
+class FileInput:
+    """What every table needs, whether of counts or of leks."""
+
+    file: Annotated[Path, typer.Argument(help="CSV, tab-delimited text, xlsx, xls or ods; may be gzipped.")]
+    time: Annotated[Text, typer.Option(metavar="COLUMN", help="Column of years, seasons or dates.")] = None
+    sheet: Annotated[Text, typer.Option(help="Sheet of a workbook: its name, or its number from 1.")] = None
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows. Repeat for more values or columns."),
+    ] = None
+    missing: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A code for not surveyed, as in --missing=-99.")
+    ] = None
+    decimal: Annotated[Text, typer.Option(metavar="MARK", help="The decimal mark, '.' or ','.")] = None
+    encoding: Annotated[Text, typer.Option(help="Encoding of a text file, such as cp1250.")] = None
+    date_order: Annotated[
+        Text, typer.Option(metavar="ORDER", help="dmy or mdy, for dates like 04/05/2001.")
+    ] = None
+
+    def file_options(self) -> dict[str, Any]:
+        where: dict[str, list[str]] = {}
+        for condition in self.where or ():
+            column, equals, value = condition.partition("=")
+            if not equals:
+                raise DataError(f"--where takes COLUMN=VALUE, as in --where site=North, not {condition!r}.")
+            where.setdefault(column.strip(), []).append(value)
+        plain = ("time", "sheet", "missing", "decimal", "encoding", "date_order")
+        return {"where": where, **{name: getattr(self, name) for name in plain}}
+
+
+@dataclass(frozen=True)
+class CountsInput(FileInput):
+    abundance: Annotated[
+        Text, typer.Option(metavar="COLUMN", help="Column of counts; where years run across, a row's label.")
+    ] = None
+    se: Annotated[Text, typer.Option(metavar="COLUMN", help="Column of survey standard errors, or none.")] = (
+        None
+    )
+    logged: Annotated[
+        Text, typer.Option(metavar="BASE", help="Are the counts logarithms? no, ln or log10.")
+    ] = None
+    zeros: Annotated[str, typer.Option(help="keep zeros as counts, or treat them as missing.")] = "keep"
+
+    def read(self) -> Counts:
+        return read_counts(self.file, **self._options())
+
+    def read_series(self, by: str | Sequence[str] | None = None) -> SeriesTable:
+        return read_series(self.file, by, **self._options())
+
+    def _options(self) -> dict[str, Any]:
+        own = {"abundance": self.abundance, "se": self.se, "logged": self.logged, "zeros": self.zeros}
+        return self.file_options() | own

@@ -1,0 +1,96 @@
+"""Tables with a column for each year."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.data import columns
+from popgrowth.data.table import RawTable, blank, distinct, each
+from popgrowth.data.times import header_label, header_year, read_times
+from popgrowth.data.wording import TOTAL, all_quoted, as_text, is_figure, is_word, key, option
+from popgrowth.errors import DataError
+
+
+def header_times(table: RawTable, years: Sequence[int], date_order: str | None) -> Array:
+    headers = _header_table(table, years)
+    times = read_times(headers, 0, date_order).values
+    for position in np.flatnonzero(np.isnan(times)):
+        raise DataError(f"The header {table.headers[years[position]]!r} is not written like the other years.")
+    table.reading.append(
+        f"Years run across, from {table.headers[years[0]]!r} to {table.headers[years[-1]]!r}."
+    )
+    return times
+
+
+def check_no_repeats(table: RawTable, years: Sequence[int], times: Array) -> None:
+    unique, uses = np.unique(times, return_counts=True)
+    for time in unique[uses > 1]:
+        names = [table.names[years[i]] for i in np.flatnonzero(times == time)]
+        raise DataError(
+            f"The columns {all_quoted(names)} are the same year. Correct the header or remove one."
+        )
+
+
+def label_columns(table: RawTable, years: Sequence[int]) -> list[int]:
+    """The columns beside the years, those of words first, without a column of totals."""
+    found = [j for j in table.others(*years) if not TOTAL.fullmatch(table.headers[j])]
+    return sorted(found, key=lambda j: not columns.mostly(table.columns[j], is_word))
+
+
+def naming_columns(table: RawTable, labels: Sequence[int]) -> list[int]:
+    """The first column that tells all rows apart; failing that, all the columns of words."""
+    for j in labels:
+        cells = table.columns[j]
+        is_name = j == labels[0] or columns.mostly(cells, is_word)
+        if is_name and len(distinct(cells)[1]) == len(table) and not blank(cells).any():
+            return [j]
+    return [j for j in labels if columns.mostly(table.columns[j], is_word)] or list(labels[:1])
+
+
+def without_remarks(table: RawTable, years: Sequence[int], labels: Sequence[int]) -> RawTable:
+    """The table without repeated headers, totals, and rows that hold no count at all."""
+    repeats = np.ones(len(table), dtype=bool)
+    for j in years:
+        repeats[repeats] = [as_text(cell) == table.headers[j] for cell in table.columns[j][repeats].tolist()]
+    table = table.skip(repeats, "the header again")
+    counted = np.any([each(table.columns[j], is_figure) for j in years], axis=0)
+    if not counted.any():
+        raise DataError("There are no counts under the years. Check the file, and the rows chosen.")
+    return columns.without_totals(table.skip(~counted, "no count in any year"), labels)
+
+
+def turned(table: RawTable, years: Sequence[int], abundance: Any, date_order: str | None) -> RawTable:
+    """The table with a row for each year and a column for each of its rows, named by their labels."""
+    labels = label_columns(table, years)
+    wanted = None if abundance is None else key(abundance)
+    holding = [j for j in labels if wanted and each(table.columns[j], lambda cell: key(cell) == wanted).any()]
+    table = without_remarks(table, years, [] if holding else labels)
+    times = header_times(table, years, date_order)
+    check_no_repeats(table, years, times)
+    if len(table) > 2000 and not holding:
+        example = (table.names[labels[0]], table.columns[labels[0]][0]) if labels else ("COLUMN", "VALUE")
+        raise DataError(f"Each row is a series. Choose one, as in {option('where', example)}.")
+    naming = holding[:1] or naming_columns(table, labels)
+    names = (
+        [as_text(label) for label in np.take(*table.labels(naming)[::-1])] if naming else [""] * len(table)
+    )
+    cells = np.array([table.columns[j] for j in years], dtype=object).T
+    return replace(
+        table,
+        headers=["year", *names],
+        names=(),
+        columns=[times, *cells],
+        rows=np.array(years) + 1,
+        turned=[0, *table.rows.tolist()],
+    )
+
+
+def _header_table(table: RawTable, years: Sequence[int]) -> RawTable:
+    headers = [table.headers[j] for j in years]
+    cells = [header_year(header) if header_label(header) else header for header in headers]
+    return RawTable(
+        [""], [np.array(cells, dtype=object)], np.array(years) + 1, turned=[0], reading=table.reading
+    )

@@ -1,0 +1,206 @@
+"""Which column is which, and which rows are not data."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.phrases import counted
+from popgrowth.data import wording
+from popgrowth.data.amounts import NumberReader
+from popgrowth.data.table import RawTable, blank, distinct, each
+from popgrowth.data.times import header_label, header_year, is_time
+from popgrowth.data.wording import TOTAL, all_quoted, is_figure, is_word, key, option, quoted, words
+from popgrowth.errors import DataError
+
+_LIKELY_CODES = (-99, -999, -9999, -99.9, -999.9)
+_SUMMARY_WORD = re.compile(r"\b(sub|grand)?(totals?|sum|mean|average|median|min|max|sd|overall)\b", re.I)
+
+
+def named(table: RawTable, among: Sequence[int], names: frozenset[str]) -> list[int]:
+    return [j for j in among if key(table.headers[j]) in names]
+
+
+def worded(table: RawTable, among: Sequence[int], names: frozenset[str]) -> list[int]:
+    return [j for j in among if names.intersection(words(table.headers[j]))]
+
+
+def mostly(cells: Array, test: Callable[[Any], Any]) -> bool:
+    """Whether at least half of the first distinct cells that say anything pass the test."""
+    sample = distinct(cells[~blank(cells)][:2000])[1][:60].tolist()
+    sample = [cell for cell in sample if is_figure(cell) or is_word(cell)]
+    return bool(sample) and 2 * sum(map(bool, map(test, sample))) >= len(sample)
+
+
+def year_columns(table: RawTable, time: Any = None) -> list[int]:
+    """The columns of a table with years across; none if its years run down."""
+    found = [j for j, header in enumerate(table.headers) if header_year(header) is not None]
+    rest = [j for j in range(len(table.headers)) if j not in set(found)] if len(found) > 1 else []
+    timed = named(table, rest, wording.YEAR_NAMES | {"time", "season", key(time or "year")})
+    if len(found) < 2 or any(mostly(table.columns[j], is_time) for j in timed):
+        return []
+    kinds = Counter(header_label(table.headers[j]) for j in found)
+    if len(kinds) > 1 and sorted(kinds.values())[-2] > 1:
+        raise DataError(
+            f"The columns for years are of several kinds ({all_quoted(kinds)}). Keep only those of the counts."
+        )
+    found = [j for j in found if header_label(table.headers[j]) == kinds.most_common(1)[0][0]]
+    for j in range(found[0], found[-1] + 2):
+        if j < len(table.headers) and j not in found and re.match(r"\d{4}", table.headers[j]):
+            raise DataError(
+                f"The header {quoted(table.headers[j])} is not a plain year. Correct it in the file."
+            )
+    return found
+
+
+def time_column(table: RawTable, asked: Any) -> int:
+    if asked is not None:
+        return table.find(asked, "time")
+    every = table.others()
+    years, times = wording.YEAR_NAMES, wording.TIME_NAMES - {"t", "winter"}
+    for found in (
+        named(table, every, years),
+        named(table, every, frozenset(["time"])),
+        [j for j in worded(table, every, years) if mostly(table.columns[j], header_year)],
+        named(table, every, wording.TIME_NAMES),
+        [j for j in worded(table, every, times) if mostly(table.columns[j], header_year)],
+    ):
+        if found := [j for j in found if mostly(table.columns[j], is_time)]:
+            return table.only(found, "could each be the time", "time")
+    found = [j for j in every if mostly(table.columns[j], header_year)]
+    if not any(table.headers) and len(every) > 1 and (not found or found[0] == every[0]):
+        return every[0]
+    found = named(table, every, wording.TIME_NAMES) or found
+    if not found:
+        raise DataError(
+            f"None of the columns ({all_quoted((table.names[j] for j in every), 12)}) is plainly the time. "
+            f"Add a column of years, or name it with {option('time', 'COLUMN')}."
+        )
+    return table.only(found, "could each be the time", "time")
+
+
+def count_candidates(table: RawTable, *used: int | None) -> list[int]:
+    """The columns of numbers that are not plainly something else."""
+    found = [j for j in table.others(*used) if mostly(table.columns[j], is_figure)]
+    plain = set(named(table, found, wording.COUNT_NAMES))
+    other = named(table, found, wording.TIME_NAMES | wording.ERROR_NAMES | wording.PLACE_WORDS)
+    other += named(table, found, wording.BOOKKEEPING_NAMES) + worded(table, found, wording.BOOKKEEPING_WORDS)
+    other += [j for j in found if _is_row_numbers(table, j)]
+    states = {j for j in found if re.fullmatch("[A-Z]{2}", table.headers[j])}
+    # Among other states, ID and SD are Idaho and South Dakota.
+    unwanted = set(other) - plain - (states if states - set(other) else set())
+    return [j for j in found if j not in unwanted]
+
+
+def count_column(table: RawTable, asked: Any, *used: int | None, option_name: str = "abundance") -> int:
+    if asked is not None:
+        if (column := table.find(asked, option_name)) in used:
+            raise DataError(
+                f"{table.names[column]!r} is already in use, so it cannot be the {option_name} too."
+            )
+        return column
+    found = count_candidates(table, *used)
+    plain = named(table, range(len(table.headers)), wording.COUNT_NAMES - {"population", "pop"})
+    plain = [j for j in plain if j not in used] + named(table, found, frozenset(["population", "pop"]))
+    if plain or len(found) == 1:
+        return table.only(plain or found, "could each be the counts", option_name)
+    if not found:
+        raise DataError(
+            f"None of the columns ({all_quoted(filter(None, table.names), 12)}) is plainly the counts. "
+            f"Add a column of numbers, or name it with {option(option_name, 'COLUMN')}."
+        )
+    if len(hinted := worded(table, found, wording.COUNT_WORDS)) == 1:
+        rest = [table.names[j] for j in found if j != hinted[0]]
+        table.notes.append(
+            f"{table.names[hinted[0]]!r} was taken as the counts, by its name, and not {all_quoted(rest, last='or')}. "
+            f"Choose with {option(option_name, table.names[hinted[0]])}."
+        )
+        return hinted[0]
+    return table.only(found, "could each be the counts", option_name)
+
+
+def error_column(table: RawTable, asked: Any, counts: int) -> int | None:
+    """The column of standard errors. False, or 'none', declines one that is named so."""
+    if asked is not None:
+        return None if asked is False or asked == "none" else table.find(asked, "se")
+    own = key(table.headers[counts])
+    names = frozenset(form for se in wording.ERROR_NAMES for form in (se, se + own, own + se, f"{se}of{own}"))
+    found = [j for j in named(table, table.others(counts), names) if mostly(table.columns[j], is_figure)]
+    return table.only(found, "could each be the standard error", "se") if found else None
+
+
+def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTable:
+    """The table without its totals, repeated headers and notes: the rows that have no time."""
+    cells = table.columns[time]
+    timeless = np.flatnonzero(~each(cells, is_time) if cells.dtype == object else blank(cells))
+    if len(timeless) in (0, len(table)):
+        return table
+    totals, repeats, remarks = np.zeros((3, len(table)), dtype=bool)
+    when = cells[timeless]
+    totals[timeless] = each(when, lambda cell: _SUMMARY_WORD.search(str(cell)))
+    for column in table.columns:
+        totals[timeless] |= each(column[timeless], lambda cell: TOTAL.fullmatch(str(cell))) & blank(when)
+    totals[-1] |= blank(cells[-1:])[0] and _ends_in_its_sum(table, counts[0])
+    repeats[timeless] = each(when, lambda cell: key(cell) == key(table.headers[time]) != "")
+    remarks[timeless] = ~np.any([each(table.columns[j][timeless], is_figure) for j in counts], axis=0)
+    remarks[timeless] |= each(when, lambda cell: str(cell).startswith("# "))
+    remarks &= ~totals & ~repeats
+    if repeats.any():
+        table.notes.append(
+            f"The header is repeated in {table.lines(np.flatnonzero(repeats))}; all was read as one table. "
+            "If the parts are different populations, give each its own file or a site column."
+        )
+    table.skip(totals, "totals")
+    table.skip(remarks, "no time and no count")
+    return table.take(~(totals | repeats | remarks))
+
+
+def without_totals(table: RawTable, labels: Sequence[int]) -> RawTable:
+    """The table without rows labelled Total, unless those are all there is."""
+    totals = np.zeros(len(table), dtype=bool)
+    for j in labels:
+        if table.columns[j].dtype == object:
+            found = each(table.columns[j], lambda cell: TOTAL.fullmatch(str(cell)))
+            totals |= found & ~found.all()
+    return table if totals.all() else table.skip(totals, "totals")
+
+
+def covariates(table: RawTable, reader: NumberReader, columns: Sequence[int]) -> dict[str, Array]:
+    """Numbers where every cell is one; otherwise the text, so that a model can name the bad cell."""
+    found = {}
+    for j in columns:
+        name, cells = table.names[j], table.columns[j]
+        if _is_row_numbers(table, j):
+            continue
+        numbers = reader.read(table, [j])
+        if not numbers.bad.any():
+            found[name] = numbers.values
+            for row in np.flatnonzero(np.isin(numbers.values, _LIKELY_CODES))[:1]:
+                code = option("missing", numbers.values[row])
+                table.notes.append(f"{numbers.cell(row)}, likely a missing-value code. If so, give {code}.")
+            continue
+        codes, known = distinct(cells)
+        texts = np.array([wording.as_text(cell) for cell in known.tolist()], dtype=object)[codes]
+        found[name] = np.where(np.isnan(numbers.values) & ~numbers.bad, None, texts)  # type: ignore[call-overload]
+        if mostly(cells, is_figure) and not mostly(cells, header_year):
+            table.reading.append(
+                f"{numbers.cell(int(numbers.bad.argmax()))}, so that column is kept as text "
+                f"({counted(int(numbers.bad.sum()), 'cell')} not read as a number)."
+            )
+    return found
+
+
+def _is_row_numbers(table: RawTable, column: int) -> bool:
+    """The unnamed first column that R and pandas write."""
+    unnamed = key(table.headers[column]) in ("", "unnamed0")
+    if column or not unnamed or not any(table.headers):
+        return False
+    return all(wording.as_text(cell).isdecimal() for cell in table.columns[0][:50].tolist())
+
+
+def _ends_in_its_sum(table: RawTable, column: int) -> bool:
+    values = NumberReader(table).read(table, [column]).values
+    return bool(len(values) > 2 and np.isclose(np.nansum(values[:-1]), values[-1]))

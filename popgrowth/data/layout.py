@@ -1,0 +1,184 @@
+"""Finding the table in a file: its header, and the titles, units and empty rows around it."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.data.files import check_shape, read_bytes
+from popgrowth.data.grids import Grid, text_grid, tidy
+from popgrowth.data.table import RawTable
+from popgrowth.data.times import header_year
+from popgrowth.data.wording import (
+    COUNT_NAMES,
+    TIME_NAMES,
+    all_quoted,
+    as_text,
+    is_figure,
+    is_word,
+    key,
+    quoted,
+    rows_named,
+    words,
+)
+from popgrowth.data.workbooks import is_workbook, sheet_names, workbook_grid
+from popgrowth.errors import DataError
+
+Source = str | os.PathLike[str] | pd.DataFrame
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 100
+
+
+def list_sheets(path: str | os.PathLike[str]) -> list[str]:
+    """The names of a workbook's sheets; none for a text file."""
+    content = read_bytes(Path(path))
+    return sheet_names(Path(path).name, content) if is_workbook(content) else []
+
+
+def list_columns(source: Source, sheet: str | int | None = None, encoding: str | None = None) -> list[str]:
+    """The names of the columns that hold anything, as `time`, `abundance` and `where` take them."""
+    table = open_table(source, sheet, encoding)
+    return [table.names[column] for column in table.others()]
+
+
+def open_table(source: Source, sheet: str | int | None = None, encoding: str | None = None) -> RawTable:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return _from_frame(pd.DataFrame(source))
+    if not isinstance(source, str | os.PathLike):
+        raise DataError(f"Give the path of a file or a pandas DataFrame, not a {type(source).__name__}.")
+    path = Path(source).expanduser()
+    content = read_bytes(path)
+    if is_workbook(content):
+        grid = workbook_grid(path.name, content, sheet)
+    elif sheet is not None:
+        raise DataError(f"{path.name} is a text file, which has no sheets. Leave out sheet (--sheet).")
+    else:
+        grid = text_grid(path.name, content, encoding)
+    return replace(_from_grid(path.name, grid), stem=Path(re.sub(r"(?i)\.gz$", "", path.name)).stem)
+
+
+def _from_frame(frame: pd.DataFrame) -> RawTable:
+    index = frame.index
+    # Plain row numbers, as filtering leaves them, are no data; years, dates and labels are.
+    years = len(index) and all(header_year(label) is not None for label in (*index[:50], index[-1]))
+    has_time = any(TIME_NAMES.intersection(words(name)) for name in frame.columns)
+    if any(index.names) or (not has_time and (years or index.dtype.kind not in "iu")):
+        frame = frame.reset_index(
+            drop=all(name in frame.columns for name in index.names), allow_duplicates=True
+        )
+    if frame.empty:
+        raise DataError("The table has no rows of data.")
+    check_shape("The table", *frame.shape)
+    unnamed = [None, "index"] if frame.index is not index and not any(index.names) else [None]
+    numbered = list(frame.columns) == list(range(frame.shape[1]))
+    headers = ["" if numbered or name in unnamed else tidy(as_text(name)) for name in frame.columns]
+    return RawTable(
+        headers, [_frame_cells(cells) for _, cells in frame.items()], np.arange(1, len(frame) + 1)
+    )
+
+
+def _frame_cells(column: pd.Series) -> Array:
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return column.to_numpy(dtype=np.int64)
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    try:
+        codes, known = pd.factorize(column)
+    except TypeError:  # lists and the like
+        codes, known = pd.factorize(column.astype(str))
+    return np.array([*map(tidy, known.tolist()), ""], dtype=object)[codes]
+
+
+def _from_grid(name: str, grid: Grid) -> RawTable:
+    filled = grid.cells != ""
+    used = np.flatnonzero(filled.any(axis=1))
+    columns = np.flatnonzero(filled[used[:_SAMPLE_ROWS]].any(axis=0))[:_SAMPLE_COLUMNS]
+    header, start = _header_and_start(grid.cells[np.ix_(used[:_SAMPLE_ROWS], columns)])
+    body = used[start:]
+    if not len(body):
+        raise DataError(f"{name} has no rows of data. It needs a column of years and a column of counts.")
+    reading = [f"Read {name} as {grid.description}."]
+    if len(above := used[: start if header is None else header]):
+        reading.append(f"Left out {rows_named((above + 1).tolist())}: titles or notes above the table.")
+    if header is None:
+        headers = [""] * filled.shape[1]
+        reading.append("There is no header row, so the columns are named 'column 1', 'column 2' and so on.")
+    else:
+        headers = [as_text(cell) for cell in grid.cells[used[header]]]
+        for row in used[header + 1 : start]:
+            texts = all_quoted(grid.cells[row, filled[row]])
+            reading.append(f"Left out row {row + 1} ({texts}): units or notes under the header.")
+    if grid.lengths is not None:
+        usual = np.bincount(grid.lengths[body]).argmax() if header is None else grid.lengths[used[header]]
+        _check_lengths(grid, body, filled, int(usual))
+    cells = [grid.cells[body, column] for column in range(filled.shape[1])]
+    return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading)
+
+
+def _check_lengths(grid: Grid, body: Array, filled: Array, width: int) -> None:
+    """A separator inside an unquoted number or name shifts the cells after it."""
+    for row in body[filled[body, width:].any(axis=1)]:
+        cells = grid.cells[row, : np.flatnonzero(filled[row])[-1] + 1]
+        if (
+            any(map(is_figure, cells))
+            and not cells[0].startswith("#")
+            and not all(map(is_word, cells[:width]))
+        ):
+            raise DataError(
+                f"Row {row + 1} ({quoted(str(grid.delimiter).join(cells))}) has {len(cells)} cells, but the table "
+                f"has {width} columns. If a number or name holds a {grid.delimiter!r}, put it in quotation "
+                "marks; otherwise give every column a header."
+            )
+
+
+def _header_and_start(sample: Array) -> tuple[int | None, int]:
+    """Among the first filled rows, the header (None if there is none) and the first row of data."""
+    if not sample.size:
+        return None, 0
+    figures, texts = (np.vectorize(test, otypes=[bool])(sample) for test in (is_figure, is_word))
+    paired = figures.sum(axis=1) >= 2
+    body = paired if paired.any() else figures.any(axis=1)
+    numeric = figures[body].sum(axis=0) > texts[body].sum(axis=0)
+    if not numeric.any():
+        return 0, 1
+    first = int(numeric.argmax())
+    scores: dict[int, tuple[int, int]] = {}
+    timed = False
+    for row, cells in enumerate(sample):
+        names = [key(cell) for cell in cells[texts[row]]]
+        names_time = not TIME_NAMES.isdisjoint(map(key, cells[texts[row] & numeric]))
+        if not timed and _is_row_of_years(cells[figures[row]]):
+            return row, row + 1
+        is_comment = as_text(cells[0]).startswith("# ")
+        if body[row] and not (names_time or is_comment) and _fits(figures[row], texts[row], numeric):
+            break
+        if texts[row, 1:].any() and (names_time or not figures[row, first]):
+            known = len(TIME_NAMES.intersection(names)) + len(COUNT_NAMES.intersection(names))
+            is_units = all(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells[texts[row]])
+            scores[row] = (0 if is_units else len(set(cells[texts[row] | figures[row]])) + known, row)
+            timed |= names_time and bool((cells[numeric] != "").all())
+    if not scores:
+        return None, int(figures[:, first].argmax())
+    header = max(scores, key=scores.__getitem__)
+    start = header + 1
+    across = sum(header_year(cell) is not None for cell in sample[header]) > 1
+    while not across and start < len(sample) and not figures[start].any() and texts[start, numeric].any():
+        start += 1
+    return header, start
+
+
+def _fits(figures: Array, texts: Array, numeric: Array) -> bool:
+    """Whether a row is data. 'Exported, 2024-03-01, 09:30' has a word where the table starts with numbers."""
+    return bool(not texts[numeric][0] and figures[numeric].sum() >= texts[numeric].sum())
+
+
+def _is_row_of_years(figures: Sequence[Any] | Array) -> bool:
+    years = [header_year(cell) for cell in figures]
+    if len(years) < 3 or None in years:
+        return False
+    return bool(np.median(np.diff(np.sort(np.array(years, dtype=float)))) <= 10)
