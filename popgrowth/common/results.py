@@ -22,6 +22,7 @@ class Table:
     caption: str
     chances: Sequence[str] = ()  # columns of probabilities, which people see as rounded percents
     detail: bool = False  # long: folded away in pages and left out of text, but always exported
+    decimals: Mapping[str, int] = field(default_factory=dict)  # by column; others get four digits
 
     def flat(self) -> pd.DataFrame:
         return self.frame.reset_index(drop=not any(self.frame.index.names))
@@ -39,6 +40,8 @@ class Table:
             return str(value)
         if column in self.chances:
             return chance(float(value))
+        if column in self.decimals and abs(value) < 1e9:
+            return f"{round(float(value), self.decimals[column]) + 0.0:,.{self.decimals[column]}f}"
         return moment(float(value)) if column in ("time", "year") else figure(float(value), 4)
 
 

@@ -22,6 +22,12 @@ from popgrowth.models.design import Design
 
 SHORT_SERIES = 10
 _DRAWS_FOR_LIMITS = 4000
+BOUNDARY_NOTES = {
+    "sigma2": "The process variance sigma2 is estimated at 0. That is common in short series and does not show "
+    "that there are no good and bad years; the default limits and projections allow for them.",
+    "tau2": "The observation variance tau2 is estimated at 0. That is common in short series and does not show "
+    "that the counts are free of further error; the default limits and projections allow for it.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +103,16 @@ class Fit(Result):
     @abstractmethod
     def _method_words(self) -> tuple[str, str]:
         """How it was fitted, as in "fitted by ...", and a sentence on how the limits were found."""
+
+    @property
+    def state_is_uncertain(self) -> bool:
+        return self.growth.has_observation_error
+
+    def projection_notes(self, named: bool) -> list[str]:
+        """The notes that still matter once parameters are drawn, with the model's name if it is one of several."""
+        shared = (*self.counts.notes, *self._length_notes())
+        kept = [note for note in self.notes if note not in BOUNDARY_NOTES.values()]
+        return [f"{self.model}: {note}" if named and note not in shared else note for note in kept]
 
     def observe(self, abundance: Array, params: Params, rng: np.random.Generator) -> Array:
         """What surveys like the past ones would report of these true abundances."""
@@ -184,13 +200,13 @@ class Fit(Result):
     def _usual_limits(self) -> pd.DataFrame:
         return self.conf_int()
 
-    def _general_notes(self) -> list[str]:
-        notes = [*self.counts.notes, *self.design.notes]
+    def _length_notes(self) -> list[str]:
         surveys = int(self.design.observed.sum())
-        if surveys < SHORT_SERIES:
-            notes.append(
-                f"With only {surveys} counts the estimates are rough, and may have missed rare bad years."
-            )
+        note = f"With only {surveys} counts the estimates are rough, and may have missed rare bad years."
+        return [note] if surveys < SHORT_SERIES else []
+
+    def _general_notes(self) -> list[str]:
+        notes = [*self.counts.notes, *self.design.notes, *self._length_notes()]
         if self.design.uses_abundance and self.growth.has_observation_error:
             notes.append(
                 "Terms in N use the counts as exact, so observation error can pass for density dependence."

@@ -15,7 +15,7 @@ from popgrowth.common.randomness import Seed, generator
 from popgrowth.errors import PopGrowthWarning
 from popgrowth.inference.bootstrap import checked_replicates, failure_note, refit_simulated, simulated_batches
 from popgrowth.inference.estimation import NO_FINITE_MAXIMUM, Estimates, aicc, estimate, fitted_surface
-from popgrowth.inference.fit import Fit
+from popgrowth.inference.fit import BOUNDARY_NOTES, Fit
 from popgrowth.inference.intervals import default_limits
 from popgrowth.inference.likelihood import Surface
 from popgrowth.inference.posterior import Posterior, integrate
@@ -26,12 +26,6 @@ from popgrowth.models.base import VARIANCES, Likelihood, Params
 from popgrowth.models.series import run_filter
 
 INTERVAL_METHODS = ("integrated", "wald", "profile", "bootstrap")
-BOUNDARY_NOTES = {
-    "sigma2": "The process variance sigma2 is estimated at 0. That is common in short series and does not show "
-    "that there are no good and bad years; the default limits and projections allow for them.",
-    "tau2": "The observation variance tau2 is estimated at 0. That is common in short series and does not show "
-    "that the counts are free of further error; the default limits and projections allow for it.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -59,7 +59,7 @@ def input_values(source: Input, covariates: pd.DataFrame) -> Array:
     column = covariates[source.column]
     if source.level is None:
         return column.to_numpy(dtype=float, na_value=np.nan)
-    return np.where(column.isna(), np.nan, column.map(_level_name) == source.level)
+    return np.where(column.isna(), np.nan, column.map(input_label) == source.level)
 
 
 def build_terms(
@@ -104,7 +104,7 @@ def _products(node: ast.expr) -> list[list[ast.expr]]:
     return [[node]]
 
 
-def _level_name(value: Any) -> str:
+def input_label(value: Any) -> str:
     return moment(value) if isinstance(value, float) else str(value)
 
 
@@ -207,7 +207,7 @@ class _Builder:
     def _levels(self, column: str) -> list[str]:
         if column not in self.covariates:
             raise ModelError(unknown_name("column", column, [*self.covariates, ABUNDANCE, TIME]))
-        levels = list(dict.fromkeys(self.covariates[column].dropna().map(_level_name)))
+        levels = list(dict.fromkeys(self.covariates[column].dropna().map(input_label)))
         if len(levels) < 2:
             raise DataError(
                 f"The column {column!r} does not vary, so its effect cannot be estimated. Remove it."

@@ -1,0 +1,62 @@
+"""The diffusion approximation to the risk of quasi-extinction."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from popgrowth.common.arrays import Array
+from popgrowth.errors import ModelError
+
+
+def quasi_extinction(
+    mu: ArrayLike, sigma2: ArrayLike, abundance: ArrayLike, threshold: ArrayLike, horizon: ArrayLike
+) -> Any:
+    """The probability that exponential growth with process noise reaches `threshold` within `horizon`.
+
+    With d = ln(abundance / threshold) and T = horizon, it is
+
+        Phi((-d - mu T) / sqrt(sigma2 T)) + exp(-2 d mu / sigma2) Phi((-d + mu T) / sqrt(sigma2 T))
+
+    mu and sigma2 are per unit of the horizon's time, and are taken as known. The population is watched
+    continuously, so a simulation that looks once a year gives a little less. Arrays broadcast.
+    """
+    drift, variance, time = (
+        _checked("mu", mu, -np.inf),
+        _checked("sigma2", sigma2),
+        _checked("horizon", horizon),
+    )
+    start, level = _checked("abundance", abundance), _checked("threshold", threshold)
+    if (level == 0).any():
+        raise ModelError(
+            "threshold must be above 0: a log-scale model never reaches 0. Use 1 for extinction."
+        )
+    with np.errstate(divide="ignore"):
+        return first_passage(drift, variance, np.log(start) - np.log(level), time)[()]
+
+
+def first_passage(mu: Array, sigma2: Array, distance: Array, time: Array | float) -> Array:
+    with np.errstate(all="ignore"):
+        spread = np.sqrt(sigma2 * time)
+        direct, mirrored = (-distance - mu * time) / spread, (-distance + mu * time) / spread
+        # For a decline the exponential overflows as its partner underflows; erfcx holds their product.
+        returned = np.where(
+            mirrored < 0,
+            special.erfcx(-mirrored / np.sqrt(2)) * np.exp(-(direct**2) / 2) / 2,
+            np.exp(-2 * distance * mu / sigma2 + special.log_ndtr(mirrored)),
+        )
+        risk = np.where(spread > 0, np.minimum(special.ndtr(direct) + returned, 1), distance + mu * time <= 0)
+    return np.where(distance <= 0, 1.0, risk)
+
+
+def _checked(name: str, values: ArrayLike, at_least: float = 0.0) -> Array:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not (np.isfinite(array) & (array >= at_least)).all():
+        raise ModelError(
+            f"{name} must be a finite number{'' if at_least else ', 0 or more'}, not {values!r}."
+        )
+    return array

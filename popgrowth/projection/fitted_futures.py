@@ -1,0 +1,257 @@
+"""The futures of one population under a fitted model, or a weighted mixture of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import number, one_of
+from popgrowth.common.phrases import chance, counted, figure, listed, moment
+from popgrowth.errors import ModelError
+from popgrowth.inference.fit import Fit
+from popgrowth.models.base import STATE, Params
+from popgrowth.models.layout import LOG_LIMIT
+from popgrowth.projection.future_covariates import FutureCovariates
+from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
+from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
+
+_MINOR_WEIGHT = 0.1  # a model with less does not bring its notes along
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `project`."""
+
+    abundance: float | None = None
+    ceiling: float | None = None
+    growth_cap: float | None = None
+    releases: float = 0.0
+    removals: float = 0.0
+    demographic: bool = False
+    step: float | None = None
+    covariates: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("abundance", "ceiling", "step"):
+            if getattr(self, name) is not None:
+                number(name, getattr(self, name), above=0)
+        if self.growth_cap is not None:
+            number("growth_cap (a yearly multiplier)", self.growth_cap, at_least=1)
+        number("releases", self.releases, at_least=0)
+        number("removals", self.removals, at_least=0)
+        if not isinstance(self.covariates, Mapping):
+            raise ModelError('covariates must map each column to its future, as in {"precip": 12}.')
+
+
+@dataclass(frozen=True, eq=False)
+class FittedFutures(Simulator):
+    fits: Sequence[Fit]  # of the same counts, the best supported first
+    weights: Sequence[float]
+    options: Options
+    name: str
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for column in self.options.covariates:
+            one_of("covariate of this model", column, self._future.rules)
+        if self._whole_steps and self.options.step not in (None, self._survey_step):
+            raise ModelError(
+                f"This model moves in the survey's own steps of {moment(self._survey_step)}. Leave step out."
+            )
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def history(self) -> Fit:
+        return self.fits[0]
+
+    @cached_property
+    def sources(self) -> tuple[str, ...]:
+        applies = {
+            "process": self.options.demographic or any("sigma2" in fit.point for fit in self.fits),
+            "parameters": True,
+            "state": self.options.abundance is None and any(fit.state_is_uncertain for fit in self.fits),
+            "covariates": self._future.is_random,
+            "model": len(self.fits) > 1,
+        }
+        return tuple(source for source in SOURCES if applies[source])
+
+    def reference(self, part: str | None = None) -> float:
+        # A last count of 0 is no level to decline from.
+        return (
+            self.options.abundance
+            or self.history.counts.last_count
+            or float(np.exp(self.history.log_abundance_today))
+        )
+
+    @property
+    def reference_name(self) -> str:
+        if self.options.abundance is not None:
+            return "the starting abundance"
+        return "the last count" if self.history.counts.last_count else "today's estimated abundance"
+
+    def times(self, horizon: float) -> Array:
+        step = self._survey_step if self._whole_steps else self.options.step or min(self._survey_step, 1.0)
+        return stepped_times(self.history.design.time[-1], step, horizon, self._whole_steps)
+
+    def simulate(self, batch: Batch) -> Paths:
+        process = batch.rng("process")
+        noise = process and process.standard_normal((len(batch.time) - 1, batch.replicates))
+        inputs = {source for fit in self.fits for source in formula_inputs(fit.formula) if not source.builtin}
+        covariates = {
+            source: self._future.values(source, batch, batch.time[:-1], self._survey_step)
+            for source in inputs
+        }
+        members = self._members(batch)
+        grown, drawn = [], []
+        for fit, own in members:
+            params, start = self._draws(fit, batch, own)
+            own_covariates = {source: _columns(values, own) for source, values in covariates.items()}
+            options = self.options
+            may_be_empty = bool(options.removals or options.demographic)
+            growth = Growth(
+                fit.formula, params, batch.time, own_covariates, fit.counts, options.growth_cap, may_be_empty
+            )
+            grown.append(self._grow(growth, start, None if noise is None else _columns(noise, own), batch))
+            drawn.append(params)
+
+        def survey(rng: np.random.Generator) -> Array:
+            seen = [fit.observe(*known, rng) for (fit, _), *known in zip(members, grown, drawn, strict=True)]
+            return _interleaved(seen, members)
+
+        return Paths(_interleaved(grown, members), survey=survey)
+
+    def _members(self, batch: Batch) -> list[tuple[Fit, Array | None]]:
+        """Each model with its replicates; None stands for all."""
+        rng = batch.rng("model")
+        if rng is None:
+            return [(self.fits[0], None)]
+        choice = batch.spread(
+            rng.choice(len(self.fits), batch.distinct, p=np.divide(self.weights, sum(self.weights)))
+        )
+        return [(fit, np.flatnonzero(choice == i)) for i, fit in enumerate(self.fits) if i in choice]
+
+    def _draws(self, fit: Fit, batch: Batch, own: Array | None) -> tuple[Params, Array]:
+        """Parameters and today's abundance come from one joint draw, of which each switch takes its part."""
+        params, start = fit.point, np.full(batch.replicates, fit.log_abundance_today)
+        if "parameters" in batch.sources or "state" in batch.sources:
+            draws = fit.sample(batch.distinct, batch.streams.generator("posterior", fit.model))
+            if "parameters" in batch.sources:
+                params = {name: _columns(batch.spread(draws[name]), own) for name in fit.point}
+            if "state" in batch.sources:
+                start = batch.spread(draws[STATE]).clip(-LOG_LIMIT, LOG_LIMIT)
+        if self.options.abundance is not None:
+            start = np.full(batch.replicates, np.log(self.options.abundance))
+        return params, _columns(start, own)
+
+    def _grow(self, growth: Growth, start: Array, noise: Array | None, batch: Batch) -> Array:
+        options = self.options
+        births = batch.rng("process", "demographic", growth.formula.text) if options.demographic else None
+        paths = np.empty((len(batch.time), len(start)))
+        paths[0] = np.exp(start) if options.abundance is None else options.abundance
+        if (
+            options.abundance is None
+        ):  # exp(log(count)) can miss the count, and a threshold equal to it, by rounding
+            last_count = self.history.counts.last_count
+            paths[0, np.abs(paths[0] - last_count) < 1e-12 * last_count] = last_count
+        state = start
+        for index, interval in enumerate(np.diff(batch.time)):
+            if added := (options.releases - options.removals) * interval:
+                state = as_log(np.maximum(paths[index] + added, 0))
+            state = growth.step(index, state, None if noise is None else noise[index])
+            abundance = np.exp(state, out=paths[index + 1])
+            if births:
+                abundance[:] = whole_animals(abundance, births)
+            if options.ceiling is not None:
+                np.minimum(abundance, options.ceiling, out=abundance)
+            if births or options.ceiling is not None:
+                state = as_log(abundance)
+        return paths
+
+    def assumptions(self, sources: tuple[str, ...]) -> list[str]:
+        options, sentences = self.options, []
+        if "model" in sources:
+            shares = [
+                f"{fit.model} ({chance(w / sum(self.weights))})"
+                for fit, w in zip(self.fits, self.weights, strict=True)
+            ]
+            sentences.append(f"Each future follows one of the models {listed(shares, 8, 'or')}.")
+        else:
+            sentences.append(f"The futures follow the model {self.history.model}.")
+        settings = {
+            f"start from {figure(options.abundance or 0, 6)}": options.abundance,
+            f"gain {options.releases:g} a year by releases": options.releases,
+            f"lose {options.removals:g} a year by removals": options.removals,
+            f"grow at most {options.growth_cap or 0:g}-fold a year": options.growth_cap,
+            "have Poisson demographic stochasticity": options.demographic and "process" in sources,
+            f"stay under a ceiling of {figure(options.ceiling or 0, 6)}": options.ceiling,
+        }
+        if chosen := [words for words, value in settings.items() if value]:
+            sentences.append(f"They {listed(chosen)}.")
+        return sentences + self._future.describe("covariates" in sources)
+
+    def doubts(self, horizon: float) -> list[str]:
+        notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts()]
+        for fit, weight in zip(self.fits, self.weights, strict=True):
+            if weight >= _MINOR_WEIGHT * sum(self.weights) or fit is self.history:
+                notes += fit.projection_notes(named=len(self.fits) > 1)
+            if any(source.builtin and not source.is_abundance for source in formula_inputs(fit.formula)):
+                notes.append(
+                    f"{fit.model} carries its change of growth rate with time on through the whole horizon."
+                )
+        if self.options.ceiling is not None and self.options.ceiling < self.reference():
+            notes.append(
+                "The ceiling is below the starting abundance, so futures drop to it in the first step."
+            )
+        if self.options.demographic:
+            notes.append(
+                "The fitted variance already holds the demographic noise of past abundances, so some is counted twice."
+            )
+        return notes
+
+    def details(self) -> dict[str, Any]:
+        return {
+            "models": {
+                fit.model: w / sum(self.weights) for fit, w in zip(self.fits, self.weights, strict=True)
+            }
+        }
+
+    @cached_property
+    def _future(self) -> FutureCovariates:
+        inputs = [source for fit in self.fits for source in formula_inputs(fit.formula)]
+        return FutureCovariates.of(inputs, self.history.counts, self.options.covariates)
+
+    @property
+    def _whole_steps(self) -> bool:
+        return any(fit.growth.stepwise or fit.formula.terms for fit in self.fits)
+
+    @property
+    def _survey_step(self) -> float:
+        return self.history.design.step
+
+
+def horizon_notes(fit: Fit, horizon: float) -> list[str]:
+    span = float(np.ptp(fit.design.time))
+    if horizon <= span:
+        return []
+    return [
+        f"The horizon of {counted(round(horizon, 2), 'year')} is {'far ' * bool(horizon >= 2 * span)}beyond the "
+        f"{counted(round(span, 2), 'year')} that the counts span. It assumes that conditions stay as they were."
+    ]
+
+
+def _columns(values: Array, own: Array | None) -> Array:
+    return values if own is None or values.shape[-1] == 1 else values.take(own, axis=-1)
+
+
+def _interleaved(paths: list[Array], members: list[tuple[Fit, Array | None]]) -> Array:
+    if len(paths) == 1:
+        return paths[0]
+    return np.hstack(paths).take(
+        np.argsort(np.concatenate([own for _, own in members if own is not None])), axis=1
+    )

@@ -1,0 +1,149 @@
+"""Viable Population Monitoring: how the risk has moved as the counts came in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.checks import number, one_of
+from popgrowth.common.phrases import chance, counted, moment
+from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.data.counts import Counts
+from popgrowth.errors import ModelError
+from popgrowth.inference.estimation import estimate
+from popgrowth.inference.fit import SHORT_SERIES
+from popgrowth.inference.fitting import checked_counts, fit
+from popgrowth.inference.posterior import integrate
+from popgrowth.models.base import STATE
+from popgrowth.models.catalogue import growth_model
+from popgrowth.projection.closed_form import first_passage, quasi_extinction
+from popgrowth.projection.fitted_futures import horizon_notes
+from popgrowth.projection.thresholds import Level, Threshold, threshold_from
+
+MAX_YEARS = 1000
+_DRAWS = 10_000
+_LOOK_BACK = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Monitoring(Result):
+    """`table`, by time, from the counts up to then: abundance (that count), the REML estimates, and two risks.
+
+    `risk` is PopGrowth's: the closed form at the estimates, from that count. `full_risk` averages the
+    closed form over plausible parameters and true abundances; `lower` and `upper` are its 95% limits.
+    """
+
+    counts: Counts
+    model: str
+    chosen: Threshold
+    horizon: float
+    table: pd.DataFrame
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def threshold(self) -> float:
+        return self.chosen.level
+
+    def headline(self) -> str:
+        risks = self.table["full_risk"].dropna()
+        if len(risks) == 1:
+            return f"Under {self.model} alone, the risk as judged in {moment(risks.index[0])} is {chance(risks.iloc[0])}."
+        then = risks.index[
+            max(np.searchsorted(risks.index, risks.index[-1] - _LOOK_BACK, side="right") - 1, 0)
+        ]
+        change = risks.iloc[-1] - risks[then]
+        moved = "changed little" if abs(change) < 0.05 else "risen" if change > 0 else "fallen"
+        return (
+            f"Judged each year from the counts so far, by {self.model} alone, the risk has {moved}: from "
+            f"{chance(risks[then])} in {moment(then)} to {chance(risks.iloc[-1])} in {moment(risks.index[-1])}."
+        )
+
+    def summary(self) -> Summary:
+        event = f"falling to {self.chosen} within {counted(self.horizon, 'year')}"
+        caption = "By year: risk takes the estimates as known, as PopGrowth does; full risk allows for their uncertainty"
+        return Summary(
+            "Monitoring: the risk over the years",
+            [f"The event is {event}.", self.headline()],
+            values={
+                "model": self.model,
+                "threshold": self.threshold,
+                "horizon": self.horizon,
+                "seed": self.seed,
+            },
+            tables={"monitoring": Table(self.table, caption, ["risk", "full_risk", "lower", "upper"])},
+            methods=(
+                f"For monitoring, {self.model} was refitted by REML to the counts up to each year, and the closed-form "
+                "risk, which watches the population continuously, was averaged over plausible parameters."
+            ),
+            reading=self.counts.reading,
+        )
+
+
+def monitor(
+    counts: Counts,
+    threshold: Level | None = None,
+    horizon: float = 30,
+    model: str = "egss",
+    start: float | None = None,
+    seed: Seed = 1,
+    *,
+    zeros: str = "keep",
+) -> Monitoring:
+    """Refit `egss` or `egpn` to the counts up to each year from `start`, and track the risk.
+
+    The threshold and horizon stay fixed. `start` defaults to the tenth count.
+    """
+    counts, horizon, seed = (
+        checked_counts(counts, zeros),
+        number("horizon", horizon, above=0),
+        as_integer(seed),
+    )
+    growth = growth_model(model)
+    one_of("model for monitoring", model if "+" in model else growth.name, ("egss", "egpn"))
+    whole = fit(counts, model)
+    design, chosen = whole.design, threshold_from(threshold, counts.last_count, "the last count")
+    surveys = np.flatnonzero(design.observed[:, 0])
+    first = design.time[surveys[:SHORT_SERIES][-1]] if start is None else number("start", start)
+    ends = surveys[design.time[surveys] >= first]
+    if not 0 < len(ends) <= MAX_YEARS:
+        raise ModelError(
+            f"There are {len(ends):,} counts from {moment(first)} on, and monitoring takes 1 to {MAX_YEARS:,}. "
+            f"Choose a start up to {moment(design.time[-1])}."
+        )
+    so_far = design.with_counts(
+        np.where(np.arange(len(design.time))[:, None] <= ends, design.log_count, np.nan)
+    )
+    estimates = estimate(growth, so_far, "reml")
+    table = pd.DataFrame(estimates.params, pd.Index(design.time[ends], name="time")).drop(
+        columns="n0", errors="ignore"
+    )
+    table.insert(0, "abundance", pd.Series(counts.abundance, counts.time))
+    good = np.flatnonzero(~estimates.failed)
+    known = table.iloc[good]
+    risks = np.full((len(ends), 4), np.nan)
+    risks[good, 0] = quasi_extinction(known["mu"], known["sigma2"], known["abundance"], chosen.level, horizon)
+    posterior = integrate(growth, so_far.take(good))
+    for series, row in enumerate(good):
+        # The same stream every year, so that the line moves with the counts and not with chance.
+        draws = posterior.sample(_DRAWS, Streams(seed).generator("monitor"), series)
+        each = first_passage(draws["mu"], draws["sigma2"], draws[STATE] - np.log(chosen.level), horizon)
+        lower, upper = np.quantile(each, [0.025, 0.975])
+        risks[row, 1:] = each.mean(), min(lower, each.mean()), max(upper, each.mean())
+    table[["risk", "full_risk", "lower", "upper"]] = risks
+    notes = [*counts.notes, *design.notes, *horizon_notes(whole, horizon)]
+    if estimates.failed.any():
+        last = np.flatnonzero(estimates.failed)[-1]
+        notes.append(
+            f"There is no estimate for {counted(estimates.failed.sum(), 'year')}, up to {moment(table.index[last])}. {estimates.problem[last]}"
+        )
+    if (table["abundance"] <= chosen.level).any():
+        notes.append(
+            "In some years the count was already at or below the threshold, which makes their risk near 100%."
+        )
+    if (table["sigma2"] == 0).any():
+        notes.append(
+            "Where sigma2 is estimated at 0, the risk column can only be 0 or 1. Rely on the full risk."
+        )
+    return Monitoring(counts, growth.name, chosen, horizon, table, seed, tuple(notes))

@@ -1,0 +1,230 @@
+"""Simulated futures, and the measures of risk read from them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import number, one_of
+from popgrowth.common.phrases import figure, listed, moment
+from popgrowth.common.randomness import Seed
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.errors import ModelError
+from popgrowth.projection.red_list import RedListScreening, screen
+from popgrowth.projection.risk import Risk, assess_risk, reached_by_time
+from popgrowth.projection.runs import Run
+from popgrowth.projection.simulator import SOURCES, Simulator
+from popgrowth.projection.thresholds import Level, resolve_threshold
+
+MAX_KEPT = 250_000_000  # numbers: 2 GB
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_NUMBERS_FOR_QUANTILES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection(Result):
+    """Futures of true abundance. A threshold is a number, or a decline from the start such as "80%"."""
+
+    run: Run
+    _kept: Array | None  # (times, replicates)
+
+    @property
+    def time(self) -> Array:
+        return self.run.time
+
+    @property
+    def replicates(self) -> int:
+        return self.run.replicates
+
+    @property
+    def seed(self) -> int:
+        return self.run.seed
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The sources of uncertainty that are on."""
+        return self.run.sources
+
+    @property
+    def abundance(self) -> Array:
+        """True abundance, (replicates, times); column 0 is the start."""
+        if self._kept is None:
+            raise ModelError(
+                "The paths were not kept. Project with keep_paths=True, or use the risk measures."
+            )
+        return self._kept.T
+
+    @cached_property
+    def observed(self) -> Array:
+        """The same futures with observation error: what surveys would report."""
+
+        def surveys() -> Iterator[Array]:
+            for batch in self.run.batches():
+                paths = self.run.paths(batch)
+                yield paths.survey(batch.streams.generator("survey")) if paths.survey else paths.total
+
+        return _gathered(self.run, surveys()).T
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The populations, patches or stages that `part` can show."""
+        return () if self.run.part else self.run.simulator.parts
+
+    def part(self, name: str) -> "Projection":
+        """The same futures, for one population, patch or stage."""
+        return _projection(replace(self.run, part=one_of("part", name, self.parts)), self._kept is not None)
+
+    def quasi_extinction(self, threshold: Level) -> pd.Series:
+        """By time, the probability of having been at or below `threshold` at some step so far."""
+        return self._by_time(
+            lambda block, level: block <= level, resolve_threshold(threshold, self.run).level
+        )
+
+    def recovery(self, target: float) -> pd.Series:
+        """By time, the probability of having been at or above `target` at some step so far."""
+        return self._by_time(lambda block, level: block >= level, number("target", target, above=0))
+
+    def risk(self, threshold: Level | None = None, level: float = 0.95) -> Risk:
+        """The quasi-extinction curve with its limits and Monte Carlo error. The default threshold is half the start."""
+        chosen = resolve_threshold(threshold, self.run)
+        return assess_risk(
+            self.run, chosen, self.quasi_extinction(chosen.level), self.minimum, self.final, level, self.notes
+        )
+
+    def risk_by_threshold(self, thresholds: Sequence[Level]) -> pd.Series:
+        """By threshold, the probability of reaching it within the horizon."""
+        levels = [resolve_threshold(threshold, self.run).level for threshold in thresholds]
+        risks = np.searchsorted(np.sort(self.minimum), levels, side="right") / self.replicates
+        return pd.Series(risks, pd.Index(levels, name="threshold"), name="probability")
+
+    def time_to_threshold(self, threshold: Level) -> Array:
+        """For each future, the time from the start until it first reaches `threshold`; inf if it never does."""
+        level, ahead = resolve_threshold(threshold, self.run).level, self.time - self.time[0]
+        return self._each(
+            lambda block: np.where(
+                (block <= level).any(axis=0), ahead[(block <= level).argmax(axis=0)], np.inf
+            )
+        )
+
+    def ends_below(self, level: Level) -> float:
+        """The probability of being below `level` at the horizon, whatever happened before."""
+        return float(np.mean(self.final < resolve_threshold(level, self.run).level))
+
+    def ends_above(self, level: Level) -> float:
+        """The probability of being above `level` at the horizon."""
+        return float(np.mean(self.final > resolve_threshold(level, self.run).level))
+
+    def expected_minimum(self) -> float:
+        """The mean over futures of the lowest abundance that each reaches, the start included."""
+        return float(self.minimum.mean())
+
+    def red_list(self, generation_time: float, threshold: float | None = None) -> RedListScreening:
+        """Screen against Red List criteria. `threshold` is the abundance that counts as extinct."""
+        return screen(self.run, generation_time, threshold)
+
+    @cached_property
+    def final(self) -> Array:
+        """Each future's abundance at the horizon."""
+        return self._each(lambda block: block[-1].copy())
+
+    @cached_property
+    def minimum(self) -> Array:
+        """Each future's lowest abundance."""
+        return self._each(lambda block: block.min(axis=0))
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        """Abundance by time at 5, 25, 50, 75 and 95%. Paths that were not kept are sampled."""
+        paths = self._kept
+        if paths is None:
+            sample = replace(
+                self.run, replicates=min(self.replicates, _NUMBERS_FOR_QUANTILES // len(self.time))
+            )
+            paths = _gathered(sample, sample.blocks())
+        columns = ["median" if q == 0.5 else f"{q:.0%}" for q in _QUANTILES]
+        return pd.DataFrame(
+            np.quantile(paths, _QUANTILES, axis=1).T, pd.Index(self.time, name="time"), columns
+        )
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        run, span = self.run, self.time[-1] - self.time[0]
+        notes = run.simulator.doubts(span)
+        if span > run.horizon * (1 + 1e-6):
+            notes.append(
+                f"The model moves in whole steps, so the horizon is {moment(span)}, not {moment(run.horizon)}."
+            )
+        if off := [SOURCES[source] for source in run.simulator.sources if source not in run.sources]:
+            notes.append(f"Switched off: {listed(off)}. The futures are surer than the evidence is.")
+        start = run.simulator.reference(run.part)
+        if start and np.mean(self.final > 1000 * start) > 0.05:
+            notes.append(
+                "More than 5% of futures grow over a thousandfold, since nothing limits them. Set a ceiling if "
+                "the habitat has one: without it the upper range is not realistic, and the risk can be too low."
+            )
+        return tuple(dict.fromkeys(notes))
+
+    def summary(self) -> Summary:
+        run, last = self.run, self.quantiles.iloc[-1]
+        outcome = f"In {moment(self.time[-1])} the median projected abundance is {figure(last['median'], 2)}"
+        spread = f", and 9 futures in 10 lie between {figure(last['5%'], 2)} and {figure(last['95%'], 2)}."
+        assumptions = run.simulator.assumptions(run.sources)
+        return Summary(
+            f"Projection: {run.simulator.title}" + (f", {run.part}" if run.part else ""),
+            [outcome + (spread if run.sources else "."), *assumptions],
+            values={
+                "horizon": self.time[-1] - self.time[0],
+                "replicates": self.replicates,
+                "seed": self.seed,
+                "sources": self.sources,
+                "assumptions": assumptions,
+                **run.simulator.details(),
+            },
+            tables={"quantiles": Table(self.quantiles, "Projected true abundance, by quantile", detail=True)},
+            methods=run.methods(),
+        )
+
+    def _blocks(self) -> Iterable[Array]:
+        return self.run.blocks() if self._kept is None else [self._kept]
+
+    def _each(self, measure: Callable[[Array], Array]) -> Array:
+        values = np.concatenate([measure(block) for block in self._blocks()])
+        values.flags.writeable = False
+        return values
+
+    def _by_time(self, event: Callable[[Array, float], Array], level: float) -> pd.Series:
+        reached = sum(reached_by_time(event(block, level)).sum(axis=1) for block in self._blocks())
+        return pd.Series(reached / self.replicates, pd.Index(self.time, name="time"), name="probability")
+
+
+def run(
+    simulator: Simulator,
+    horizon: float,
+    replicates: int,
+    seed: Seed = None,
+    sources: Iterable[str] | None = None,
+    keep_paths: bool = True,
+) -> Projection:
+    return _projection(Run.plan(simulator, horizon, replicates, seed, sources), keep_paths)
+
+
+def _projection(plan: Run, keep_paths: bool) -> Projection:
+    return Projection(plan, _gathered(plan, plan.blocks()) if keep_paths else None)
+
+
+def _gathered(plan: Run, blocks: Iterable[Array]) -> Array:
+    size = plan.replicates * len(plan.time)
+    if size > MAX_KEPT:
+        raise ModelError(
+            f"Keeping {plan.replicates:,} paths of {len(plan.time):,} times needs {size * 8e-9:.1f} GB of memory, and "
+            f"the limit is {MAX_KEPT * 8e-9:.0f} GB. Ask for fewer, or use keep_paths=False: the risk measures still work."
+        )
+    paths, filled = np.empty((len(plan.time), plan.replicates)), 0
+    for block in blocks:
+        paths[:, filled : filled + block.shape[1]] = block
+        filled += block.shape[1]
+    paths.flags.writeable = False
+    return paths

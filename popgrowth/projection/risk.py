@@ -1,0 +1,169 @@
+"""The risk of falling to a threshold, with how sure we are of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import confidence_level
+from popgrowth.common.phrases import chance, counted, figure, moment
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.projection.runs import Run
+from popgrowth.projection.simulator import KNOWABLE
+from popgrowth.projection.thresholds import Threshold
+
+_PARAMETER_SETS, _FUTURES_EACH = 400, 200
+_THRESHOLD_SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risk(Result):
+    """`table`, by time: the probability of having been at or below the threshold, its limits and mc_error.
+
+    The probability already averages over all uncertainty. The limits are the range of the risk over
+    plausible parameters, true abundances and models: where it could settle if those were known. They
+    are NaN where none of these is uncertain.
+    """
+
+    run: Run
+    chosen: Threshold
+    level: float
+    table: pd.DataFrame
+    by_threshold: pd.Series
+    ends_below: float
+    expected_minimum: float
+    notes: tuple[str, ...]
+
+    @property
+    def threshold(self) -> float:
+        return self.chosen.level
+
+    @property
+    def probability(self) -> float:
+        """Of reaching the threshold within the horizon."""
+        return float(self.table["probability"].iloc[-1])
+
+    @property
+    def median_time(self) -> float:
+        """The time from the start by which half of the futures have reached the threshold; NaN if too few do."""
+        reached = self.table.index[self.table["probability"] >= 0.5]
+        return float(reached[0] - self.table.index[0]) if len(reached) else np.nan
+
+    def headline(self) -> str:
+        last, time = self.table.iloc[-1], self.table.index
+        period = (
+            f"within {counted(round(time[-1] - time[0], 4), 'year')}"
+            + f", by {moment(time[-1])}," * bool(time[0])
+        )
+        if not self.run.sources:
+            return f"With no uncertainty, abundance {'falls' if self.probability else 'does not fall'} to {self.chosen} {period.rstrip(',')}."
+        sentence = f"The risk of falling to {self.chosen} or below at some time {period} is {chance(self.probability)}"
+        if np.isnan(last["lower"]) or chance(last["lower"]) == chance(last["upper"]):
+            return f"{sentence}."
+        return f"{sentence} ({self.level:.0%} limits: {chance(last['lower'])} to {chance(last['upper'])})."
+
+    def summary(self) -> Summary:
+        last, time = self.table.iloc[-1], self.table.index
+        further = [
+            f"The chance of being below it in {moment(time[-1])} itself is {chance(self.ends_below)}.",
+            f"On average, the lowest abundance reached is {figure(self.expected_minimum, 2)}.",
+        ]
+        if self.median_time > 0:
+            further.append(
+                f"Half of the futures have reached it within {counted(round(self.median_time, 4), 'year')}."
+            )
+        curve = self.table.dropna(axis=1, how="all")
+        marks = np.unique(np.linspace(0, len(time) - 1, 6).round().astype(int)[1:])
+        chances = ["probability", "lower", "upper"]
+        limits = (
+            f" Its {self.level:.0%} limits are percentiles of the risk over {_PARAMETER_SETS} plausible sets of "
+            f"parameters, each with {_FUTURES_EACH} futures."
+        )
+        return Summary(
+            "Risk of falling to the threshold",
+            [self.headline(), *(further if self.run.sources else [])],
+            values={
+                "threshold": self.threshold,
+                "threshold_origin": self.chosen.origin or None,
+                "horizon": time[-1] - time[0],
+                **last.to_dict(),
+                "level": self.level,
+                "ends_below": self.ends_below,
+                "expected_minimum": self.expected_minimum,
+                "median_time": self.median_time,
+                "seed": self.run.seed,
+            },
+            tables={
+                "milestones": Table(curve.iloc[marks].drop(columns="mc_error"), "Risk by year", chances),
+                "curve": Table(curve, "Risk at every step, with its Monte Carlo error", chances, detail=True),
+                "by_threshold": Table(
+                    self.by_threshold.to_frame(), "Risk at other thresholds", chances, detail=True
+                ),
+            },
+            methods=(
+                f"Risk is the share of futures at or below {figure(self.threshold, 4)} at any step (Monte Carlo "
+                f"standard error {last['mc_error']:.1%})." + ("" if np.isnan(last["lower"]) else limits)
+            ),
+        )
+
+
+def reached_by_time(event: Array) -> Array:
+    """Whether the event has happened by each time, along the first axis."""
+    return np.logical_or.accumulate(event, axis=0)
+
+
+def assess_risk(
+    run: Run,
+    threshold: Threshold,
+    curve: pd.Series,
+    minimum: Array,
+    final: Array,
+    level: float,
+    notes: tuple[str, ...],
+) -> Risk:
+    level = confidence_level(level)
+    table = curve.to_frame().assign(lower=np.nan, upper=np.nan)
+    if set(run.sources) & set(KNOWABLE):
+        lower, upper = np.quantile(
+            _risk_by_parameter_set(run, threshold.level), [(1 - level) / 2, (1 + level) / 2], axis=1
+        )
+        table["lower"], table["upper"] = np.minimum(lower, curve), np.maximum(upper, curve)
+    # Adding a success and a failure keeps the error of a risk of 0 or 1 from reading as 0.
+    eased = (curve * run.replicates + 1) / (run.replicates + 2)
+    table["mc_error"] = np.sqrt(eased * (1 - eased) / run.replicates) if run.sources else 0.0
+    levels = np.unique([*(run.simulator.reference(run.part) * np.array(_THRESHOLD_SHARES)), threshold.level])
+    by_threshold = pd.Series(
+        [np.mean(minimum <= at) for at in levels], pd.Index(levels, name="threshold"), name="probability"
+    )
+    ends_below = float(np.mean(final < threshold.level))
+    doubts = (*_doubts(run, threshold, table, minimum), *notes)
+    return Risk(run, threshold, level, table, by_threshold, ends_below, float(minimum.mean()), doubts)
+
+
+def _risk_by_parameter_set(run: Run, threshold: float) -> Array:
+    """(times, parameter sets)."""
+    blocks = run.nested(_PARAMETER_SETS, _FUTURES_EACH).blocks()
+    return np.hstack(
+        [reached_by_time(b <= threshold).reshape(len(b), -1, _FUTURES_EACH).mean(axis=2) for b in blocks]
+    )
+
+
+def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame, minimum: Array) -> list[str]:
+    last, notes = table.iloc[-1], []
+    if last["upper"] - last["lower"] > 0.8:
+        notes.append(
+            "The limits of the risk span nearly 0 to 100%: the data allow both a safe population and one that is "
+            "almost sure to reach the threshold. Use the figure to compare actions, not as a prediction."
+        )
+    if threshold.level >= run.simulator.reference(run.part) > 0:
+        notes.append(
+            f"The threshold is not below {run.simulator.reference_name}, so it may be reached already. Choose a lower one."
+        )
+    if threshold.level == 0 and minimum.min() > 0:
+        notes.append("No future reached 0, and a log-scale model cannot. Choose a threshold above 0.")
+    if last["mc_error"] > 0.01:
+        notes.append(
+            f"With so few replicates the risk has a Monte Carlo error of {last['mc_error']:.0%}. Ask for more."
+        )
+    return notes

@@ -1,0 +1,75 @@
+"""A simulation fixed by its seed, made in blocks so that memory does not grow with the replicates."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.checks import number, whole_number
+from popgrowth.common.phrases import listed, moment
+from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.errors import ModelError
+from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, chosen_sources
+
+MAX_WORK = 10**10  # replicates x times
+MAX_REPLICATES = 50_000_000
+_BLOCK = 10_000
+_BLOCK_NUMBERS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    simulator: Simulator
+    horizon: float  # as asked; whole steps can end a little later
+    time: Array
+    replicates: int
+    seed: int
+    sources: tuple[str, ...]
+    part: str | None = None
+    repeat: int = 1
+
+    @classmethod
+    def plan(
+        cls,
+        simulator: Simulator,
+        horizon: float,
+        replicates: int,
+        seed: Seed,
+        sources: Iterable[str] | None = None,
+    ) -> "Run":
+        horizon = number("horizon", horizon, above=0)
+        time = read_only(simulator.times(horizon))
+        replicates = whole_number("replicates", replicates, at_most=MAX_REPLICATES)
+        if replicates * len(time) > MAX_WORK:
+            raise ModelError(
+                f"{replicates:,} replicates of {len(time):,} times pass the limit of {MAX_WORK:,} simulated "
+                "values. Ask for fewer replicates or a shorter horizon."
+            )
+        return cls(
+            simulator, horizon, time, replicates, as_integer(seed), chosen_sources(sources, simulator.sources)
+        )
+
+    def nested(self, draws: int, repeat: int) -> "Run":
+        """A run in which each of `draws` sets of parameters, state and model has `repeat` futures."""
+        return replace(self, replicates=draws * repeat, repeat=repeat)
+
+    def methods(self) -> str:
+        allowing = listed(SOURCES[source] for source in self.sources) or "no uncertainty"
+        opening = (
+            f"True abundance was projected to {moment(self.time[-1])} in {self.replicates:,} simulated futures, "
+            f"allowing for {allowing}."
+        )
+        return " ".join([opening, *self.simulator.assumptions(self.sources)])
+
+    def batches(self) -> Iterator[Batch]:
+        size = max(1, min(_BLOCK, _BLOCK_NUMBERS // len(self.time)) // self.repeat) * self.repeat
+        for block, start in enumerate(range(0, self.replicates, size)):
+            streams = Streams(self.seed).child(self.repeat, block)
+            yield Batch(self.time, min(size, self.replicates - start), self.sources, streams, self.repeat)
+
+    def paths(self, batch: Batch) -> Paths:
+        paths = self.simulator.simulate(batch)
+        return paths if self.part is None else Paths(paths.parts[self.part])
+
+    def blocks(self) -> Iterator[Array]:
+        """True abundance, (times, replicates of the block)."""
+        return (self.paths(batch).total for batch in self.batches())

@@ -1,0 +1,122 @@
+"""What a source of futures must offer. One population, linked herds and a metapopulation all end in
+the same `Projection` by implementing `Simulator`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import one_of
+from popgrowth.common.randomness import Streams
+from popgrowth.errors import ModelError
+from popgrowth.inference.fit import Fit
+
+SOURCES = {
+    "process": "good and bad years",
+    "parameters": "uncertainty of the parameters",
+    "state": "uncertainty of today's true abundance",
+    "covariates": "future covariates",
+    "model": "the choice of model",
+}
+KNOWABLE = ("parameters", "state", "model")  # more study could remove these; the rest is chance
+MAX_STEPS = 100_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A block of futures to simulate."""
+
+    time: Array
+    replicates: int
+    sources: tuple[str, ...]  # those switched on
+    streams: Streams
+    repeat: int = 1  # this many consecutive futures share each draw of what is knowable
+
+    def rng(self, source: str, *names: str | int) -> np.random.Generator | None:
+        """The named stream of a source, or None where that source is off."""
+        return self.streams.generator(source, *names) if source in self.sources else None
+
+    @property
+    def distinct(self) -> int:
+        return self.replicates // self.repeat
+
+    def spread(self, draws: Array) -> Array:
+        """From `distinct` draws of something knowable to one for each future."""
+        return draws if self.repeat == 1 else np.repeat(draws, self.repeat, axis=-1)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """True abundance, (times, replicates)."""
+
+    total: Array
+    parts: Mapping[str, Array] = field(default_factory=dict)  # by population, patch or stage
+    survey: Callable[[np.random.Generator], Array] | None = None  # adds observation error to `total`
+
+
+class Simulator(ABC):
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def sources(self) -> tuple[str, ...]:
+        """The sources of uncertainty that apply."""
+
+    @abstractmethod
+    def reference(self, part: str | None = None) -> float:
+        """The abundance, of the total or a part, from which a percent decline is measured."""
+
+    @abstractmethod
+    def times(self, horizon: float) -> Array:
+        """From the start to the horizon; see `stepped_times`."""
+
+    @abstractmethod
+    def simulate(self, batch: Batch) -> Paths:
+        """Must depend on the batch alone: a projection simulates again rather than keep everything."""
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def reference_name(self) -> str:
+        return "the starting abundance"
+
+    @property
+    def history(self) -> Fit | None:
+        """A fit whose counts and smoothed states lead up to the start, for figures."""
+        return None
+
+    def assumptions(self, sources: tuple[str, ...]) -> list[str]:
+        """Sentences that say how the futures were made."""
+        return []
+
+    def doubts(self, horizon: float) -> list[str]:
+        return []
+
+    def details(self) -> dict[str, Any]:
+        """Further values for JSON."""
+        return {}
+
+
+def stepped_times(start: float, step: float, horizon: float, whole_steps: bool = True) -> Array:
+    """Times a step apart. With `whole_steps` the last is at or after the horizon; otherwise exactly on it."""
+    steps = np.ceil(horizon / step - 1e-9)
+    if steps > MAX_STEPS:
+        raise ModelError(
+            f"The horizon is {steps:,.0f} steps away, and the limit is {MAX_STEPS:,}. Shorten it."
+        )
+    ahead = np.round(np.arange(max(steps, 1) + 1) * step, 10)
+    return start + (ahead if whole_steps else np.minimum(ahead, horizon))
+
+
+def chosen_sources(asked: Iterable[str] | None, applying: Iterable[str]) -> tuple[str, ...]:
+    wanted = SOURCES if asked is None else [asked] if isinstance(asked, str) else list(asked)
+    for source in wanted:
+        one_of("source of uncertainty", source, SOURCES)
+    return tuple(source for source in SOURCES if source in wanted and source in applying)

@@ -1,0 +1,40 @@
+"""A threshold, given as an abundance or as a percent decline."""
+
+from dataclasses import dataclass
+
+from popgrowth.common.checks import number
+from popgrowth.common.phrases import figure
+from popgrowth.errors import ModelError
+from popgrowth.projection.runs import Run
+
+Level = float | str
+
+
+@dataclass(frozen=True)
+class Threshold:
+    level: float
+    origin: str = ""  # how it was chosen, if it was not given as a number
+
+    def __str__(self) -> str:
+        return figure(self.level, 4) + (f" ({self.origin})" if self.origin else "")
+
+
+def threshold_from(given: Level | None, reference: float, reference_name: str) -> Threshold:
+    if given is None:
+        return Threshold(reference / 2, f"half of {reference_name}, since no threshold was given")
+    if isinstance(given, str):
+        text = given.strip()
+        try:
+            given = float(text.removesuffix("%"))
+        except ValueError:
+            raise ModelError(
+                f"Cannot read the threshold {text!r}. Give a number such as 50, or a decline such as 80%."
+            ) from None
+        if text.endswith("%"):
+            decline = number("A percent decline", given, above=0, below=100)
+            return Threshold(reference * (100 - decline) / 100, f"{decline:g}% below {reference_name}")
+    return Threshold(number("threshold", given, at_least=0))
+
+
+def resolve_threshold(given: Level | None, run: Run) -> Threshold:
+    return threshold_from(given, run.simulator.reference(run.part), run.simulator.reference_name)

@@ -1,0 +1,154 @@
+"""Where the uncertainty of final abundance comes from."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.phrases import moment
+from popgrowth.common.randomness import Seed
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.errors import ModelError
+from popgrowth.projection.projecting import Source, simulator_for
+from popgrowth.projection.runs import Run
+from popgrowth.projection.simulator import SOURCES
+
+_GROUPS = 50  # left out in turn, for the jackknife's Monte Carlo errors
+_MAX_REPLICATES = 2_000_000
+_ADVICE = {
+    "process": "More study cannot remove that part",
+    "parameters": "More years of counts would narrow that part",
+    "state": "A precise survey would narrow that part",
+    "covariates": "Better forecasts of them would narrow that part",
+    "model": "Learning whether the population is regulated would narrow that part",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Partition(Result):
+    """`table`, by source: variance_without, reduction and share, with Monte Carlo errors.
+
+    `reduction` is (Var(all) - Var(all but this)) / Var(all); it can be negative and does not add up to 1.
+    `share` is the Shapley value over all on/off combinations, which does add up to 1.
+    """
+
+    table: pd.DataFrame
+    variance: float
+    scale: str
+    final_time: float
+    replicates: int
+    seed: int
+    notes: tuple[str, ...]
+
+    def headline(self) -> str:
+        top = self.table["share"].idxmax()
+        share = self.table.loc[top, "share"]
+        amount = "nearly all" if share > 0.95 else f"about {5 * round(20 * share)}%"
+        return (
+            f"The largest source of doubt about abundance in {moment(self.final_time)} is {SOURCES[top]}, "
+            f"with {amount} of it. {_ADVICE[top]}."
+        )
+
+    def summary(self) -> Summary:
+        what = "log abundance" if self.scale == "log" else "abundance"
+        caption = (
+            f"Variance of final {what} without each source, the fraction that this removes, and each source's "
+            "fair (Shapley) share, with Monte Carlo errors"
+        )
+        return Summary(
+            "Where the uncertainty comes from",
+            [self.headline()],
+            values={
+                "scale": self.scale,
+                "variance": self.variance,
+                "replicates": self.replicates,
+                "seed": self.seed,
+            },
+            tables={"sources": Table(self.table, caption, decimals=dict.fromkeys(self.table.columns[1:], 3))},
+            methods=(
+                f"The variance of final {what} was shared among its sources by Shapley values, from every on/off "
+                f"combination of them with {self.replicates:,} futures on common random numbers."
+            ),
+        )
+
+
+def partition(
+    source: Source,
+    horizon: float = 20,
+    replicates: int = 10_000,
+    seed: Seed = None,
+    *,
+    scale: str = "abundance",
+    **options: Any,
+) -> Partition:
+    """Share the variance of final abundance, or of its "log", among the sources. Options are `project`'s."""
+    one_of("scale", scale, ("abundance", "log"))
+    whole_number("replicates", replicates, at_least=2 * _GROUPS, at_most=_MAX_REPLICATES)
+    plan = Run.plan(simulator_for(source, options), horizon, replicates, seed)
+    sources, notes = plan.sources, plan.simulator.doubts(horizon)
+    subsets = [subset for size in range(len(sources) + 1) for subset in itertools.combinations(sources, size)]
+    finals = np.array(
+        [np.concatenate([block[-1].copy() for block in replace(plan, sources=on).blocks()]) for on in subsets]
+    )
+    if scale == "log":
+        vanished = finals.min() < 1e-100
+        notes += ["Some futures end at 0, so the log is that of abundance + 1."] * bool(vanished)
+        finals = np.log(finals + vanished)
+    variances = dict(zip(subsets, _jackknife_variances(finals), strict=True))
+    total = variances[sources]
+    if total[0] <= 1e-24 * np.abs(finals[-1]).max() ** 2:
+        raise ModelError("Final abundance does not vary, so there is no variance to share among sources.")
+    rows = {}
+    with np.errstate(all="ignore"):
+        for name in sources:
+            without = variances[tuple(other for other in sources if other != name)]
+            reduction, share = 1 - without / total, _shapley(name, sources, variances) / total
+            rows[name] = without[0], reduction[0], _error(reduction), share[0], _error(share)
+    columns = ["variance_without", "reduction", "reduction_error", "share", "share_error"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("source")
+    if not _error(total) < 0.2 * total[0]:
+        advice = 'Use scale="log", or set a ceiling.' if scale == "abundance" else "Read the shares as rough."
+        notes.insert(
+            0, f"A few extreme futures dominate this variance, so it changes from run to run. {advice}"
+        )
+    return Partition(
+        table,
+        float(total[0]),
+        scale,
+        float(plan.time[-1]),
+        plan.replicates,
+        plan.seed,
+        tuple(dict.fromkeys(notes)),
+    )
+
+
+def _jackknife_variances(finals: Array) -> Array:
+    """For each row, its variance and then its variance without each group of replicates."""
+    centred = finals - np.median(finals, axis=1, keepdims=True)
+    groups = np.array_split(centred, _GROUPS, axis=1)
+    moments = np.array([[(group**power).sum(axis=1) for power in range(3)] for group in groups])
+    kept = np.vstack([np.ones(_GROUPS), 1 - np.eye(_GROUPS)])
+    count, total, squares = np.einsum("kg,gps->psk", kept, moments)
+    return (squares - total**2 / count) / (count - 1)
+
+
+def _shapley(name: str, sources: tuple[str, ...], variances: dict[tuple[str, ...], Array]) -> Array:
+    """What the source adds to the variance, averaged over all orders of switching the sources on."""
+    gains = [
+        (variance - variances[tuple(other for other in subset if other != name)])
+        / (len(sources) * math.comb(len(sources) - 1, len(subset) - 1))
+        for subset, variance in variances.items()
+        if name in subset
+    ]
+    return np.sum(gains, axis=0)
+
+
+def _error(estimates: Array) -> float:
+    return math.hypot(*(estimates[1:] - estimates[1:].mean())) * math.sqrt(
+        1 - 1 / _GROUPS
+    )  # hypot cannot overflow
