@@ -19,9 +19,7 @@ MU = -0.02
 def known_ratio_width(log_counts, sigma2, tau2):
     """The exact t interval of a statistician who is told sigma2 / tau2, by dense matrices."""
     time = np.flatnonzero(~np.isnan(log_counts))
-    whiten = np.linalg.inv(
-        np.linalg.cholesky(sigma2 * np.minimum.outer(time, time) + tau2 * np.eye(len(time)))
-    )
+    whiten = np.linalg.inv(np.linalg.cholesky(sigma2 * np.minimum.outer(time, time) + tau2 * np.eye(len(time))))
     columns = whiten @ np.column_stack([np.ones(len(time)), time])
     squares = np.linalg.lstsq(columns, whiten @ log_counts[time])[1][0]
     variance = squares / (len(time) - 2) * np.linalg.inv(columns.T @ columns)[1, 1]
@@ -78,9 +76,7 @@ def cases():
         step_variance = 0.02 * -np.expm1(-2 * rate) / (2 * rate)
 
         def simulate(rng, n, series, rate=rate, step_variance=step_variance):
-            return regulated(
-                rng, n, series, lambda x: np.expm1(-rate) * (x - log_capacity), step_variance, 0.01
-            )
+            return regulated(rng, n, series, lambda x: np.expm1(-rate) * (x - log_capacity), step_variance, 0.01)
 
         yield (
             "ouss",
@@ -93,11 +89,7 @@ def model_coverage(model, truth, simulate, years, series, method=None, seed=2):
     truth = pd.Series(truth)
     hits = []
     for log_counts in simulate(np.random.default_rng([seed, years]), years, series)[1].T:
-        limits = (
-            pg.fit(pg.Counts(np.arange(years), np.exp(log_counts)), model)
-            .conf_int(method=method)
-            .loc[truth.index]
-        )
+        limits = pg.fit(pg.Counts(np.arange(years), np.exp(log_counts)), model).conf_int(method=method).loc[truth.index]
         hits.append((limits["lower"] <= truth) & (truth <= limits["upper"]))
     return pd.DataFrame(hits).mean()
 

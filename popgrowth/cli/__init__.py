@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -16,13 +17,12 @@ from popgrowth.errors import PopGrowthError
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-    )
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     # Importing only the command asked for keeps the start quick.
     for name in arguments[:1] if arguments[:1] and arguments[0] in names else names:
         app.command(name)(expand_groups(importlib.import_module(f"{commands.__name__}.{name}").command))
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(arguments, prog_name="popgrowth", obj=arguments)
     except PopGrowthError as error:

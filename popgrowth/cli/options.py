@@ -13,9 +13,11 @@ ReplicatesOption = Annotated[int, typer.Option(help="Number of simulated futures
 HorizonOption = Annotated[float, typer.Option(help="Years to look ahead.")]
 ThresholdOption = Annotated[
     str | None,
-    typer.Option(
-        help="Quasi-extinction level: a number, or a decline such as 80%. Default: half of the last count."
-    ),
+    typer.Option(help="Quasi-extinction level: a number, or a decline such as 80%. Default: half of the last count."),
+]
+SourcesOption = Annotated[
+    str | None,
+    typer.Option(help="The uncertainties to keep on, from process,parameters,state,covariates,model; or none."),
 ]
 
 
@@ -33,12 +35,14 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
-            )
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
         command(**values)
 
     parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def source_list(text: str | None) -> list[str] | None:
+    return None if text is None else [name for name in text.replace(",", " ").split() if name != "none"]

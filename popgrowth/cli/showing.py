@@ -48,6 +48,8 @@ class Output:
             sys.stdout.flush()
             sys.stdout.buffer.write(content)
         else:
+            if format == "html":
+                print(*result.summary().statements, sep="\n")
             print(f"Wrote {write_whole(self.output, content)}", file=sys.stderr)
 
     def _chosen_format(self) -> str:
@@ -56,9 +58,7 @@ class Output:
         endings = {f".{name}": name for name in FORMATS} | {".txt": "text", ".htm": "html", "": "text"}
         ending = self.output.suffix.lower() if self.output else ""
         if ending not in endings:
-            raise DataError(
-                f"The ending {ending} names no format. Add --format with one of: {', '.join(FORMATS)}."
-            )
+            raise DataError(f"The ending {ending} names no format. Add --format with one of: {', '.join(FORMATS)}.")
         return endings[ending]
 
 

@@ -24,9 +24,7 @@ def run_tasks(
     of workers, so that results do not depend on it.
     """
     if executor is not None and not hasattr(executor, "submit"):
-        raise ModelError(
-            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
-        )
+        raise ModelError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
     if executor is None and len(tasks) < 2:
         return [work(task) for task in tasks]
     with ExitStack() as stack:

@@ -33,9 +33,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise DataError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes; keep data in CSV files.")
     try:
-        content = tomllib.loads(
-            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        content = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except UnicodeDecodeError:
         raise DataError(f"{path} is not UTF-8 text. Save it again with the encoding UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -44,9 +42,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     if version is None:
         raise DataError(f"{path}: format: missing. Put the line 'format = {FORMAT}' at the top of the file.")
     if version != FORMAT:
-        raise DataError(
-            f"{path}: format: is {version!r}, but this popgrowth reads format {FORMAT}. Upgrade it."
-        )
+        raise DataError(f"{path}: format: is {version!r}, but this popgrowth reads format {FORMAT}. Upgrade it.")
     return content
 
 

@@ -75,9 +75,7 @@ class Counts(Result):
         )
 
     @classmethod
-    def from_pairs(
-        cls, time: ArrayLike, start: ArrayLike, end: ArrayLike, name: str | None = None
-    ) -> "Counts":
+    def from_pairs(cls, time: ArrayLike, start: ArrayLike, end: ArrayLike, name: str | None = None) -> "Counts":
         """A managed population counted at the start and end of consecutive intervals.
 
         Animals were added or taken out between the intervals, so only the multipliers end / start
@@ -89,9 +87,7 @@ class Counts(Result):
             raise DataError("Start and end counts need two or more evenly spaced rows, with none left out.")
         unusable = ~((starts.abundance > 0) & (ends.abundance > 0))
         if unusable.any():
-            raise DataError(
-                f"The start and end counts of {moment(starts.time[unusable][0])} must be above 0."
-            )
+            raise DataError(f"The start and end counts of {moment(starts.time[unusable][0])} must be above 0.")
         index = np.cumprod(np.r_[1, ends.abundance / starts.abundance])
         note = (
             "This is an index chained from start and end counts, net of animals added or taken out. "
@@ -158,9 +154,7 @@ def _numbers(what: str, values: Any) -> Array:
     if raw.ndim != 1 or not len(raw):
         raise DataError(f"{what} must be a list of numbers, one for each row.")
     if len(raw) > MAX_ROWS:
-        raise DataError(
-            f"A series may have {MAX_ROWS:,} rows at most, not {len(raw):,}. Summarise it by year."
-        )
+        raise DataError(f"A series may have {MAX_ROWS:,} rows at most, not {len(raw):,}. Summarise it by year.")
     if raw.dtype.kind in "mM":
         raise DataError(f"{what} holds dates. Give years as numbers, or let read_counts convert the table.")
     if raw.dtype.kind in "fiu":
@@ -190,9 +184,7 @@ def _check_times(times: Array) -> None:
 def _amounts(what: str, values: Any, times: Array) -> Array:
     numbers = _numbers(what, values)
     if len(numbers) != len(times):
-        raise DataError(
-            f"time has {len(times)} values but {what} has {len(numbers)}. Give one for each time."
-        )
+        raise DataError(f"time has {len(times)} values but {what} has {len(numbers)}. Give one for each time.")
     for row in np.flatnonzero((numbers < 0) | np.isinf(numbers)):
         place = f"{what} at time {moment(times[row])} (row {row + 1}) is {numbers[row]:g}"
         if numbers[row] in MISSING_CODES:
@@ -204,9 +196,7 @@ def _amounts(what: str, values: Any, times: Array) -> Array:
     return numbers
 
 
-def _covariate_table(
-    covariates: pd.DataFrame | Mapping[str, Any] | None, order: Array
-) -> pd.DataFrame | None:
+def _covariate_table(covariates: pd.DataFrame | Mapping[str, Any] | None, order: Array) -> pd.DataFrame | None:
     if covariates is None:
         return None
     try:
@@ -216,11 +206,7 @@ def _covariate_table(
     if table.columns.empty:
         return None
     if len(table) != len(order):
-        raise DataError(
-            f"time has {len(order)} values but covariates has {len(table)} rows. Give one for each."
-        )
+        raise DataError(f"time has {len(order)} values but covariates has {len(table)} rows. Give one for each.")
     if table.columns.has_duplicates:
-        raise DataError(
-            f"Two covariates are named {table.columns[table.columns.duplicated()][0]!r}. Rename one."
-        )
+        raise DataError(f"Two covariates are named {table.columns[table.columns.duplicated()][0]!r}. Rename one.")
     return table.iloc[order].reset_index(drop=True)

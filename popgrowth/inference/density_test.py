@@ -50,7 +50,8 @@ class DensityDependenceTest(Result):
         return Summary(
             f"Test of density dependence: {self.model}",
             [
-                f"The {self.statistic_name} is {figure(self.statistic)}, with p = {figure(self.pvalue, 2)}. This {verdict}."
+                f"The {self.statistic_name} is {figure(self.statistic)}, with p = "
+                f"{figure(self.pvalue, 2)}. This {verdict}."
             ],
             values=values | {"replicates": len(self.simulated) + self.failed},
             methods=(
@@ -80,9 +81,7 @@ def density_dependence_test(
     design = lay_out(counts, growth, formula.terms)
     fit_design(counts, formula, design)  # raises where the model cannot be fitted
     null_design = replace(design, stepwise=False)
-    null_fit = fit_design(
-        counts, replace(formula, growth=null), null_design, "ml" if growth.stepwise else "reml"
-    )
+    null_fit = fit_design(counts, replace(formula, growth=null), null_design, "ml" if growth.stepwise else "reml")
 
     def statistics(series: Design) -> tuple[Array, Array]:
         return _slope_t(growth, series) if growth.stepwise else _likelihood_ratio(growth, null, series)
@@ -114,6 +113,4 @@ def _slope_t(model: GrowthModel, design: Design) -> tuple[Array, Array]:
 
 def _likelihood_ratio(model: GrowthModel, null: GrowthModel, design: Design) -> tuple[Array, Array]:
     full, reduced = estimate(model, design, "conditional"), estimate(null, design, "conditional")
-    return np.maximum(2 * (full.loglik - reduced.loglik), 0), np.where(
-        full.failed, full.problem, reduced.problem
-    )
+    return np.maximum(2 * (full.loglik - reduced.loglik), 0), np.where(full.failed, full.problem, reduced.problem)

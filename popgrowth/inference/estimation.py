@@ -31,9 +31,7 @@ class Estimates:
     loglik: Array
     positions: Array
     problem: Array  # a message, or "" for a good fit
-    unbounded: (
-        Array  # the ML likelihood had no finite maximum, so the estimates take the first count as given
-    )
+    unbounded: Array  # the ML likelihood had no finite maximum, so the estimates take the first count as given
 
     @property
     def params(self) -> dict[str, Array]:
@@ -46,9 +44,7 @@ class Estimates:
 
 def estimate(model: GrowthModel, design: Design, likelihood: Likelihood) -> Estimates:
     surface = Surface.of(model, design, likelihood)
-    batches = [
-        _estimate(surface.take(slice(start, start + BATCH))) for start in range(0, design.series, BATCH)
-    ]
+    batches = [_estimate(surface.take(slice(start, start + BATCH))) for start in range(0, design.series, BATCH)]
     return Estimates(
         parameter_names(model, design),
         *(np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True)),
@@ -96,9 +92,7 @@ def fitted_surface(surface: Surface, unbounded: bool) -> Surface:
     """The surface whose maximum is reported: for an unbounded one, that with tau2 held at 0."""
     if not unbounded:
         return surface
-    axes = tuple(
-        axis.pinned(float(axis.name == "share")) if axis.name != "sigma2" else axis for axis in surface.axes
-    )
+    axes = tuple(axis.pinned(float(axis.name == "share")) if axis.name != "sigma2" else axis for axis in surface.axes)
     return Surface(surface.model, surface.design, "conditional", axes)
 
 

@@ -108,11 +108,11 @@ class Fit(Result):
     def state_is_uncertain(self) -> bool:
         return self.growth.has_observation_error
 
-    def projection_notes(self, named: bool) -> list[str]:
-        """The notes that still matter once parameters are drawn, with the model's name if it is one of several."""
+    def projection_notes(self, label: str | None = None) -> list[str]:
+        """The notes that still matter once parameters are drawn. Those on this fit alone get the label."""
         shared = (*self.counts.notes, *self._length_notes())
         kept = [note for note in self.notes if note not in BOUNDARY_NOTES.values()]
-        return [f"{self.model}: {note}" if named and note not in shared else note for note in kept]
+        return [f"{label}: {note}" if label and note not in shared else note for note in kept]
 
     def observe(self, abundance: Array, params: Params, rng: np.random.Generator) -> Array:
         """What surveys like the past ones would report of these true abundances."""
@@ -170,9 +170,7 @@ class Fit(Result):
         """Quantities that follow from the estimates at mean covariates, such as the carrying capacity."""
         withheld = self.growth.unidentified(self.point, self.design)
         values = {name: float(np.squeeze(value)) for name, value in self._derive(self.point).items()}
-        return pd.Series(
-            {k: v for k, v in values.items() if np.isfinite(v) and k not in withheld}, dtype=float
-        )
+        return pd.Series({k: v for k, v in values.items() if np.isfinite(v) and k not in withheld}, dtype=float)
 
     @cached_property
     def trend(self) -> Trend | None:
@@ -208,9 +206,7 @@ class Fit(Result):
     def _general_notes(self) -> list[str]:
         notes = [*self.counts.notes, *self.design.notes, *self._length_notes()]
         if self.design.uses_abundance and self.growth.has_observation_error:
-            notes.append(
-                "Terms in N use the counts as exact, so observation error can pass for density dependence."
-            )
+            notes.append("Terms in N use the counts as exact, so observation error can pass for density dependence.")
         return notes + self.growth.doubts(self.point, self.design)
 
     def _derived_table(self) -> pd.DataFrame:
@@ -229,18 +225,16 @@ class Fit(Result):
         per = f"per step of {moment(step)} years" if growth.stepwise and step != 1 else "per year"
         times = self.counts.time[self.counts.surveyed]
         estimates = pd.concat({"estimate": self.params, "se": self.se}, axis=1).join(self._usual_limits)
+        measures = pd.DataFrame({"method": [self.method], "nobs": self.nobs, "loglik": self.loglik, "aicc": self.aicc})
         tables = {
             "estimates": Table(estimates.rename_axis("parameter"), f"Estimates ({per}) with 95% limits"),
             "derived_limits": Table(
                 self._derived_table(),
                 "Derived quantities with 95% limits"
                 + (", at mean covariates" if self.design.terms else "")
-                + (
-                    ' ("-": many plausible fits have none)'
-                    if self._derived_table().isna().any(axis=None)
-                    else ""
-                ),
+                + (' ("-": many plausible fits have none)' if self._derived_table().isna().any(axis=None) else ""),
             ),
+            "measures": Table(measures.dropna(axis=1), "The fit: intervals used and scores"),
             "residuals": Table(self.residual_table, "One-step residuals, on the log scale", detail=True),
             "states": Table(self.states(), "Estimated true abundance with 95% limits", detail=True),
         }

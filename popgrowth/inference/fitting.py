@@ -37,9 +37,7 @@ def fit(
         return fit_bayes(counts, formula, **bayes_options)
     bayes_options.pop("seed", None)  # harmless: a likelihood fit draws nothing
     if bayes_options:
-        raise ModelError(
-            f'{next(iter(bayes_options))} is not an option of this method. Did you mean method="bayes"?'
-        )
+        raise ModelError(f'{next(iter(bayes_options))} is not an option of this method. Did you mean method="bayes"?')
     return fit_design(counts, formula, lay_out(counts, formula.growth, formula.terms), method)
 
 
@@ -60,7 +58,5 @@ def chosen_likelihood(growth: GrowthModel, method: str | None) -> Likelihood:
 
 def checked_counts(counts: Counts, zeros: str = "keep") -> Counts:
     if not isinstance(counts, Counts):
-        raise DataError(
-            f"Give Counts, not a {type(counts).__name__}. read_counts makes them from a file or table."
-        )
+        raise DataError(f"Give Counts, not a {type(counts).__name__}. read_counts makes them from a file or table.")
     return counts if zeros == "keep" else counts.between(zeros=zeros)

@@ -49,9 +49,7 @@ class Surface:
         width = max(_CACHE_SIZED // len(self.design.time), _NARROWEST_BATCH)
         points = max(1, width // max(self.design.series, positions.shape[2]))
         starts = range(0, positions.shape[1], points)
-        return np.concatenate(
-            [read(self.solve(positions[:, start : start + points])) for start in starts], axis=-2
-        )
+        return np.concatenate([read(self.solve(positions[:, start : start + points])) for start in starts], axis=-2)
 
 
 class Solution:

@@ -81,10 +81,7 @@ class LikelihoodFit(Fit):
         attrs = {}
         if method == "bootstrap":
             refits, attrs["failed"] = self.bootstrap(checked_replicates(replicates, 20), generator(seed))
-            limits = {
-                name: np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
-                for name, values in refits.items()
-            }
+            limits = {name: np.quantile(values, [(1 - level) / 2, (1 + level) / 2]) for name, values in refits.items()}
         elif method == "integrated":
             limits = default_limits(self._posterior, self.point, level)
         else:
@@ -95,9 +92,7 @@ class LikelihoodFit(Fit):
 
     def bootstrap(self, replicates: int, rng: np.random.Generator) -> tuple[dict[str, Array], int]:
         """The estimates from series simulated from this fit, and how many refits failed (with a warning)."""
-        refits, problems = refit_simulated(
-            self.growth, self.point, self.design, self.likelihood, replicates, rng
-        )
+        refits, problems = refit_simulated(self.growth, self.point, self.design, self.likelihood, replicates, rng)
         if note := failure_note(problems):
             warnings.warn(note, PopGrowthWarning, stacklevel=3)
         return refits, int((problems != "").sum())
@@ -115,9 +110,7 @@ class LikelihoodFit(Fit):
 
     @cached_property
     def _linear_se(self) -> Array:
-        surface = fitted_surface(
-            Surface.of(self.growth, self.design, self.likelihood), self.estimates.unbounded[0]
-        )
+        surface = fitted_surface(Surface.of(self.growth, self.design, self.likelihood), self.estimates.unbounded[0])
         return linear_standard_errors(surface, self.estimates.positions[:, 0])
 
     def _wald(self, level: float) -> dict[str, Array]:
@@ -167,9 +160,7 @@ class LikelihoodFit(Fit):
         return pd.DataFrame(columns, design.time[design.first_row :][used])
 
     def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Array:
-        return np.exp(
-            np.hstack(list(simulated_batches(self.growth, self.point, self.design, replicates, rng)))
-        ).T
+        return np.exp(np.hstack(list(simulated_batches(self.growth, self.point, self.design, replicates, rng)))).T
 
     def _method_words(self) -> tuple[str, str]:
         fitted_by = "restricted maximum likelihood (REML)" if self.method == "reml" else "maximum likelihood"

@@ -94,18 +94,16 @@ class Posterior:
         from scipy.optimize.elementwise import find_root
 
         def excess(x: Array, series: Array, tail: Array) -> Array:
-            return (
-                np.nansum(self.weights[:, series.astype(int)] * below(x, series.astype(int)), axis=0) - tail
-            )
+            return np.nansum(self.weights[:, series.astype(int)] * below(x, series.astype(int)), axis=0) - tail
 
         each = np.where(self.weights > _NEGLIGIBLE_WEIGHT, each, np.nan)
         low, high = np.nanmin(each, axis=1).ravel(), np.nanmax(each, axis=1).ravel()
         margin = 1e-3 * (high - low) + 1e-12 * np.abs(high)
         series, tail = (array.ravel() for array in np.meshgrid(np.arange(each.shape[2]), tails))
         tolerances = {"xrtol": 1e-11, "fatol": 1e-11}
-        return find_root(
-            excess, (low - margin, high + margin), args=(series, tail), tolerances=tolerances
-        ).x.reshape(2, -1)
+        return find_root(excess, (low - margin, high + margin), args=(series, tail), tolerances=tolerances).x.reshape(
+            2, -1
+        )
 
     def _axis_quantiles(self, name: str, tails: Array) -> Array:
         index = [axis.name for axis in self.surface.axes].index(name)
@@ -118,13 +116,9 @@ def integrate(model: GrowthModel, design: Design) -> Posterior:
     surface = Surface.of(model, design, "reml")
     low, high = np.zeros((len(surface.axes), 1)), np.ones((len(surface.axes), 1))
     for _ in range(_ZOOMS + 1):
-        edges = [
-            np.linspace(a, b, axis.cells + 1) for axis, a, b in zip(surface.axes, low, high, strict=True)
-        ]
+        edges = [np.linspace(a, b, axis.cells + 1) for axis, a, b in zip(surface.axes, low, high, strict=True)]
         packed = surface.in_pieces(grid_positions([(edge[1:] + edge[:-1]) / 2 for edge in edges]), _pack)
-        masses = [
-            axis.prior_mass(edge[:-1], edge[1:]) for axis, edge in zip(surface.axes, edges, strict=True)
-        ]
+        masses = [axis.prior_mass(edge[:-1], edge[1:]) for axis, edge in zip(surface.axes, edges, strict=True)]
         loglik = np.where(np.isfinite(packed).all(axis=(0, 1)), packed[0, 0], -np.inf)
         weights = np.exp(loglik - loglik.max(axis=0)) * grid_positions(masses).prod(axis=0)
         weights /= weights.sum(axis=0)

@@ -59,9 +59,7 @@ def _reach(solution: Solution, floor: float) -> Array:
             excess = 2 * slack / solution.observations
             half_width = np.sqrt(solution.residual_squares * np.expm1(excess) * spread)
             # The roots of ln x + 1 / x - 1 = excess.
-            shrink, grow = (
-                -1 / special.lambertw(-np.exp(-1 - excess - 1e-14), branch).real for branch in (-1, 0)
-            )
+            shrink, grow = (-1 / special.lambertw(-np.exp(-1 - excess - 1e-14), branch).real for branch in (-1, 0))
         is_variance = np.isin(solution.names, VARIANCES)[:, None, None]
         lower = np.where(is_variance, values * shrink, values - half_width)
         upper = np.where(is_variance, values * grow, values + half_width)

@@ -23,6 +23,10 @@ MAX_MODELS = 200
 MAX_LOSS = 0.2  # the share of intervals that a default candidate may cost the others
 
 
+class Unrankable(ModelError):
+    """Models can be fitted, but the counts are too few for AICc."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Result):
     """`table` has a row for each model as given; `fits` holds those that could be fitted, each to all its data."""
@@ -49,9 +53,7 @@ class Ranking(Result):
         total of the models that hold the parameter. An estimate on a boundary has no variance, so se
         is NaN where such models carry more than 1% of the weight.
         """
-        rows = [
-            (*row, weight) for model, weight in self.weights.items() for row in _comparable(self.fits[model])
-        ]
+        rows = [(*row, weight) for model, weight in self.weights.items() for row in _comparable(self.fits[model])]
         parts = pd.DataFrame(rows, columns=["parameter", "estimate", "se", "weight"])
         averaged = {}
         for name, part in parts[parts["weight"] > 0].groupby("parameter", sort=False):
@@ -83,6 +85,7 @@ class Ranking(Result):
                     table,
                     "Models by AICc (lower is better): k parameters, nobs intervals, delta behind the best",
                     chances=["weight"],
+                    decimals=dict.fromkeys(("loglik", "aicc", "delta"), 2),
                 ),
                 "averaged": Table(
                     self.averaged,
@@ -124,13 +127,7 @@ def compare(
 
 
 def model_list(models: Sequence[str] | None) -> list[str]:
-    names = (
-        list(MODELS)
-        if models is None
-        else [models]
-        if isinstance(models, str)
-        else list(dict.fromkeys(models))
-    )
+    names = list(MODELS) if models is None else [models] if isinstance(models, str) else list(dict.fromkeys(models))
     if not 0 < len(names) <= MAX_MODELS:
         raise ModelError(f"Give from 1 to {MAX_MODELS} models, such as {listed(MODELS, 8, 'or')}.")
     return names
@@ -188,7 +185,7 @@ def rank(
             )
     if table["aicc"].isna().all():
         name = min(fits, key=sizes.__getitem__)
-        raise ModelError(f"No model can be ranked. {name}: {problems[name]} Fit one model instead.")
+        raise Unrankable(f"No model can be ranked. {name}: {problems[name]} Each can still be fitted alone.")
     table = table.astype({"k": "Int64", "nobs": "Int64"})
     table["delta"] = table["aicc"] - table["aicc"].min()
     table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
@@ -208,7 +205,9 @@ def rank(
 
 
 def _too_few(size: int, intervals: int) -> str:
-    return f"Too few counts for AICc: {counted(size, 'parameter')} need {size + 2} intervals, and there are {intervals}."
+    return (
+        f"Too few counts for AICc: {counted(size, 'parameter')} need {size + 2} intervals, and there are {intervals}."
+    )
 
 
 def _comparable(fit: Fit) -> list[tuple[str, float, float]]:

@@ -53,8 +53,7 @@ def stencil(dimensions: int, difference: float = _DIFFERENCE) -> Array:
     unit = np.eye(dimensions)
     moves = [*unit, *(unit[i] + unit[j] for i, j in itertools.combinations(range(dimensions), 2))]
     return (
-        difference
-        * np.array([np.zeros(dimensions), *(sign * move for move in moves for sign in (1, -1))]).T[..., None]
+        difference * np.array([np.zeros(dimensions), *(sign * move for move in moves for sign in (1, -1))]).T[..., None]
     )
 
 

@@ -32,11 +32,7 @@ class ResidualCorrelation(Result):
 
 def residual_correlation(fits: Mapping[str, Fit]) -> ResidualCorrelation:
     """Pearson's r between the standardised residuals of each pair of named fits, over the times they share."""
-    if (
-        not isinstance(fits, Mapping)
-        or len(fits) < 2
-        or not all(isinstance(fit, Fit) for fit in fits.values())
-    ):
+    if not isinstance(fits, Mapping) or len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise ModelError('Give two or more fits by name, as in {"north": fit, "south": other_fit}.')
     residuals = pd.DataFrame({name: fit.residual_table["standardised"] for name, fit in fits.items()})
     matrix = residuals.corr(min_periods=_FEWEST_SHARED)

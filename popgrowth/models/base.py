@@ -34,9 +34,7 @@ class Axis:
     shapes_mean: bool = False  # it changes what the coefficients mean, rather than the noise
 
     def pinned(self, position: float) -> "Axis":
-        return replace(
-            self, value=lambda at: self.value(np.full_like(at, position)), ends=(position, position)
-        )
+        return replace(self, value=lambda at: self.value(np.full_like(at, position)), ends=(position, position))
 
 
 @dataclass(frozen=True)
@@ -99,9 +97,7 @@ class GrowthModel(ABC):
         """The parameter behind each of the regression's first columns, for messages."""
 
     @abstractmethod
-    def natural(
-        self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array
-    ) -> dict[str, Array]:
+    def natural(self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array) -> dict[str, Array]:
         """The named parameters. Each is linear in the coefficients or in the scale; n0 is given as its log."""
 
     def derived(self, params: Params, effect: Any) -> dict[str, Any]:

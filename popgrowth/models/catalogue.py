@@ -27,9 +27,7 @@ MODELS: dict[str, GrowthModel] = {
     )
 }
 _ALIASES = {"egpe": "egpn", "gss": "ouss"}
-_STARTS: dict[str, dict[str, GrowthModel]] = {
-    "ouss": {"stationary": MODELS["ouss"], "diffuse": DiffuseGompertz()}
-}
+_STARTS: dict[str, dict[str, GrowthModel]] = {"ouss": {"stationary": MODELS["ouss"], "diffuse": DiffuseGompertz()}}
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,7 @@ def growth_model(text: str, start: str | None = None) -> GrowthModel:
     return _STARTS[name][one_of("start", start, _STARTS[name])]
 
 
-def read_formula(
-    text: str, counts: Counts | None, start: str | None = None, columns: tuple[str, ...] = ()
-) -> Formula:
+def read_formula(text: str, counts: Counts | None, start: str | None = None, columns: tuple[str, ...] = ()) -> Formula:
     """Without counts, `columns` names the covariates that the terms may use."""
     growth = growth_model(text, start)
     _, plus, rest = text.partition("+")
@@ -68,7 +64,5 @@ def read_formula(
     terms = build_terms(nodes, counts, columns) if nodes else ()
     for term in terms:
         if term.name in (*growth.parameters, "sigma2", "tau2", "n0"):
-            raise ModelError(
-                f"The term {term.name!r} has the name of a parameter. Write it as I({term.name})."
-            )
+            raise ModelError(f"The term {term.name!r} has the name of a parameter. Write it as I({term.name}).")
     return Formula(text.strip(), growth, terms)

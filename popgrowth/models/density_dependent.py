@@ -58,30 +58,22 @@ class DensityDependent(GrowthModel):
         columns += [term[:, None] for term in design.centred_terms]
         last = np.take_along_axis(design.log_count, design.last_row[None], axis=0)
         state = [0.0] * len(columns) + [last]
-        return Regression(
-            columns, np.diff(centred, axis=0), 1.0 * scored, 0.0, scored.sum(axis=0), state, 0.0
-        )
+        return Regression(columns, np.diff(centred, axis=0), 1.0 * scored, 0.0, scored.sum(axis=0), state, 0.0)
 
     def coefficient_names(self, design: Design) -> list[str]:
         return ["a", *self.slopes, *(term.name for term in design.terms)]
 
-    def natural(
-        self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array
-    ) -> dict[str, Array]:
+    def natural(self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array) -> dict[str, Array]:
         params = dict(zip(self.coefficient_names(design), coefficients, strict=True))
         params |= self.slope_values(design.level, shape, [params[name] for name in self.slopes])
-        at_means = self.feedback(design.level, params, np) + covariate_effect(
-            params, design, design.term_means
-        )
+        at_means = self.feedback(design.level, params, np) + covariate_effect(params, design, design.term_means)
         return params | {"a": coefficients[0] - at_means, "sigma2": scale}
 
     def doubts(self, params: Params, design: Design) -> list[str]:
         effect = covariate_effect(params, design, design.term_means)
         if design.uses_abundance or np.isfinite(self.derived(params, effect)["carrying_capacity"]).all():
             return []
-        return [
-            "These estimates give no carrying capacity: growth does not turn from positive to negative as N rises."
-        ]
+        return ["These estimates give no carrying capacity: growth does not turn from positive to negative as N rises."]
 
 
 class Ricker(DensityDependent):
@@ -152,17 +144,11 @@ class ThetaLogistic(DensityDependent):
     def derived(self, params: Params, effect: Any) -> dict[str, Any]:
         a, b, theta = params["a"] + effect, params["b"], params["theta"]
         with np.errstate(all="ignore"):
-            return {
-                "carrying_capacity": np.where(
-                    (b * theta < 0) & (a * b < 0), np.abs(a / b) ** (1 / theta), np.nan
-                )
-            }
+            return {"carrying_capacity": np.where((b * theta < 0) & (a * b < 0), np.abs(a / b) ** (1 / theta), np.nan)}
 
     def doubts(self, params: Params, design: Design) -> list[str]:
         low, high = THETA_BOUNDS
-        at_bound = [
-            f"theta is on a bound of its search ({low:g} to {high:g}), so the counts do not pin it down."
-        ]
+        at_bound = [f"theta is on a bound of its search ({low:g} to {high:g}), so the counts do not pin it down."]
         return super().doubts(params, design) + (at_bound if params["theta"] in THETA_BOUNDS else [])
 
 
@@ -201,9 +187,7 @@ class AlleeRicker(DensityDependent):
         }
 
     def doubts(self, params: Params, design: Design) -> list[str]:
-        no_allee = (
-            [] if params["c"] > 0 > params["b"] else ["There is no Allee effect here, which needs c > 0 > b."]
-        )
+        no_allee = [] if params["c"] > 0 > params["b"] else ["There is no Allee effect here, which needs c > 0 > b."]
         return super().doubts(params, design) + no_allee
 
 

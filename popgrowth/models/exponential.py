@@ -29,9 +29,7 @@ class Exponential(StateSpaceModel):
     def coefficient_names(self, design: Design) -> list[str]:
         return ["mu", *(term.name for term in design.terms)]
 
-    def natural(
-        self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array
-    ) -> dict[str, Array]:
+    def natural(self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array) -> dict[str, Array]:
         names = self.coefficient_names(design)
         params = dict(zip(names, coefficients, strict=False))
         params["mu"] = params["mu"] - covariate_effect(params, design, design.term_means)

@@ -31,9 +31,7 @@ class Gains:
 def gains(persistence: Array, process: Array, error: Array, observed: Array, start_variance: Array) -> Gains:
     error = np.where(observed, np.maximum(error, EXACT), np.inf)
     precision = 1 / error
-    batch = np.broadcast_shapes(
-        persistence.shape[1:], process.shape[1:], error.shape[1:], start_variance.shape
-    )
+    batch = np.broadcast_shapes(persistence.shape[1:], process.shape[1:], error.shape[1:], start_variance.shape)
     predicted, filtered = np.empty((2, len(error), *batch))
     squared = persistence**2
     predicted[0] = start_variance

@@ -24,9 +24,7 @@ _SHARE_GRID = np.r_[0, 0.01, 0.035, np.linspace(0, 1, 13)[1:]]
 class StationaryGompertz(StateSpaceModel):
     name = "ouss"
     title = "Gompertz density dependence with process noise and observation error"
-    equation = (
-        "d ln N = return_rate (log_equilibrium - ln N) dt + N(0, sigma2 dt); ln count = ln N + N(0, tau2)"
-    )
+    equation = "d ln N = return_rate (log_equilibrium - ln N) dt + N(0, sigma2 dt); ln count = ln N + N(0, tau2)"
     parameters = ("log_equilibrium", "return_rate", "sigma2", "tau2")
     shape_parameters = ("return_rate",)
     stationary = True
@@ -68,14 +66,10 @@ class StationaryGompertz(StateSpaceModel):
     def coefficient_names(self, design: Design) -> list[str]:
         return ["log_equilibrium", *(term.name for term in design.terms)]
 
-    def natural(
-        self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array
-    ) -> dict[str, Array]:
+    def natural(self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array) -> dict[str, Array]:
         rate = shape["return_rate"]
         returned = -np.expm1(-rate * design.step)
-        params = {
-            term.name: c * rate / returned for term, c in zip(design.terms, coefficients[1:], strict=True)
-        }
+        params = {term.name: c * rate / returned for term, c in zip(design.terms, coefficients[1:], strict=True)}
         mean = design.level + coefficients[0] / (1 if self.stationary else returned)
         process, observation = self.step_variances(shape)
         return params | {
@@ -132,9 +126,7 @@ def _rate_axis(design: Design) -> Axis:
         """Flat in the correlation between one step and the next."""
         return np.exp(-rate(low) * design.step) - np.exp(-rate(high) * design.step)
 
-    return Axis(
-        "return_rate", rate, prior_mass, np.linspace(0, 1, round(5 * stretch) + 1), 30, ends=(1.0, 0.0)
-    )
+    return Axis("return_rate", rate, prior_mass, np.linspace(0, 1, round(5 * stretch) + 1), 30, ends=(1.0, 0.0))
 
 
 def _is_random_walk(params: Params, design: Design) -> bool:

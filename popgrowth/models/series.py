@@ -36,9 +36,7 @@ def run_filter(model: GrowthModel, params: Params, design: Design) -> Filtered:
     observed = design.observed[:, 0]
     counts = np.interp(design.time, design.time[observed], design.log_count[observed, 0])[rows, None]
     intervals, broken = design.intervals[rows, None], design.broken[rows]
-    effect = covariate_effect(
-        params, design, [np.where(broken, 0, term[rows]) for term in design.term_values]
-    )
+    effect = covariate_effect(params, design, [np.where(broken, 0, term[rows]) for term in design.term_values])
     advanced = model.advance(counts[:-1] + 1j * _NUDGE, params, effect, intervals)
     persistence = advanced.imag / _NUDGE  # the complex-step derivative
     persistence = np.where(np.abs(persistence) < 1e-30, 1e-30, persistence)
@@ -78,11 +76,7 @@ def simulate_counts(
                 counts[row] = state + error_sd[row] * survey_noise
         if row < len(design.intervals):
             terms = design.term_values_for(counts, slice(row, row + 1))
-            effect = (
-                0.0
-                if design.broken[row, 0]
-                else covariate_effect(params, design, [term[0] for term in terms])
-            )
+            effect = 0.0 if design.broken[row, 0] else covariate_effect(params, design, [term[0] for term in terms])
             with np.errstate(over="ignore"):
                 mean = model.advance(state, params, effect, design.intervals[row])
             variance = model.process_variance(params, design.intervals[row])

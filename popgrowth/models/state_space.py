@@ -33,9 +33,7 @@ class StateSpaceModel(GrowthModel):
     methods = ("reml", "ml")
 
     @abstractmethod
-    def dynamics(
-        self, design: Design, shape: Shape, intervals: Array, terms: Sequence[Array]
-    ) -> Dynamics: ...
+    def dynamics(self, design: Design, shape: Shape, intervals: Array, terms: Sequence[Array]) -> Dynamics: ...
 
     def axes(self, design: Design, likelihood: Likelihood) -> tuple[Axis, ...]:
         variances = [name for name in ("sigma2", "tau2") if name in self.parameters]

@@ -62,9 +62,7 @@ def input_values(source: Input, covariates: pd.DataFrame) -> Array:
     return np.where(column.isna(), np.nan, column.map(input_label) == source.level)
 
 
-def build_terms(
-    nodes: list[ast.expr], counts: Counts | None, columns: tuple[str, ...] = ()
-) -> tuple[Term, ...]:
+def build_terms(nodes: list[ast.expr], counts: Counts | None, columns: tuple[str, ...] = ()) -> tuple[Term, ...]:
     """The terms that the summands of a formula stand for. Without counts, `columns` names the covariates."""
     table = pd.DataFrame(columns=list(columns), dtype=float) if counts is None else counts.covariates
     builder = _Builder(table, counts)
@@ -72,9 +70,7 @@ def build_terms(
     for factors in (product for node in nodes for product in _products(node)):
         for choice in itertools.islice(itertools.product(*map(builder.factor, factors)), MAX_TERMS + 1):
             name = ":".join(name for name, _ in choice)
-            tree = reduce(
-                lambda left, right: ast.BinOp(left, ast.Mult(), right), [tree for _, tree in choice]
-            )
+            tree = reduce(lambda left, right: ast.BinOp(left, ast.Mult(), right), [tree for _, tree in choice])
             terms[name] = builder.term(name, tree)
         _check_size(len(terms))
     return tuple(terms.values())
@@ -82,9 +78,7 @@ def build_terms(
 
 def _check_size(terms: int) -> None:
     if terms > MAX_TERMS:
-        raise ModelError(
-            f"A formula may expand to {MAX_TERMS} terms at most. Use fewer covariates or levels."
-        )
+        raise ModelError(f"A formula may expand to {MAX_TERMS} terms at most. Use fewer covariates or levels.")
 
 
 def _products(node: ast.expr) -> list[list[ast.expr]]:
@@ -118,9 +112,7 @@ class _Builder:
     def term(self, name: str, tree: ast.expr) -> Term:
         expression = Expression(name, tree, _ARITHMETIC)
         if not expression.names:
-            raise ModelError(
-                f"The term {name!r} holds no column. Remove it; every model has its own intercept."
-            )
+            raise ModelError(f"The term {name!r} holds no column. Remove it; every model has its own intercept.")
         return Term(name, expression, {key: self.inputs[key] for key in expression.names})
 
     def factor(self, node: ast.expr) -> list[tuple[str, ast.expr]]:
@@ -149,9 +141,7 @@ class _Builder:
                 inner, shift = _lag_arguments(node)
                 return self._rewrite(inner, lag + shift)
             case ast.Call(ast.Name("center" | "scale" as function), [argument], []):
-                return self._standardised(
-                    self._rewrite(argument, lag), ast.unparse(node), function == "scale"
-                )
+                return self._standardised(self._rewrite(argument, lag), ast.unparse(node), function == "scale")
             case ast.Call(ast.Name(function)) if function not in _KNOWN_FUNCTIONS:
                 raise ModelError(unknown_name("function", function, _KNOWN_FUNCTIONS))
             case ast.Call(function, [argument], []):
@@ -183,9 +173,7 @@ class _Builder:
             return Input(TIME, lag, builtin=True)
         if self._is_category(column) or column not in self.covariates:
             self._levels(column)
-            raise ModelError(
-                f"The column {column!r} holds text. Use it as a term of its own, not in arithmetic."
-            )
+            raise ModelError(f"The column {column!r} holds text. Use it as a term of its own, not in arithmetic.")
         return Input(column, lag)
 
     def _is_category(self, column: str) -> bool:
@@ -209,9 +197,7 @@ class _Builder:
             raise ModelError(unknown_name("column", column, [*self.covariates, ABUNDANCE, TIME]))
         levels = list(dict.fromkeys(self.covariates[column].dropna().map(input_label)))
         if len(levels) < 2:
-            raise DataError(
-                f"The column {column!r} does not vary, so its effect cannot be estimated. Remove it."
-            )
+            raise DataError(f"The column {column!r} does not vary, so its effect cannot be estimated. Remove it.")
         return levels
 
 
@@ -223,6 +209,4 @@ def _lag_arguments(node: ast.Call) -> tuple[ast.expr, float]:
     match node:
         case ast.Call(args=[inner, ast.Constant(int() | float() as shift)], keywords=[]) if shift < 1e9:
             return inner, float(shift)
-    raise ModelError(
-        f"Cannot read {ast.unparse(node)!r}. Write lag(column, k), with k years back, from 0 up."
-    )
+    raise ModelError(f"Cannot read {ast.unparse(node)!r}. Write lag(column, k), with k years back, from 0 up.")

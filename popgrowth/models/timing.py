@@ -32,8 +32,7 @@ def with_gaps_filled(times: Array, step: float) -> Array:
     if not len(intervals) or whole.mean() < 0.8 or steps.sum() > 20 * len(times):
         return times
     skipped = [
-        np.linspace(times[i], times[i + 1], int(steps[i]) + 1)[1:-1]
-        for i in np.flatnonzero(whole & (steps > 1))
+        np.linspace(times[i], times[i + 1], int(steps[i]) + 1)[1:-1] for i in np.flatnonzero(whole & (steps > 1))
     ]
     return np.sort(np.concatenate([times, *skipped]))
 

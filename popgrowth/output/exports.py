@@ -45,10 +45,7 @@ def to_workbook(result: Result) -> bytes:
     with xlsxwriter.Workbook(content, options) as book:
         bold = book.add_format({"bold": True})
         tables = list(_tables(result))
-        names = [
-            f"{number} {re.sub(r'[^A-Za-z0-9]+', ' ', key)}"[:31]
-            for number, (key, *_) in enumerate(tables, 1)
-        ]
+        names = [f"{number} {re.sub(r'[^A-Za-z0-9]+', ' ', key)}"[:31] for number, (key, *_) in enumerate(tables, 1)]
         contents = [
             ["sheet", "table"],
             *([name, table[1]] for name, table in zip(names, tables, strict=True)),

@@ -32,13 +32,11 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
     shown = set(doubts)
     sections = []
     for part, summary in parts:
-        figures = [(base64.b64encode(svg).decode(), caption) for svg, caption in svg_figures(part)]
+        figures = [(base64.b64encode(svg).decode(), caption) for svg, caption in svg_figures(part, part is not result)]
         sections.append(
             {
                 "title": "Evidence" if part is result else summary.title,
-                "statements": []
-                if part is result
-                else [s for s in summary.statements if s not in head.statements],
+                "statements": [] if part is result else [s for s in summary.statements if s not in head.statements],
                 "figures": figures,
                 "tables": [_table(table) for table in summary.tables.values()],
                 "notes": [note for note in part.notes if note not in shown],

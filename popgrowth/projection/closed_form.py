@@ -29,9 +29,7 @@ def quasi_extinction(
     )
     start, level = _checked("abundance", abundance), _checked("threshold", threshold)
     if (level == 0).any():
-        raise ModelError(
-            "threshold must be above 0: a log-scale model never reaches 0. Use 1 for extinction."
-        )
+        raise ModelError("threshold must be above 0: a log-scale model never reaches 0. Use 1 for extinction.")
     with np.errstate(divide="ignore"):
         return first_passage(drift, variance, np.log(start) - np.log(level), time)[()]
 
@@ -56,7 +54,5 @@ def _checked(name: str, values: ArrayLike, at_least: float = 0.0) -> Array:
     except (TypeError, ValueError):
         array = np.array(np.nan)
     if not (np.isfinite(array) & (array >= at_least)).all():
-        raise ModelError(
-            f"{name} must be a finite number{'' if at_least else ', 0 or more'}, not {values!r}."
-        )
+        raise ModelError(f"{name} must be a finite number{'' if at_least else ', 0 or more'}, not {values!r}.")
     return array

@@ -1,15 +1,30 @@
-"""The forecast for counts when no model is named."""
+"""The forecast for counts when no model is named: a mixture of a trend and an equilibrium.
 
+On real series `ouss` forecasts best, but alone it would pull a steadily falling population back up
+to its old mean. So its weight gives way as the trend becomes clear: it is min(0.6, 3p), where p is
+the two-sided probability that the `egss` trend has the other sign. docs/validation.md has the scores.
+"""
+
+import numpy as np
+
+from popgrowth.common.randomness import generator
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.fitting import fit
 from popgrowth.projection.fitted_futures import FittedFutures, Options
 
+_MOST_WEIGHT, _WEIGHT_PER_DOUBT = 0.6, 3.0
+_TITLE = "the default forecast"
+
 
 def default_forecast(counts: Counts, options: Options) -> FittedFutures:
     trending = fit(counts, "egss")
+    notes = tuple(trending.projection_notes())
+    falling = np.mean(trending.sample(10_000, generator(0))["mu"] < 0)  # a fixed seed: the weights are not random
+    weight = round(min(_MOST_WEIGHT, _WEIGHT_PER_DOUBT * 2 * min(falling, 1 - falling)), 2)
     try:
-        regulated = fit(counts, "ouss")
-    except ModelError:
-        return FittedFutures([trending], [1.0], options, "the default forecast")
-    return FittedFutures([trending, regulated], [0.5, 0.5], options, "the default forecast")
+        mixture = [(1 - weight, trending), *([(weight, fit(counts, "ouss"))] if weight else [])]
+    except ModelError:  # too few counts for an equilibrium
+        mixture = [(1.0, trending)]
+    weights, fits = zip(*sorted(mixture, key=lambda member: -member[0]), strict=True)
+    return FittedFutures(fits, weights, options, _TITLE, notes)

@@ -18,8 +18,6 @@ from popgrowth.projection.future_covariates import FutureCovariates
 from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
 
-_MINOR_WEIGHT = 0.1  # a model with less does not bring its notes along
-
 
 @dataclass(frozen=True)
 class Options:
@@ -84,9 +82,7 @@ class FittedFutures(Simulator):
     def reference(self, part: str | None = None) -> float:
         # A last count of 0 is no level to decline from.
         return (
-            self.options.abundance
-            or self.history.counts.last_count
-            or float(np.exp(self.history.log_abundance_today))
+            self.options.abundance or self.history.counts.last_count or float(np.exp(self.history.log_abundance_today))
         )
 
     @property
@@ -104,8 +100,7 @@ class FittedFutures(Simulator):
         noise = process and process.standard_normal((len(batch.time) - 1, batch.replicates))
         inputs = {source for fit in self.fits for source in formula_inputs(fit.formula) if not source.builtin}
         covariates = {
-            source: self._future.values(source, batch, batch.time[:-1], self._survey_step)
-            for source in inputs
+            source: self._future.values(source, batch, batch.time[:-1], self._survey_step) for source in inputs
         }
         members = self._members(batch)
         grown, drawn = [], []
@@ -131,9 +126,7 @@ class FittedFutures(Simulator):
         rng = batch.rng("model")
         if rng is None:
             return [(self.fits[0], None)]
-        choice = batch.spread(
-            rng.choice(len(self.fits), batch.distinct, p=np.divide(self.weights, sum(self.weights)))
-        )
+        choice = batch.spread(rng.choice(len(self.fits), batch.distinct, p=np.divide(self.weights, sum(self.weights))))
         return [(fit, np.flatnonzero(choice == i)) for i, fit in enumerate(self.fits) if i in choice]
 
     def _draws(self, fit: Fit, batch: Batch, own: Array | None) -> tuple[Params, Array]:
@@ -154,9 +147,7 @@ class FittedFutures(Simulator):
         births = batch.rng("process", "demographic", growth.formula.text) if options.demographic else None
         paths = np.empty((len(batch.time), len(start)))
         paths[0] = np.exp(start) if options.abundance is None else options.abundance
-        if (
-            options.abundance is None
-        ):  # exp(log(count)) can miss the count, and a threshold equal to it, by rounding
+        if options.abundance is None:  # exp(log(count)) can miss the count, and a threshold equal to it, by rounding
             last_count = self.history.counts.last_count
             paths[0, np.abs(paths[0] - last_count) < 1e-12 * last_count] = last_count
         state = start
@@ -177,8 +168,7 @@ class FittedFutures(Simulator):
         options, sentences = self.options, []
         if "model" in sources:
             shares = [
-                f"{fit.model} ({chance(w / sum(self.weights))})"
-                for fit, w in zip(self.fits, self.weights, strict=True)
+                f"{fit.model} ({chance(w / sum(self.weights))})" for fit, w in zip(self.fits, self.weights, strict=True)
             ]
             sentences.append(f"Each future follows one of the models {listed(shares, 8, 'or')}.")
         else:
@@ -197,17 +187,11 @@ class FittedFutures(Simulator):
 
     def doubts(self, horizon: float) -> list[str]:
         notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts()]
-        for fit, weight in zip(self.fits, self.weights, strict=True):
-            if weight >= _MINOR_WEIGHT * sum(self.weights) or fit is self.history:
-                notes += fit.projection_notes(named=len(self.fits) > 1)
+        for fit in self.fits:
             if any(source.builtin and not source.is_abundance for source in formula_inputs(fit.formula)):
-                notes.append(
-                    f"{fit.model} carries its change of growth rate with time on through the whole horizon."
-                )
+                notes.append(f"{fit.model} carries its change of growth rate with time on through the whole horizon.")
         if self.options.ceiling is not None and self.options.ceiling < self.reference():
-            notes.append(
-                "The ceiling is below the starting abundance, so futures drop to it in the first step."
-            )
+            notes.append("The ceiling is below the starting abundance, so futures drop to it in the first step.")
         if self.options.demographic:
             notes.append(
                 "The fitted variance already holds the demographic noise of past abundances, so some is counted twice."
@@ -215,11 +199,7 @@ class FittedFutures(Simulator):
         return notes
 
     def details(self) -> dict[str, Any]:
-        return {
-            "models": {
-                fit.model: w / sum(self.weights) for fit, w in zip(self.fits, self.weights, strict=True)
-            }
-        }
+        return {"models": {fit.model: w / sum(self.weights) for fit, w in zip(self.fits, self.weights, strict=True)}}
 
     @cached_property
     def _future(self) -> FutureCovariates:
@@ -252,6 +232,4 @@ def _columns(values: Array, own: Array | None) -> Array:
 def _interleaved(paths: list[Array], members: list[tuple[Fit, Array | None]]) -> Array:
     if len(paths) == 1:
         return paths[0]
-    return np.hstack(paths).take(
-        np.argsort(np.concatenate([own for _, own in members if own is not None])), axis=1
-    )
+    return np.hstack(paths).take(np.argsort(np.concatenate([own for _, own in members if own is not None])), axis=1)

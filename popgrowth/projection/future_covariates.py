@@ -68,18 +68,14 @@ def read_rule(column: str, given: Any) -> Rule:
         for key in given:
             one_of(f"key for {column}", key, _DISTRIBUTION_KEYS)
         family = one_of("distribution", given.get("distribution", "normal"), ("normal", "lognormal"))
-        values = {
-            key: number(f"{column}'s {key}", value) for key, value in given.items() if key != "distribution"
-        }
+        values = {key: number(f"{column}'s {key}", value) for key, value in given.items() if key != "distribution"}
         number(f"{column}'s mean", values.get("mean"), above=0 if family == "lognormal" else None)
         number(f"{column}'s sd", values.get("sd", 0), at_least=0)
         number(f"{column}'s maximum", values.get("maximum", 1e308), at_least=values.get("minimum"))
         return Distribution(**values, distribution=family)
     if isinstance(given, Sequence | np.ndarray | pd.Series) and len(given):
         return tuple(number(f"Each value of {column}", value) for value in given)
-    raise ModelError(
-        f'{column} must be a number, a list, a distribution, "resample", "mean" or "last", not {given!r}.'
-    )
+    raise ModelError(f'{column} must be a number, a list, a distribution, "resample", "mean" or "last", not {given!r}.')
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +88,7 @@ class FutureCovariates:
     defaulted: frozenset[str]
 
     @classmethod
-    def of(
-        cls, inputs: Sequence[Input], counts: Counts | None, given: Mapping[str, Any]
-    ) -> "FutureCovariates":
+    def of(cls, inputs: Sequence[Input], counts: Counts | None, given: Mapping[str, Any]) -> "FutureCovariates":
         is_category = {source.column: source.level is not None for source in inputs if not source.builtin}
         rules = {
             column: read_rule(column, given.get(column, "last" if category else "resample"))
@@ -102,9 +96,7 @@ class FutureCovariates:
         }
         for column, rule in rules.items():
             if isinstance(rule, str) and counts is None:
-                raise ModelError(
-                    f"{column} has no past values here. Give it a number, a list or a distribution."
-                )
+                raise ModelError(f"{column} has no past values here. Give it a number, a list or a distribution.")
             if counts is not None and is_category[column]:
                 levels = [input_label(value) for value in counts.covariates[column].dropna().unique()]
                 rules[column] = one_of(f"value for {column}", input_label(rule), [*_FROM_HISTORY, *levels])
@@ -114,9 +106,7 @@ class FutureCovariates:
 
     @property
     def is_random(self) -> bool:
-        return any(
-            rule == "resample" or (isinstance(rule, Distribution) and rule.sd) for rule in self.rules.values()
-        )
+        return any(rule == "resample" or (isinstance(rule, Distribution) and rule.sd) for rule in self.rules.values())
 
     def describe(self, switched_on: bool) -> list[str]:
         sentences = []
@@ -166,7 +156,8 @@ class FutureCovariates:
         if isinstance(rule, tuple):
             if len(rule) < len(starts):
                 raise ModelError(
-                    f"The path of {source.column} has {len(rule)} values, but {len(starts)} steps are projected. Give one a step."
+                    f"The path of {source.column} has {len(rule)} values, but {len(starts)} steps are "
+                    "projected. Give one a step."
                 )
             return np.array(rule[: len(starts)])[:, None]
         if not isinstance(rule, str):

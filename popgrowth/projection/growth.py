@@ -63,9 +63,7 @@ class Growth:
         effect = 0.0
         for term in self.formula.terms:
             values = term.evaluate(value_of)
-            if np.isnan(values).any() or (
-                np.isinf(values).any() and not _uses_abundance(term.inputs.values())
-            ):
+            if np.isnan(values).any() or (np.isinf(values).any() and not _uses_abundance(term.inputs.values())):
                 raise ModelError(
                     f"The term {term.name} is undefined for some future values, as the log of a negative number is. "
                     "Give its covariate a minimum, or a lognormal distribution."
@@ -93,6 +91,4 @@ def as_log(abundance: Any) -> Array:
 
 def whole_animals(expected: Array, rng: np.random.Generator) -> Array:
     """Demographic stochasticity: a Poisson number with this mean."""
-    return np.where(
-        expected < _TOO_MANY_TO_DRAW, rng.poisson(np.minimum(expected, _TOO_MANY_TO_DRAW)), expected
-    )
+    return np.where(expected < _TOO_MANY_TO_DRAW, rng.poisson(np.minimum(expected, _TOO_MANY_TO_DRAW)), expected)

@@ -48,7 +48,8 @@ class Hindcast(Result):
         return Summary(
             "Hindcast: would the forecast have been right?",
             [
-                f"Given only the counts up to {moment(self.last_fitted)}, {self.model} held {self.table['inside'].sum()} of "
+                f"Given only the counts up to {moment(self.last_fitted)}, {self.model} held "
+                f"{self.table['inside'].sum()} of "
                 f"the next {counted(len(self.table), 'count')} within its 90% range.",
                 f"Its error score is {self.crps_ratio:.2f} times that of expecting no change (lower is better).",
             ],
@@ -59,9 +60,7 @@ class Hindcast(Result):
                 "seed": self.seed,
             },
             tables={
-                "hindcast": Table(
-                    self.table, "Forecasts of the held-back counts, and their scores (CRPS)", detail=True
-                )
+                "hindcast": Table(self.table, "Forecasts of the held-back counts, and their scores (CRPS)", detail=True)
             },
             reading=self.counts.reading,
         )
@@ -79,13 +78,9 @@ def hindcast(
         raise DataError(zeros_message(counts.time[counts.abundance == 0]))
     times, values = counts.time[counts.surveyed], counts.abundance[counts.surveyed]
     if len(times) - holdout < 4:
-        raise ModelError(
-            f"Holding back {holdout} of {len(times)} counts leaves too few to fit. Hold back fewer."
-        )
+        raise ModelError(f"Holding back {holdout} of {len(times)} counts leaves too few to fit. Hold back fewer.")
     split, later = times[-holdout - 1], times[-holdout:]
-    early = Counts(
-        counts.time, np.where(counts.time <= split, counts.abundance, np.nan), counts.covariates, counts.se
-    )
+    early = Counts(counts.time, np.where(counts.time <= split, counts.abundance, np.nan), counts.covariates, counts.se)
     fitted = None if model is None else fit(early, model)
     plan = project(fitted or early, later[-1] - split, replicates, seed, keep_paths=False).run
     if fitted is None or not (fitted.growth.stepwise or fitted.formula.terms):
@@ -126,6 +121,4 @@ def sample_crps(forecasts: Array, actual: Array) -> Array:
 
 def normal_crps(mean: float, spread: Array, actual: Array) -> Array:
     z = (actual - mean) / spread
-    return spread * (
-        z * special.erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 1 / np.sqrt(np.pi)
-    )
+    return spread * (z * special.erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 1 / np.sqrt(np.pi))

@@ -49,10 +49,10 @@ class Monitoring(Result):
     def headline(self) -> str:
         risks = self.table["full_risk"].dropna()
         if len(risks) == 1:
-            return f"Under {self.model} alone, the risk as judged in {moment(risks.index[0])} is {chance(risks.iloc[0])}."
-        then = risks.index[
-            max(np.searchsorted(risks.index, risks.index[-1] - _LOOK_BACK, side="right") - 1, 0)
-        ]
+            return (
+                f"Under {self.model} alone, the risk as judged in {moment(risks.index[0])} is {chance(risks.iloc[0])}."
+            )
+        then = risks.index[max(np.searchsorted(risks.index, risks.index[-1] - _LOOK_BACK, side="right") - 1, 0)]
         change = risks.iloc[-1] - risks[then]
         moved = "changed little" if abs(change) < 0.05 else "risen" if change > 0 else "fallen"
         return (
@@ -62,7 +62,9 @@ class Monitoring(Result):
 
     def summary(self) -> Summary:
         event = f"falling to {self.chosen} within {counted(self.horizon, 'year')}"
-        caption = "By year: risk takes the estimates as known, as PopGrowth does; full risk allows for their uncertainty"
+        caption = (
+            "By year: risk takes the estimates as known, as PopGrowth does; full risk allows for their uncertainty"
+        )
         return Summary(
             "Monitoring: the risk over the years",
             [f"The event is {event}.", self.headline()],
@@ -112,13 +114,9 @@ def monitor(
             f"There are {len(ends):,} counts from {moment(first)} on, and monitoring takes 1 to {MAX_YEARS:,}. "
             f"Choose a start up to {moment(design.time[-1])}."
         )
-    so_far = design.with_counts(
-        np.where(np.arange(len(design.time))[:, None] <= ends, design.log_count, np.nan)
-    )
+    so_far = design.with_counts(np.where(np.arange(len(design.time))[:, None] <= ends, design.log_count, np.nan))
     estimates = estimate(growth, so_far, "reml")
-    table = pd.DataFrame(estimates.params, pd.Index(design.time[ends], name="time")).drop(
-        columns="n0", errors="ignore"
-    )
+    table = pd.DataFrame(estimates.params, pd.Index(design.time[ends], name="time")).drop(columns="n0", errors="ignore")
     table.insert(0, "abundance", pd.Series(counts.abundance, counts.time))
     good = np.flatnonzero(~estimates.failed)
     known = table.iloc[good]
@@ -136,14 +134,11 @@ def monitor(
     if estimates.failed.any():
         last = np.flatnonzero(estimates.failed)[-1]
         notes.append(
-            f"There is no estimate for {counted(estimates.failed.sum(), 'year')}, up to {moment(table.index[last])}. {estimates.problem[last]}"
+            f"There is no estimate for {counted(estimates.failed.sum(), 'year')}, up to "
+            f"{moment(table.index[last])}. {estimates.problem[last]}"
         )
     if (table["abundance"] <= chosen.level).any():
-        notes.append(
-            "In some years the count was already at or below the threshold, which makes their risk near 100%."
-        )
+        notes.append("In some years the count was already at or below the threshold, which makes their risk near 100%.")
     if (table["sigma2"] == 0).any():
-        notes.append(
-            "Where sigma2 is estimated at 0, the risk column can only be 0 or 1. Rely on the full risk."
-        )
+        notes.append("Where sigma2 is estimated at 0, the risk column can only be 0 or 1. Rely on the full risk.")
     return Monitoring(counts, growth.name, chosen, horizon, table, seed, tuple(notes))

@@ -13,14 +13,15 @@ from popgrowth.inference.ranking import Ranking
 from popgrowth.projection.default_forecast import default_forecast
 from popgrowth.projection.fitted_futures import FittedFutures, Options
 from popgrowth.projection.projection import Projection, run
-from popgrowth.projection.simulator import Simulator
+from popgrowth.projection.simulator import Plan, Simulator
 
-Source = Counts | Fit | Ranking | Simulator
+Source = Counts | Fit | Ranking | Plan
+_MINOR_WEIGHT = 0.1  # a model with less does not bring its notes along
 
 
 def project(
     source: Source,
-    horizon: float = 30,
+    horizon: float | None = None,
     replicates: int = 10_000,
     seed: Seed = None,
     sources: Iterable[str] | None = None,
@@ -30,6 +31,7 @@ def project(
 ) -> Projection:
     """Simulate true abundance from the last count to `horizon` units of time later.
 
+    The horizon defaults to a scenario's own, or else to 30.
     `source` is Counts (the default forecast), a Fit, a Ranking (its models by weight) or a Scenario.
     `sources` names the uncertainties that are on, out of "process", "parameters", "state",
     "covariates" and "model": left out, all that apply; `()` is the deterministic projection.
@@ -46,26 +48,37 @@ def project(
     - `ceiling`: the greatest abundance.
     - `step`: the time between looks, for a continuous-time model without covariates.
     """
-    return run(simulator_for(source, options), horizon, replicates, seed, sources, keep_paths)
+    return run(
+        simulator_for(source, options),
+        chosen_horizon(source, horizon, 30),
+        replicates,
+        seed,
+        sources,
+        keep_paths,
+    )
+
+
+def chosen_horizon(source: Source, given: float | None, default: float) -> float:
+    return given if given is not None else (isinstance(source, Plan) and source.horizon) or default
 
 
 def simulator_for(source: Source, given: dict[str, Any]) -> Simulator:
     given = {name: value for name, value in given.items() if value is not None}
-    if isinstance(source, Simulator):
+    if isinstance(source, Plan):
         if given:
             raise ModelError(f"A scenario states its own settings. Put {next(iter(given))} in the scenario.")
-        return source
+        return source.simulator
     for name in given:
         one_of("option", name, [option.name for option in fields(Options)])
     options = Options(**given)
     if isinstance(source, Counts):
         return default_forecast(source, options)
     if isinstance(source, Fit):
-        return FittedFutures([source], [1.0], options, source.model)
+        return FittedFutures([source], [1.0], options, source.model, tuple(source.projection_notes()))
     if isinstance(source, Ranking):
         weights = source.weights
         fits = [source.fits[model] for model in weights.index]
-        return FittedFutures(fits, weights.to_list(), options, "models by weight", source.notes)
-    raise ModelError(
-        f"Cannot project a {type(source).__name__}. Give Counts, a Fit, a Ranking or one Scenario."
-    )
+        major = [fit for fit, weight in zip(fits, weights, strict=True) if weight >= min(_MINOR_WEIGHT, weights.max())]
+        notes = (*source.notes, *(note for fit in major for note in fit.projection_notes(fit.model)))
+        return FittedFutures(fits, weights.to_list(), options, "models by weight", notes)
+    raise ModelError(f"Cannot project a {type(source).__name__}. Give Counts, a Fit, a Ranking or one Scenario.")

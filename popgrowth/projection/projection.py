@@ -52,9 +52,7 @@ class Projection(Result):
     def abundance(self) -> Array:
         """True abundance, (replicates, times); column 0 is the start."""
         if self._kept is None:
-            raise ModelError(
-                "The paths were not kept. Project with keep_paths=True, or use the risk measures."
-            )
+            raise ModelError("The paths were not kept. Project with keep_paths=True, or use the risk measures.")
         return self._kept.T
 
     @cached_property
@@ -79,9 +77,7 @@ class Projection(Result):
 
     def quasi_extinction(self, threshold: Level) -> pd.Series:
         """By time, the probability of having been at or below `threshold` at some step so far."""
-        return self._by_time(
-            lambda block, level: block <= level, resolve_threshold(threshold, self.run).level
-        )
+        return self._by_time(lambda block, level: block <= level, resolve_threshold(threshold, self.run).level)
 
     def recovery(self, target: float) -> pd.Series:
         """By time, the probability of having been at or above `target` at some step so far."""
@@ -104,9 +100,7 @@ class Projection(Result):
         """For each future, the time from the start until it first reaches `threshold`; inf if it never does."""
         level, ahead = resolve_threshold(threshold, self.run).level, self.time - self.time[0]
         return self._each(
-            lambda block: np.where(
-                (block <= level).any(axis=0), ahead[(block <= level).argmax(axis=0)], np.inf
-            )
+            lambda block: np.where((block <= level).any(axis=0), ahead[(block <= level).argmax(axis=0)], np.inf)
         )
 
     def ends_below(self, level: Level) -> float:
@@ -140,14 +134,10 @@ class Projection(Result):
         """Abundance by time at 5, 25, 50, 75 and 95%. Paths that were not kept are sampled."""
         paths = self._kept
         if paths is None:
-            sample = replace(
-                self.run, replicates=min(self.replicates, _NUMBERS_FOR_QUANTILES // len(self.time))
-            )
+            sample = replace(self.run, replicates=min(self.replicates, _NUMBERS_FOR_QUANTILES // len(self.time)))
             paths = _gathered(sample, sample.blocks())
         columns = ["median" if q == 0.5 else f"{q:.0%}" for q in _QUANTILES]
-        return pd.DataFrame(
-            np.quantile(paths, _QUANTILES, axis=1).T, pd.Index(self.time, name="time"), columns
-        )
+        return pd.DataFrame(np.quantile(paths, _QUANTILES, axis=1).T, pd.Index(self.time, name="time"), columns)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -220,7 +210,8 @@ def _gathered(plan: Run, blocks: Iterable[Array]) -> Array:
     if size > MAX_KEPT:
         raise ModelError(
             f"Keeping {plan.replicates:,} paths of {len(plan.time):,} times needs {size * 8e-9:.1f} GB of memory, and "
-            f"the limit is {MAX_KEPT * 8e-9:.0f} GB. Ask for fewer, or use keep_paths=False: the risk measures still work."
+            f"the limit is {MAX_KEPT * 8e-9:.0f} GB. Ask for fewer, or use keep_paths=False: "
+            "the risk measures still work."
         )
     paths, filled = np.empty((len(plan.time), plan.replicates)), 0
     for block in blocks:

@@ -36,7 +36,8 @@ class RedListScreening(Result):
             [f"On the criteria screened, the projection {verdict}. This is a screening, not a listing."],
             values={"generation_time": self.generation_time, "category": self.category},
             tables={"criteria": Table(self.table, "The chance of each event", chances=["probability"])},
-            methods=f"Futures were screened against Red List levels for a generation time of {self.generation_time:g} years.",
+            methods="Futures were screened against Red List levels for a generation time of "
+            f"{self.generation_time:g} years.",
         )
 
 

@@ -52,12 +52,12 @@ class Risk(Result):
 
     def headline(self) -> str:
         last, time = self.table.iloc[-1], self.table.index
-        period = (
-            f"within {counted(round(time[-1] - time[0], 4), 'year')}"
-            + f", by {moment(time[-1])}," * bool(time[0])
-        )
+        period = f"within {counted(round(time[-1] - time[0], 4), 'year')}" + f", by {moment(time[-1])}," * bool(time[0])
         if not self.run.sources:
-            return f"With no uncertainty, abundance {'falls' if self.probability else 'does not fall'} to {self.chosen} {period.rstrip(',')}."
+            return (
+                f"With no uncertainty, abundance {'falls' if self.probability else 'does not fall'} to "
+                f"{self.chosen} {period.rstrip(',')}."
+            )
         sentence = f"The risk of falling to {self.chosen} or below at some time {period} is {chance(self.probability)}"
         if np.isnan(last["lower"]) or chance(last["lower"]) == chance(last["upper"]):
             return f"{sentence}."
@@ -70,9 +70,7 @@ class Risk(Result):
             f"On average, the lowest abundance reached is {figure(self.expected_minimum, 2)}.",
         ]
         if self.median_time > 0:
-            further.append(
-                f"Half of the futures have reached it within {counted(round(self.median_time, 4), 'year')}."
-            )
+            further.append(f"Half of the futures have reached it within {counted(round(self.median_time, 4), 'year')}.")
         curve = self.table.dropna(axis=1, how="all")
         marks = np.unique(np.linspace(0, len(time) - 1, 6).round().astype(int)[1:])
         chances = ["probability", "lower", "upper"]
@@ -97,9 +95,7 @@ class Risk(Result):
             tables={
                 "milestones": Table(curve.iloc[marks].drop(columns="mc_error"), "Risk by year", chances),
                 "curve": Table(curve, "Risk at every step, with its Monte Carlo error", chances, detail=True),
-                "by_threshold": Table(
-                    self.by_threshold.to_frame(), "Risk at other thresholds", chances, detail=True
-                ),
+                "by_threshold": Table(self.by_threshold.to_frame(), "Risk at other thresholds", chances, detail=True),
             },
             methods=(
                 f"Risk is the share of futures at or below {figure(self.threshold, 4)} at any step (Monte Carlo "
@@ -144,9 +140,7 @@ def assess_risk(
 def _risk_by_parameter_set(run: Run, threshold: float) -> Array:
     """(times, parameter sets)."""
     blocks = run.nested(_PARAMETER_SETS, _FUTURES_EACH).blocks()
-    return np.hstack(
-        [reached_by_time(b <= threshold).reshape(len(b), -1, _FUTURES_EACH).mean(axis=2) for b in blocks]
-    )
+    return np.hstack([reached_by_time(b <= threshold).reshape(len(b), -1, _FUTURES_EACH).mean(axis=2) for b in blocks])
 
 
 def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame, minimum: Array) -> list[str]:
@@ -158,7 +152,8 @@ def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame, minimum: Array)
         )
     if threshold.level >= run.simulator.reference(run.part) > 0:
         notes.append(
-            f"The threshold is not below {run.simulator.reference_name}, so it may be reached already. Choose a lower one."
+            f"The threshold is not below {run.simulator.reference_name}, so it may be reached "
+            "already. Choose a lower one."
         )
     if threshold.level == 0 and minimum.min() > 0:
         notes.append("No future reached 0, and a log-scale model cannot. Choose a threshold above 0.")

@@ -44,9 +44,7 @@ class Run:
                 f"{replicates:,} replicates of {len(time):,} times pass the limit of {MAX_WORK:,} simulated "
                 "values. Ask for fewer replicates or a shorter horizon."
             )
-        return cls(
-            simulator, horizon, time, replicates, as_integer(seed), chosen_sources(sources, simulator.sources)
-        )
+        return cls(simulator, horizon, time, replicates, as_integer(seed), chosen_sources(sources, simulator.sources))
 
     def nested(self, draws: int, repeat: int) -> "Run":
         """A run in which each of `draws` sets of parameters, state and model has `repeat` futures."""

@@ -104,13 +104,18 @@ class Simulator(ABC):
         return {}
 
 
+class Plan(ABC):
+    """Something that states its own futures in full: a scenario."""
+
+    simulator: Simulator
+    horizon: float | None
+
+
 def stepped_times(start: float, step: float, horizon: float, whole_steps: bool = True) -> Array:
     """Times a step apart. With `whole_steps` the last is at or after the horizon; otherwise exactly on it."""
     steps = np.ceil(horizon / step - 1e-9)
     if steps > MAX_STEPS:
-        raise ModelError(
-            f"The horizon is {steps:,.0f} steps away, and the limit is {MAX_STEPS:,}. Shorten it."
-        )
+        raise ModelError(f"The horizon is {steps:,.0f} steps away, and the limit is {MAX_STEPS:,}. Shorten it.")
     ahead = np.round(np.arange(max(steps, 1) + 1) * step, 10)
     return start + (ahead if whole_steps else np.minimum(ahead, horizon))
 

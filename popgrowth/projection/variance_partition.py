@@ -14,7 +14,7 @@ from popgrowth.common.phrases import moment
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import ModelError
-from popgrowth.projection.projecting import Source, simulator_for
+from popgrowth.projection.projecting import Source, chosen_horizon, simulator_for
 from popgrowth.projection.runs import Run
 from popgrowth.projection.simulator import SOURCES
 
@@ -79,16 +79,20 @@ class Partition(Result):
 
 def partition(
     source: Source,
-    horizon: float = 20,
+    horizon: float | None = None,
     replicates: int = 10_000,
     seed: Seed = None,
     *,
     scale: str = "abundance",
     **options: Any,
 ) -> Partition:
-    """Share the variance of final abundance, or of its "log", among the sources. Options are `project`'s."""
+    """Share the variance of final abundance, or of its "log", among the sources.
+
+    The horizon defaults to a scenario's own, or else to 20. Other options are `project`'s.
+    """
     one_of("scale", scale, ("abundance", "log"))
     whole_number("replicates", replicates, at_least=2 * _GROUPS, at_most=_MAX_REPLICATES)
+    horizon = chosen_horizon(source, horizon, 20)
     plan = Run.plan(simulator_for(source, options), horizon, replicates, seed)
     sources, notes = plan.sources, plan.simulator.doubts(horizon)
     subsets = [subset for size in range(len(sources) + 1) for subset in itertools.combinations(sources, size)]
@@ -113,9 +117,7 @@ def partition(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("source")
     if not _error(total) < 0.2 * total[0]:
         advice = 'Use scale="log", or set a ceiling.' if scale == "abundance" else "Read the shares as rough."
-        notes.insert(
-            0, f"A few extreme futures dominate this variance, so it changes from run to run. {advice}"
-        )
+        notes.insert(0, f"A few extreme futures dominate this variance, so it changes from run to run. {advice}")
     return Partition(
         table,
         float(total[0]),
@@ -149,6 +151,4 @@ def _shapley(name: str, sources: tuple[str, ...], variances: dict[tuple[str, ...
 
 
 def _error(estimates: Array) -> float:
-    return math.hypot(*(estimates[1:] - estimates[1:].mean())) * math.sqrt(
-        1 - 1 / _GROUPS
-    )  # hypot cannot overflow
+    return math.hypot(*(estimates[1:] - estimates[1:].mean())) * math.sqrt(1 - 1 / _GROUPS)  # hypot cannot overflow

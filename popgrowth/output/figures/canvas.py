@@ -3,12 +3,13 @@
 import importlib
 import io
 import pkgutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -45,18 +46,22 @@ class _Kind:
     name: str
     draw: Draw
     applies: Callable[[Any], bool]
+    in_parts: bool
 
 
 _KINDS: list[_Kind] = []
 
 
 def figure(
-    result_type: type, kind: str, when: Callable[[Any], bool] = lambda _: True
+    result_type: type, kind: str, when: Callable[[Any], bool] = lambda _: True, in_parts: bool = True
 ) -> Callable[[Draw], Draw]:
-    """Register `draw(result, ax) -> caption`. A result's first kind is its default; its report shows all."""
+    """Register `draw(result, ax) -> caption`. A result's first kind is its default; its report shows all.
+
+    With `in_parts=False` it is left out where the result is only a part of a larger report.
+    """
 
     def register(draw: Draw) -> Draw:
-        _KINDS.append(_Kind(result_type, kind, draw, when))
+        _KINDS.append(_Kind(result_type, kind, draw, when, in_parts))
         return draw
 
     return register
@@ -77,14 +82,15 @@ def plot(result: Result, ax: Axes | None = None, kind: str | None = None) -> Axe
     return ax
 
 
-def kinds_of(result: Result) -> dict[str, Draw]:
+def kinds_of(result: Result, as_part: bool = False) -> dict[str, Draw]:
     _import_figures()
-    return {k.name: k.draw for k in _KINDS if isinstance(result, k.result_type) and k.applies(result)}
+    kinds = [kind for kind in _KINDS if isinstance(result, kind.result_type) and kind.applies(result)]
+    return {kind.name: kind.draw for kind in kinds if kind.in_parts or not as_part}
 
 
-def svg_figures(result: Result) -> Iterator[tuple[bytes, str]]:
+def svg_figures(result: Result, as_part: bool = False) -> Iterator[tuple[bytes, str]]:
     """Each figure of a result as an SVG image, with its caption."""
-    for draw in kinds_of(result).values():
+    for draw in kinds_of(result, as_part).values():
         image = io.BytesIO()
         with matplotlib.rc_context(_STYLE):
             page = Figure(figsize=SIZE, layout="constrained")
@@ -125,6 +131,19 @@ def chance_axis(ax: Axes, label: str) -> None:
     ax.set_ylabel(label)
     ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0%}"))
+
+
+def share_bars(ax: Axes, shares: pd.Series, labels: Sequence[str], name: str) -> None:
+    """A labelled bar for each share of 1, the first on top."""
+    bars = ax.barh(range(len(shares)), shares, height=0.6, color=BLUE, tick_label=[str(key) for key in shares.index])
+    ax.bar_label(bars, labels, padding=4)
+    ax.set(
+        xlabel=name,
+        xlim=(min(0, shares.min() * 1.1 - 0.1 * (shares.min() < -0.005)), max(1.0, shares.max() + 0.2)),
+    )
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0%}" if value < 1.01 else ""))
+    ax.invert_yaxis()
+    ax.set_box_aspect(min(0.6, 0.08 * len(shares) + 0.05))
 
 
 def _draw(draw: Draw, result: Result, ax: Axes) -> str:

@@ -1,0 +1,41 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from popgrowth.cli.modelling import Fitting, Future
+from popgrowth.cli.options import HorizonOption, ReplicatesOption, SeedOption, ThresholdOption
+from popgrowth.cli.reading import CountsInput
+from popgrowth.cli.showing import Output
+from popgrowth.projection.assessment import assess
+
+
+def command(
+    source: CountsInput,
+    fitting: Fitting,
+    future: Future,
+    out: Output,
+    threshold: ThresholdOption = None,
+    horizon: HorizonOption = 30,
+    generation_time: Annotated[float | None, typer.Option(help="In years; adds a Red List screening.")] = None,
+    replicates: ReplicatesOption = 10_000,
+    seed: SeedOption = 1,
+) -> None:
+    """Write one HTML page: trend, risk and the evidence. Without -o, it is FILE-report.html in this folder."""
+    if out.output is None and out.format in (None, "html"):
+        out = replace(out, output=Path(f"{source.file.stem}-report.html"))
+    out.check(source.file)
+    assessment = assess(
+        source.read(),
+        threshold,
+        horizon,
+        fitting.model,
+        method=fitting.method,
+        replicates=replicates,
+        seed=seed,
+        generation_time=generation_time,
+        fit_options=fitting.options(),
+        **future.options(),
+    )
+    out.show(assessment, source.file)

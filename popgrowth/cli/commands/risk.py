@@ -1,0 +1,37 @@
+from typing import Annotated
+
+import typer
+
+from popgrowth.cli.modelling import Fitting, Future
+from popgrowth.cli.options import (
+    HorizonOption,
+    ReplicatesOption,
+    SeedOption,
+    SourcesOption,
+    ThresholdOption,
+    source_list,
+)
+from popgrowth.cli.reading import CountsInput
+from popgrowth.cli.showing import Output
+from popgrowth.projection.assessment import Outlook, forecast_source
+from popgrowth.projection.projecting import project
+
+
+def command(
+    source: CountsInput,
+    fitting: Fitting,
+    future: Future,
+    out: Output,
+    threshold: ThresholdOption = None,
+    horizon: HorizonOption = 30,
+    target: Annotated[float | None, typer.Option(help="Also give the chance of recovering to this abundance.")] = None,
+    sources: SourcesOption = None,
+    replicates: ReplicatesOption = 10_000,
+    seed: SeedOption = 1,
+) -> None:
+    """The risk of falling to a threshold. Without --model, from the default forecast."""
+    out.check(source.file)
+    counts = source.read()
+    basis = forecast_source(counts, fitting.model, fitting.method, seed=seed, **fitting.options())
+    projection = project(basis, horizon, replicates, seed, source_list(sources), **future.options())
+    out.show(Outlook(counts, projection, projection.risk(threshold), target), source.file)

@@ -1,0 +1,45 @@
+"""Several fits of one series with their ranking: all that PopGrowth's output file held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from popgrowth.common.results import Result, Summary
+from popgrowth.data.counts import Counts
+from popgrowth.inference.density_test import DensityDependenceTest
+from popgrowth.inference.fit import Fit
+from popgrowth.inference.fitting import fit
+from popgrowth.inference.ranking import Ranking, Unrankable, compare, fit_each, model_list
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitSet(Result):
+    counts: Counts
+    fits: Sequence[Fit]
+    ranking: Ranking | None
+    notes: tuple[str, ...] = ()
+    tests: Sequence[DensityDependenceTest] = ()
+
+    def summary(self) -> Summary:
+        parts = {
+            "counts": self.counts,
+            "ranking": self.ranking,
+            "fits": self.fits,
+            "tests": self.tests or None,
+        }
+        return Summary(
+            "Fitted models" + (f": {self.counts.name}" if self.counts.name else ""),
+            parts={key: part for key, part in parts.items() if part is not None},
+        )
+
+
+def fit_set(counts: Counts, models: Sequence[str] | None, method: str | None, **options: Any) -> FitSet:
+    names = model_list(models)
+    if len(names) == 1:
+        return FitSet(counts, [fit(counts, names[0], method, **options)], None)
+    try:
+        ranking = compare(counts, models, method=method, **options)
+    except Unrankable as error:
+        fits, problems = fit_each(counts, models, method, options.get("start"))
+        return FitSet(counts, list(fits.values()), None, (str(error), *problems.values()))
+    return FitSet(counts, list(ranking.fits.values()), ranking)

@@ -1,0 +1,61 @@
+"""Counts and their smoothed states."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from popgrowth.data.counts import Counts
+from popgrowth.inference.fit import Fit
+from popgrowth.output.figures.canvas import GREY, INK, figure, legend, log_axis, year_axis
+
+
+def draw_counts(counts: Counts, ax: Axes) -> None:
+    seen = counts.surveyed
+    errors = None if counts.se is None else np.nan_to_num(counts.se[seen])
+    label = "Count" if errors is None else "Count, with 1 standard error"
+    ax.errorbar(
+        counts.time[seen],
+        counts.abundance[seen],
+        errors,
+        fmt="o",
+        ms=4,
+        color=INK,
+        lw=0.8,
+        label=label,
+        zorder=4,
+    )
+
+
+def draw_states(fit: Fit, ax: Axes) -> None:
+    draw_counts(fit.counts, ax)
+    if fit.state_is_uncertain:
+        states = fit.states()
+        ax.plot(states.index, states["abundance"], color=GREY, label="Estimated true abundance")
+        ax.fill_between(
+            states.index,
+            states["lower"],
+            states["upper"],
+            color=GREY,
+            alpha=0.22,
+            lw=0,
+            label="Its 95% limits",
+        )
+    else:
+        ax.plot(fit.counts.time, fit.counts.abundance, color=GREY, lw=0.8)
+
+
+def abundance_axis(ax: Axes, lowest: float) -> None:
+    """Logarithmic, so that a steady trend is a straight line, unless a zero must be shown."""
+    if lowest > 0:
+        log_axis(ax, "Abundance")
+    else:
+        ax.set_ylabel("Abundance")
+
+
+@figure(Counts, "counts", in_parts=False)
+def counts_figure(counts: Counts, ax: Axes) -> str:
+    draw_counts(counts, ax)
+    ax.plot(counts.time, counts.abundance, color=GREY, lw=0.8)
+    ax.set(ylabel="Abundance", ylim=(0, None))
+    year_axis(ax)
+    legend(ax)
+    return "The counts."

@@ -1,0 +1,147 @@
+"""Projections and what is read from them."""
+
+from matplotlib.axes import Axes
+
+from popgrowth.common.phrases import chance, counted, moment
+from popgrowth.common.phrases import figure as as_figure
+from popgrowth.output.figures.canvas import (
+    BLUE,
+    INK,
+    ORANGE,
+    chance_axis,
+    figure,
+    legend,
+    share_bars,
+    year_axis,
+)
+from popgrowth.output.figures.counts import abundance_axis, draw_counts, draw_states
+from popgrowth.projection.assessment import Assessment
+from popgrowth.projection.hindcast import Hindcast
+from popgrowth.projection.monitoring import Monitoring
+from popgrowth.projection.projection import Projection
+from popgrowth.projection.red_list import RedListScreening
+from popgrowth.projection.risk import Risk
+from popgrowth.projection.variance_partition import Partition
+
+_ROOM = 100  # the axis reaches at most this many times beyond the data, the median and the threshold
+
+
+def draw_fan(projection: Projection, ax: Axes, threshold: float | None = None) -> str:
+    quantiles, fit = projection.quantiles, projection.run.simulator.history
+    time, anchors = quantiles.index, [quantiles["median"].iloc[0]]
+    if fit is not None:
+        draw_states(fit, ax)
+        anchors += list(fit.counts.abundance[fit.counts.surveyed])
+    ax.plot(time, quantiles["median"], color=BLUE, lw=2, label="Median future")
+    ax.fill_between(time, quantiles["25%"], quantiles["75%"], color=BLUE, alpha=0.35, lw=0, label="Half of futures")
+    ax.fill_between(time, quantiles["5%"], quantiles["95%"], color=BLUE, alpha=0.15, lw=0, label="9 futures in 10")
+    if threshold is not None:
+        ax.axhline(threshold, color=ORANGE, ls="--", label=f"Threshold, {as_figure(threshold, 4)}")
+        anchors.append(threshold)
+    lowest, highest = min(*anchors, quantiles["5%"].min()), max(*anchors, quantiles["95%"].max())
+    bottom = max(lowest, min(anchors) / _ROOM) if lowest > 0 else 0
+    top = min(highest, max(anchors) * (_ROOM if lowest > 0 else 5)) or highest or 1
+    ax.set_ylim((bottom / 1.2, top * 1.2) if bottom else (-0.02 * top, top * 1.05))
+    abundance_axis(ax, bottom)
+    year_axis(ax, "Year" if time[0] else "Years from now")
+    legend(ax, 3)
+    past = (
+        ""
+        if fit is None
+        else f"The counts{f', true abundance as {fit.model} estimates it,' * fit.state_is_uncertain} and "
+    )
+    cut = " The range runs off the chart." if bottom > lowest or top < highest else ""
+    return f"{past}{'the' if past else 'The'} range of projected true abundance.{cut}"
+
+
+@figure(Assessment, "forecast")
+def forecast(assessment: Assessment, ax: Axes) -> str:
+    return draw_fan(assessment.projection, ax, assessment.risk.threshold)
+
+
+@figure(Projection, "fan", in_parts=False)
+def fan(projection: Projection, ax: Axes) -> str:
+    return draw_fan(projection, ax)
+
+
+@figure(Risk, "curve")
+def risk_curve(risk: Risk, ax: Axes) -> str:
+    table = risk.table
+    ax.plot(table.index, table["probability"], color=BLUE, lw=2, label="Risk")
+    limits = table["lower"].notna().any()
+    if limits:
+        label = f"{risk.level:.0%} limits, over plausible parameters"
+        ax.fill_between(table.index, table["lower"], table["upper"], color=BLUE, alpha=0.18, lw=0, label=label)
+    chance_axis(ax, f"Risk of having fallen to {as_figure(risk.threshold, 4)}")
+    year_axis(ax, "Year" if table.index[0] else "Years from now")
+    legend(ax)
+    band = " The line averages over all that is unknown; the band is where it could settle if more were known."
+    return "The chance of having been at or below the threshold by each year." + band * bool(limits)
+
+
+@figure(Risk, "thresholds", in_parts=False)
+def risk_by_threshold(risk: Risk, ax: Axes) -> str:
+    ax.plot(risk.by_threshold.index, risk.by_threshold, "o-", ms=3, color=BLUE, label="Risk")
+    ax.axvline(risk.threshold, color=ORANGE, ls="--", label="Chosen threshold")
+    ax.set_xlabel("Threshold (abundance)")
+    chance_axis(ax, f"Risk by {moment(risk.table.index[-1])}")
+    legend(ax)
+    return "How the risk depends on the threshold."
+
+
+@figure(Monitoring, "risk")
+def monitoring(result: Monitoring, ax: Axes) -> str:
+    table = result.table
+    ax.plot(table.index, table["full_risk"], "o-", ms=3, color=BLUE, lw=2, label="Full risk")
+    ax.fill_between(table.index, table["lower"], table["upper"], color=BLUE, alpha=0.18, lw=0, label="Its 95% limits")
+    ax.plot(table.index, table["risk"], "s--", ms=3, lw=1, color=ORANGE, label="Estimates taken as known")
+    chance_axis(ax, f"Risk within {counted(result.horizon, 'year')}")
+    year_axis(ax, "Last year of counts used")
+    legend(ax, 3)
+    return f"The risk of falling to {as_figure(result.threshold, 4)}, as it would have been judged in each year."
+
+
+@figure(Hindcast, "forecast")
+def hindcast(result: Hindcast, ax: Axes) -> str:
+    table = result.table
+    draw_counts(result.counts.between(end=result.last_fitted), ax)
+    ax.plot(table.index, table["count"], "D", ms=5, color=ORANGE, mec=INK, label="Held-back count", zorder=4)
+    ax.plot(table.index, table["median"], "_-", color=BLUE, lw=2, label="Median forecast")
+    ax.vlines(
+        table.index,
+        table["lower"],
+        table["upper"],
+        color=BLUE,
+        alpha=0.3,
+        lw=6,
+        label="90% range of forecast",
+    )
+    abundance_axis(ax, table["lower"].min())
+    year_axis(ax)
+    legend(ax)
+    return f"The forecast made from the counts up to {moment(result.last_fitted)}, against the counts that followed."
+
+
+@figure(Partition, "shares")
+def shares(result: Partition, ax: Axes) -> str:
+    share = result.table["share"].sort_values(ascending=False)
+    names = {"process": "Good and bad years", "state": "Today's abundance", "model": "Choice of model"}
+    labelled = share.rename(lambda source: names.get(source, source.capitalize()))
+    share_bars(ax, labelled, [f"{round(100 * value)}%" for value in share], "Share of the variance")
+    return (
+        f"Each source's share of the variance of {'log ' * (result.scale == 'log')}abundance "
+        f"in {moment(result.final_time)}."
+    )
+
+
+@figure(RedListScreening, "criteria", in_parts=False)
+def red_list(result: RedListScreening, ax: Axes) -> str:
+    table = result.table
+    chances = table["probability"].set_axis(table["criterion"] + ": " + table["category"])
+    share_bars(
+        ax,
+        chances,
+        [chance(p) + ", met" * met for p, met in zip(chances, table["met"], strict=True)],
+        "Probability",
+    )
+    return "The chance of each criterion's event."

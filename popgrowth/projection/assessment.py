@@ -1,0 +1,166 @@
+"""The whole analysis of one series, as `popgrowth report` shows it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from popgrowth.common.phrases import chance, moment
+from popgrowth.common.randomness import Seed, as_integer
+from popgrowth.common.results import Result, Summary
+from popgrowth.data.counts import Counts
+from popgrowth.errors import PopGrowthError
+from popgrowth.inference.fit import Fit
+from popgrowth.inference.fitting import checked_counts, fit
+from popgrowth.inference.ranking import Ranking, compare, model_list
+from popgrowth.projection.hindcast import Hindcast, hindcast
+from popgrowth.projection.monitoring import Monitoring, monitor
+from popgrowth.projection.projecting import project
+from popgrowth.projection.projection import Projection
+from popgrowth.projection.red_list import RedListScreening
+from popgrowth.projection.risk import Risk
+from popgrowth.projection.thresholds import Level
+from popgrowth.projection.variance_partition import Partition, partition
+
+_COUNTS_FOR_HINDCAST = 15
+_PARTITION_REPLICATES = 10_000
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment(Result):
+    """A part that these counts cannot support is None, and a note says why."""
+
+    counts: Counts
+    trend_fit: Fit
+    projection: Projection
+    risk: Risk
+    ranking: Ranking | None
+    best: Fit
+    monitoring: Monitoring | None
+    partition: Partition | None
+    hindcast: Hindcast | None
+    red_list: RedListScreening | None
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        trend = self.trend_fit.trend
+        parts = {
+            "projection": self.projection,
+            "risk": self.risk,
+            "red_list": self.red_list,
+            "monitoring": self.monitoring,
+            "ranking": self.ranking,
+            "fits": list(dict.fromkeys([self.trend_fit, self.best])),
+            "partition": self.partition,
+            "hindcast": self.hindcast,
+            "counts": self.counts,
+        }
+        return Summary(
+            "Population viability" + (f": {self.counts.name}" if self.counts.name else ""),
+            [
+                f"{self.counts.summary().statements[0]} {trend or ''}".strip(),
+                self.risk.headline(),
+                *(part.headline() for part in (self.monitoring, self.partition) if part is not None),
+            ],
+            values={"trend": trend and vars(trend) | {"class": trend.category}, "seed": self.projection.seed},
+            parts={key: part for key, part in parts.items() if part is not None},
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outlook(Result):
+    """The risk alone, with the projection behind it and perhaps the chance of reaching a recovery target."""
+
+    counts: Counts
+    projection: Projection
+    risk: Risk
+    target: float | None
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> Summary:
+        statements, values = [self.counts.summary().statements[0]], {}
+        if self.target is not None:
+            reached, above = (
+                self.projection.recovery(self.target).iloc[-1],
+                self.projection.ends_above(self.target),
+            )
+            values["recovery"] = {"target": self.target, "probability": reached, "ends_above": above}
+            statements.append(
+                f"The chance of reaching {self.target:g} at some time is {chance(reached)}, and of being above it "
+                f"in {moment(self.projection.time[-1])}, {chance(above)}."
+            )
+        title = "Outlook" + (f": {self.counts.name}" if self.counts.name else "")
+        parts = {"risk": self.risk, "projection": self.projection}
+        return Summary(title, statements, values, parts=parts, reading=self.counts.reading)
+
+
+def forecast_source(
+    counts: Counts, models: Sequence[str] | None, method: str | None, **fit_options: Any
+) -> Counts | Fit | Ranking:
+    """What to project: the default forecast, the one model named, or those named by their weights."""
+    if not models and method is None and not fit_options.keys() - {"seed"}:
+        return counts
+    names = model_list(models or ["egss"])
+    if len(names) == 1:
+        return fit(counts, names[0], method, **fit_options)
+    return compare(counts, names, method=method, **fit_options)
+
+
+def assess(
+    counts: Counts,
+    threshold: Level | None = None,
+    horizon: float = 30,
+    models: Sequence[str] | None = None,
+    *,
+    method: str | None = None,
+    replicates: int = 10_000,
+    seed: Seed = None,
+    generation_time: float | None = None,
+    fit_options: dict[str, Any] | None = None,
+    **options: Any,
+) -> Assessment:
+    """Trend, risk, monitoring, ranking, sources of uncertainty and a hindcast, for `write_report`.
+
+    With no `models`, the risk is that of the default forecast and all eight models are ranked. With
+    some, the risk is theirs, by weight. `fit_options` go to `fit`, and other options to `project`.
+    """
+    counts, seed = checked_counts(counts), as_integer(seed)
+    source = forecast_source(counts, models, method, seed=seed, **(fit_options or {}))
+    projection = project(source, horizon, replicates, seed, **options)
+    risk = projection.risk(threshold)
+    notes = list(risk.notes)
+
+    def attempt(what: str, make: Callable[[], Part]) -> Part | None:
+        try:
+            return make()
+        except PopGrowthError as error:
+            notes.append(f"There is no {what}. {error}")
+            return None
+
+    ranking = source if isinstance(source, Ranking) else None
+    if isinstance(source, Counts):
+        ranking = attempt("ranking", lambda: compare(counts))
+    best = source if isinstance(source, Fit) else ranking.best if ranking else fit(counts)
+    trend_fit = best
+    if best.growth.name != "egss" or best.formula.terms:  # only egss allows for both kinds of noise
+        trend_fit = attempt("trend", lambda: fit(counts)) or best
+    surveys = int(counts.surveyed.sum())
+    checkable = surveys >= _COUNTS_FOR_HINDCAST and not isinstance(source, Ranking) and best.method != "bayes"
+    return Assessment(
+        counts,
+        trend_fit,
+        projection,
+        risk,
+        ranking,
+        best,
+        attempt("monitoring", lambda: monitor(counts, risk.threshold, horizon, seed=seed)),
+        attempt(
+            "partition",
+            lambda: partition(source, horizon, _PARTITION_REPLICATES, seed, scale="log", **options),
+        ),
+        attempt("hindcast", lambda: hindcast(counts, best.model if models else None, seed=seed)) if checkable else None,
+        None
+        if generation_time is None
+        else projection.red_list(generation_time, None if risk.chosen.origin else risk.threshold),
+        tuple(dict.fromkeys(notes)),
+    )
