@@ -1,0 +1,1 @@
+"""Stage-structured models of one population, written in named vital rates."""

@@ -1,0 +1,128 @@
+"""A matrix model in words and tables, and the doubts about it."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from popgrowth.common.phrases import figure, listed
+from popgrowth.common.results import Summary, Table
+
+if TYPE_CHECKING:
+    from popgrowth.demography.matrix.model import MatrixModel
+
+
+def step_name(model: "MatrixModel") -> str:
+    return {1.0: "year", 12.0: "month", 52.0: "week", 365.0: "day"}.get(model.steps_per_year, "step")
+
+
+def trend(model: "MatrixModel", growth_rate: float) -> str:
+    """'grows by 18% a year (growth rate 1.184)'."""
+    if abs(growth_rate - 1) < 0.0005:
+        return "holds steady (growth rate 1.000)"
+    verb = "grows" if growth_rate > 1 else "declines"
+    pace = f"{figure(100 * abs(growth_rate - 1), 2)}% a {step_name(model)}"
+    return f"{verb} by {pace} (growth rate {growth_rate:.3f})"
+
+
+def outlook(model: "MatrixModel") -> str:
+    growth = model.growth_rate
+    statement = f"With these vital rates the population {trend(model, growth)} in the long run."
+    if model.steps_per_year != 1 and 0 < growth < 2:
+        statement += f" Kept up for a year, that multiplies it by {figure(growth**model.steps_per_year)}."
+    return statement
+
+
+def titled(model: "MatrixModel", title: str) -> str:
+    return f"{model.name}: {title[0].lower()}{title[1:]}" if model.name else title
+
+
+def why_no_sensitivities(model: "MatrixModel") -> str | None:
+    if model.growth_rate == 0:
+        return (
+            "No stage leads back to itself, so the population dies out and has no stable stages or "
+            "sensitivities. Check for a missing fecundity or survival."
+        )
+    tied = [loop for loop in model.loops if loop.growth >= model.growth_rate * (1 - 1e-8)]
+    if len(tied) > 1:
+        return (
+            "Separate parts of the life cycle (those of "
+            f"{listed(model.stages[loop.stages[0]] for loop in tied)}) grow equally fast, so there is no "
+            "one set of stable stages or sensitivities. Model each on its own."
+        )
+    return None
+
+
+def doubts(model: "MatrixModel") -> tuple[str, ...]:
+    notes = [reason] if (reason := why_no_sensitivities(model)) else []
+    leader = model.loops[0]
+    if len(model.loops) > 1 and not notes:
+        outside = [stage for index, stage in enumerate(model.stages) if index not in leader.stages]
+        notes.append(
+            "The matrix is reducible: the growth rate comes from "
+            f"{listed(model.stages[i] for i in leader.stages)} alone, in a cycle that leaves out "
+            f"{listed(outside)}. A population that starts outside that cycle may never reach this rate. "
+            "That is harmless for stages past breeding; otherwise look for a missing element."
+        )
+    if leader.period > 1:
+        notes.append(
+            f"The matrix is periodic: numbers by stage go round in a cycle of {leader.period} steps and "
+            "never settle. The growth rate and the stable stages describe the cycle as a whole."
+        )
+    if _may_be_stasis(model):
+        notes.append(
+            f"The top left element is read as reproduction. If it is survival within {model.stages[0]!r}, "
+            "give survival and reproduction as two matrices: the growth rate stays, but generation time "
+            "and risk change."
+        )
+    return (*notes, *model.cycle.remarks)
+
+
+def _may_be_stasis(model: "MatrixModel") -> bool:
+    cycle = model.cycle
+    corner = cycle.reproduction.get((0, 0))
+    if corner is None or not cycle.split_assumed or model.matrix[:, 0].sum() > 1:
+        return False
+    return len(corner.names) < 2 or cycle.probabilities.issuperset(corner.names) or "+" in corner.text
+
+
+def describe(model: "MatrixModel") -> Summary:
+    growth, step = model.growth_rate, step_name(model)
+    statements = [outlook(model)]
+    values: dict[str, Any] = {
+        "name": model.name,
+        "growth_rate": growth,
+        "steps_per_year": model.steps_per_year,
+        "stage_names": model.stages,
+        "matrix": model.matrix,
+    }
+    rates = pd.DataFrame({"value": pd.Series(model.rates, dtype=float)}).rename_axis("rate")
+    places = sorted({at for at, _ in model.cycle.cells()})
+    elements = pd.DataFrame(
+        [(model.stages[j], model.stages[i], model.cycle.text(i, j), model.matrix[i, j]) for i, j in places],
+        columns=["from", "to", "expression", "value"],
+    )
+    tables = {}
+    if not why_no_sensitivities(model):
+        values["generation_time"] = model.generation_time
+        if math.isfinite(model.generation_time):
+            statements.append(f"A generation (the mean age of mothers) is {figure(model.generation_time)} {step}s.")
+        rates = rates.assign(sensitivity=model.sensitivities(), elasticity=model.elasticities())
+        slopes = model.element_sensitivities().to_numpy()
+        elements["sensitivity"] = [slopes[at] for at in places]
+        elements["elasticity"] = elements["sensitivity"] * elements["value"] / growth
+        stages = pd.concat([model.stable_stages, model.reproductive_values], axis=1)
+        tables["stages"] = Table(
+            stages, "Each stage's long-run share, and the worth of one individual to future numbers"
+        )
+    tables["rates"] = Table(rates, "Vital rates, and the response of the growth rate to a small change in each")
+    tables["elements"] = Table(elements, "Elements of the matrix", detail=True)
+    return Summary(
+        titled(model, "Matrix model"),
+        statements,
+        values,
+        tables,
+        methods=f"The long-run growth rate per {step} is the dominant eigenvalue of a "
+        f"{len(model.stages)}-stage projection matrix with no density dependence. Sensitivities come from "
+        "its eigenvectors and, for vital rates, the chain rule.",
+    )

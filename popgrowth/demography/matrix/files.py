@@ -1,0 +1,173 @@
+"""A matrix file: one model, and the analyses asked of it."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from popgrowth.common.checks import one_of
+from popgrowth.common.phrases import figure
+from popgrowth.common.randomness import Seed, as_integer
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.common.toml_files import located, read_toml, validated
+from popgrowth.demography.matrix.description import outlook, titled, why_no_sensitivities
+from popgrowth.demography.matrix.file_format import MatrixFile, Projection, Solve, Studies
+from popgrowth.demography.matrix.importance import Importance
+from popgrowth.demography.matrix.model import MatrixModel
+from popgrowth.demography.matrix.templates import LifeHistory, life_history
+from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
+from popgrowth.demography.meta_analysis.pooling import ALL, pool_effects
+from popgrowth.demography.meta_analysis.regression import meta_regression
+from popgrowth.errors import DataError, ModelError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MatrixAnalysis(Result):
+    """`results` holds the further analyses by the name of their table in the file."""
+
+    model: MatrixModel
+    importance: Importance | None  # None for a matrix that has no sensitivities
+    results: Mapping[str, Result]
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        if self.importance is None:
+            head = Summary(titled(self.model, "Growth"), [outlook(self.model)])
+        else:
+            head = self.importance.summary()
+        values = {**head.values, "growth_rate": self.model.growth_rate}
+        return replace(head, values=values, parts={**head.parts, **self.results, "model": self.model})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Solutions(Result):
+    growth_rate: float
+    table: pd.DataFrame
+    statements: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        table = Table(self.table, "The value each rate would need, with the others as they are")
+        title = f"What a growth rate of {self.growth_rate:g} would take"
+        return Summary(title, self.statements, {"growth_rate": self.growth_rate}, {"rates": table})
+
+
+def analyse_matrix_file(path: str | Path, seed: Seed = None) -> MatrixAnalysis:
+    """Read a matrix file and run all that it asks for. The model itself is `.model`."""
+    content, seed = read_toml(path), as_integer(seed)
+    with located(path):
+        file = validated(MatrixFile, content)
+        history = _history(file)
+        model = history.model if history else _model(file)
+        variation: dict[str, Any] = dict(history.ranges) if history else {}
+        variation |= {name: rate.spread for name, rate in file.rates.items() if rate.spread}
+        correlations = {(pair.rates[0], pair.rates[1]): pair.value for pair in file.correlations}
+        if variation or correlations:
+            Variation.of(model, variation, correlations)  # its faults belong to no one analysis
+        analyses: dict[str, Callable[[Any], Result]] = {
+            "solve": lambda asked: _solutions(model, asked),
+            "compare": model.life_table_response,
+            "removal": lambda asked: model.removal(**dict(asked)),
+            "stochastic": lambda asked: model.stochastic_growth(
+                variation, seed=seed, correlations=correlations, **dict(asked)
+            ),
+            "region": lambda asked: (history or model).growth_region(
+                **dict(asked) | {"ranges": _ranges(file) | asked.ranges}, seed=seed
+            ),
+        }
+        importance = None
+        if model.rates and not why_no_sensitivities(model):
+            managed = {name: rate.managed for name, rate in file.rates.items() if rate.managed is not None}
+            importance = model.importance(
+                variation, seed=seed, correlations=correlations, to=managed, **dict(file.importance)
+            )
+        results = {}
+        for key, analyse in analyses.items():
+            if getattr(file, key) is not None:
+                with located(key):
+                    results[key] = analyse(getattr(file, key))
+        if file.projection:
+            with located("projection"):
+                results |= _futures(model, file.projection, variation, correlations, seed)
+        if file.meta_analysis:
+            with located("meta_analysis"):
+                results |= _meta_analyses(model, file.meta_analysis, seed)
+    return MatrixAnalysis(model, importance, results, (importance or model).notes)
+
+
+def _model(file: MatrixFile) -> MatrixModel:
+    options: dict[str, Any] = file.model_dump(include={"name", "stages", "steps_per_year", "probabilities"})
+    options["rates"] = {name: rate.centre for name, rate in file.rates.items()}
+    if file.leslie:
+        return MatrixModel.leslie(**dict(file.leslie), **options)
+    if file.staged:
+        return MatrixModel.staged(**dict(file.staged), **options)
+    if file.matrix is not None:
+        return MatrixModel(file.matrix, **options)
+    return MatrixModel.from_parts(file.survival or [], file.reproduction or [], **options)
+
+
+def _history(file: MatrixFile) -> LifeHistory | None:
+    if file.template is None:
+        return None
+    if "name" in file.rates:
+        raise DataError("rates.name: not a vital rate. Put the name at the top of the file.")
+    centres = {name: rate.centre for name, rate in file.rates.items()}
+    ages = file.template.model_dump(exclude={"name"}, exclude_none=True)
+    history = life_history(file.template.name, name=file.name, **ages | centres | _ranges(file))
+    return replace(history, model=history.model.with_rates(centres))
+
+
+def _ranges(file: MatrixFile) -> dict[str, list[float]]:
+    return {name: rate.range for name, rate in file.rates.items() if rate.range}
+
+
+def _solutions(model: MatrixModel, asked: Solve) -> _Solutions:
+    rows, statements, notes = {}, [], []
+    for name in dict.fromkeys(asked.rates):
+        present = model.rates[one_of("vital rate", name, model.rates)]
+        try:
+            with warnings.catch_warnings(record=True) as doubts:
+                warnings.simplefilter("always")
+                needed = model.solve(name, asked.growth_rate)
+            notes += [str(doubt.message) for doubt in doubts]
+            statements.append(f"One way is to take {name} from {figure(present)} to {figure(needed)}.")
+        except ModelError as out_of_reach:  # an answer, not a mistake in the file
+            needed = float("nan")
+            statements.append(str(out_of_reach))
+        rows[name] = (present, needed)
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "needed"]).rename_axis("rate")
+    return _Solutions(asked.growth_rate, table, tuple(statements), tuple(notes))
+
+
+def _futures(
+    model: MatrixModel, asked: Projection, spreads: Spreads, correlations: Correlations, seed: int
+) -> dict[str, Result]:
+    removals: dict[int, dict[str, float]] = {}
+    for removal in asked.removals:
+        taken = removals.setdefault(removal.step, {})
+        taken[removal.stage] = taken.get(removal.stage, 0) + removal.count
+    projection = model.project(
+        **asked.model_dump(exclude={"draw_rates", "removals", "threshold"}),
+        seed=seed,
+        variation=spreads if asked.draw_rates == "each step" else None,
+        uncertainty=spreads if asked.draw_rates == "once" else None,
+        correlations=None if asked.draw_rates == "never" else correlations,
+        removals=removals,
+    )
+    return {"projection": projection, "risk": projection.risk(asked.threshold)}
+
+
+def _meta_analyses(model: MatrixModel, asked: Studies, seed: int) -> dict[str, Result]:
+    if asked.group and not asked.apply_to:
+        raise DataError("group chooses the ratio to apply. Add apply_to with a vital rate, or leave group out.")
+    pooled = pool_effects(asked.studies, asked.measure, by=asked.by, seed=seed)
+    results: dict[str, Result] = {"meta_analysis": pooled}
+    if asked.moderators:
+        results["meta_regression"] = meta_regression(asked.studies, asked.moderators, asked.measure, seed=seed)
+    if asked.apply_to:
+        results["management_effect"] = pooled.apply(model, asked.apply_to, asked.group or ALL)
+    return results

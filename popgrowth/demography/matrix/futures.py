@@ -1,0 +1,208 @@
+"""Futures of one stage-structured population, from its actual numbers by stage."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.phrases import figure, listed
+from popgrowth.demography.matrix.description import step_name
+from popgrowth.demography.matrix.start import Start, stage_vector, whole_stage_vector
+from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
+from popgrowth.errors import ModelError
+from popgrowth.projection.simulator import Batch, Paths, Simulator, stepped_times
+
+if TYPE_CHECKING:
+    from popgrowth.demography.matrix.model import MatrixModel
+
+Removals = Mapping[int, Mapping[str, float]] | None
+_LARGEST_DRAWN = 1e15  # beyond this, chance among individuals is nothing and NumPy's integers run out
+_LARGEST = 1e150
+
+
+@dataclass(frozen=True, eq=False)
+class StageFutures(Simulator):
+    model: "MatrixModel"
+    start: Array
+    yearly: Variation | None  # drawn afresh each step
+    uncertain: Variation | None  # drawn once for each future
+    removals: Mapping[int, Array]
+    demographic: bool
+    counted: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        model: "MatrixModel",
+        start: Start,
+        variation: Spreads | None,
+        uncertainty: Spreads | None,
+        correlations: Correlations,
+        removals: Removals,
+        demographic: bool,
+        counted: Sequence[str] | None,
+    ) -> "StageFutures":
+        vector = whole_stage_vector if demographic else stage_vector
+        if both := [name for name in variation or () if name in (uncertainty or ())]:
+            raise ModelError(f"{listed(both)} cannot be in both variation and uncertainty. Choose one.")
+        once = {pair: value for pair, value in (correlations or {}).items() if pair[0] in (uncertainty or ())}
+        each = {pair: value for pair, value in (correlations or {}).items() if pair not in once}
+        taken = {}
+        for step, numbers in (removals or {}).items():
+            if not isinstance(numbers, Mapping):
+                raise ModelError("Give removals by step and then by stage, as in {0: {'adult': 20}}.")
+            taken[whole_number("A removal's step", step, at_least=0)] = vector(model, numbers, "The removal")
+        stages = model.stages if counted is None else [counted] if isinstance(counted, str) else counted
+        futures = cls(
+            model,
+            vector(model, start, "start"),
+            Variation.of(model, variation or {}, each) if variation or each else None,
+            Variation.of(model, uncertainty, once) if uncertainty else None,
+            taken,
+            bool(demographic),
+            tuple(dict.fromkeys(one_of("stage", stage, model.stages) for stage in stages)),
+        )
+        if not futures.counted or not futures.start.any():
+            raise ModelError("There is nothing to project. Start with some individuals, and count a stage.")
+        for index in np.flatnonzero(taken.get(0, 0) > futures.start)[:1]:
+            raise ModelError(
+                f"Cannot remove {taken[0][index]:g} from stage {model.stages[index]!r}, which starts with "
+                f"{futures.start[index]:g}. Remove fewer."
+            )
+        return futures
+
+    @property
+    def title(self) -> str:
+        return self.model.name or "matrix model"
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return ("process",) * bool(self.demographic or self.yearly) + ("parameters",) * bool(self.uncertain)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return self.model.stages
+
+    def reference(self, part: str | None = None) -> float:
+        return float(self.start[self._rows(self.counted if part is None else [part])].sum())
+
+    def times(self, horizon: float) -> Array:
+        return stepped_times(0.0, 1 / self.model.steps_per_year, horizon)
+
+    def simulate(self, batch: Batch) -> Paths:
+        stages = _OnDemand(self.parts, lambda stage: self._totals(batch, [stage]))
+        return Paths(self._totals(batch, self.counted), stages)
+
+    def assumptions(self, sources: tuple[str, ...]) -> list[str]:
+        step = step_name(self.model)
+        said = [f"The population starts with {self._by_stage(self.start)}, and nothing limits its growth."]
+        if len(self.counted) < len(self.model.stages):
+            said.append(f"The total counts only {listed(self.counted)}.")
+        if "process" in sources and self.yearly:
+            said.append(f"These rates are drawn afresh each {step}: {listed(self.yearly.names)}.")
+        if "parameters" in sources and self.uncertain:
+            said.append(f"These rates are drawn once for each future: {listed(self.uncertain.names)}.")
+        if "process" in sources and self.demographic:
+            said.append("Births are Poisson, and each individual survives or dies by chance.")
+        removals = [f"{self._by_stage(taken)} at {step} {at}" for at, taken in sorted(self.removals.items())]
+        if removals:
+            said.append(f"Removed just after the census, as far as they are there: {'; '.join(removals)}.")
+        return said
+
+    def doubts(self, horizon: float) -> list[str]:
+        notes = [*self.model.notes]
+        notes += [note for varying in (self.yearly, self.uncertain) if varying for note in varying.notes]
+        if not self.yearly and not self.uncertain:
+            notes.append("The rates are taken as constant and exactly known, so the futures are too alike.")
+        if self.demographic and self._mothers_must_survive():
+            notes.append(
+                "Births are drawn apart from their mother's survival, which understates the risk to a very "
+                "small population. A matrix for a census before breeding avoids that."
+            )
+        if late := [at for at in self.removals if at >= round(horizon * self.model.steps_per_year)]:
+            notes.append(f"Removals at step {listed(late)} come too late to show within the horizon.")
+        return notes
+
+    def details(self) -> dict[str, Any]:
+        return {"start": dict(zip(self.model.stages, self.start, strict=True)), "counted": self.counted}
+
+    def _totals(self, batch: Batch, stages: Sequence[str]) -> Array:
+        rates: dict[str, Any] = self.model.rates
+        for varying in filter(None, (self.uncertain, self.yearly)):
+            rates |= {name: varying.means[name] for name in varying.names}
+        if self.uncertain and (rng := batch.rng("parameters")):
+            drawn = self.uncertain.draw(rng, batch.distinct)
+            rates |= {name: batch.spread(drawn[name]) for name in self.uncertain.names}
+        years = batch.rng("process", "rates")
+        chance = batch.rng("process", "individuals") if self.demographic else None
+        numbers = np.repeat(self.start[:, None], batch.replicates, axis=1)
+        rows, totals = self._rows(stages), np.empty((len(batch.time), batch.replicates))
+        totals[0] = numbers[rows].sum(axis=0)
+        for step in range(len(batch.time) - 1):
+            if step in self.removals:
+                numbers = np.maximum(numbers - self.removals[step][:, None], 0)
+            if self.yearly and years:
+                rates |= zip(self.yearly.names, self.yearly.joint.draw(years, (batch.replicates,)), strict=True)
+            self.model.cycle.check_draws(rates)
+            numbers = np.minimum(self._advance(numbers, rates, chance), _LARGEST)
+            totals[step + 1] = numbers[rows].sum(axis=0)
+        return totals
+
+    def _advance(self, numbers: Array, rates: Mapping[str, Any], rng: np.random.Generator | None) -> Array:
+        cycle = self.model.cycle
+        births, survivors = np.zeros_like(numbers), np.zeros_like(numbers)
+        for (row, column), expression in cycle.reproduction.items():
+            births[row] += np.maximum(expression.evaluate(rates), 0) * numbers[column]
+        # Each fate takes its share of those not yet placed, so that nobody survives into two stages.
+        unplaced, open_share = numbers.copy(), np.ones_like(numbers)
+        for (row, column), expression in cycle.survival.items():
+            share = expression.evaluate(rates)
+            chance = np.clip(share / np.maximum(open_share[column], 1e-12), 0, 1)
+            moved = unplaced[column] * chance
+            if rng:
+                drawn = rng.binomial(np.minimum(unplaced[column], _LARGEST_DRAWN).astype(np.int64), chance)
+                moved = np.where(unplaced[column] < _LARGEST_DRAWN, drawn, np.floor(moved))
+            survivors[row] += moved
+            unplaced[column] -= moved
+            open_share[column] -= share
+        if rng:
+            drawn = rng.poisson(np.minimum(births, _LARGEST_DRAWN))
+            births = np.where(births < _LARGEST_DRAWN, drawn, np.floor(births))
+        return births + survivors
+
+    def _mothers_must_survive(self) -> bool:
+        cycle = self.model.cycle
+        return any(
+            column == source > 0 and living.names and set(living.names) <= set(born.names)
+            for (_, column), born in cycle.reproduction.items()
+            for (_, source), living in cycle.survival.items()
+        )
+
+    def _rows(self, stages: Sequence[str]) -> list[int]:
+        return [self.model.stages.index(stage) for stage in stages]
+
+    def _by_stage(self, numbers: Array) -> str:
+        pairs = zip(self.model.stages, numbers, strict=True)
+        return listed(f"{figure(count)} in {stage!r}" for stage, count in pairs if count) or "none"
+
+
+@dataclass(frozen=True, eq=False)
+class _OnDemand(Mapping[str, Array]):
+    """A stage's paths are simulated when asked for: keeping all would multiply memory by the stages."""
+
+    names: tuple[str, ...]
+    make: Callable[[str], Array]
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.make(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)

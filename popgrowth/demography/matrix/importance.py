@@ -1,0 +1,128 @@
+"""Four views of which vital rate matters most, and whether they agree."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.phrases import chance, listed
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.matrix.changes import Perturbation
+from popgrowth.demography.matrix.description import outlook, titled
+from popgrowth.demography.matrix.life_stage import LifeStageSimulation
+
+if TYPE_CHECKING:
+    from popgrowth.demography.matrix.model import MatrixModel
+
+VIEWS = {
+    "elasticity": "elasticity",
+    "response": "life table response",
+    "perturbation": "perturbation",
+    "r_squared": "life-stage simulation",
+}
+_CLOSE = 0.8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Importance(Result):
+    """`table` by vital rate: its value and a column for each view.
+
+    `response` is sensitivity times standard deviation: the change in the growth rate that a typical
+    deviation makes. `elasticity_x_sd` is shown too but not ranked, since it depends on a rate's units.
+    """
+
+    model: "MatrixModel"
+    table: pd.DataFrame
+    perturbation: Perturbation
+    simulation: LifeStageSimulation | None
+    notes: tuple[str, ...]
+
+    @property
+    def leaders(self) -> dict[str, list[str]]:
+        """For each view, the rate that it ranks first, or all that tie."""
+        leaders = {}
+        for view in VIEWS:
+            if view in self.table:
+                sizes = self.table[view].abs()
+                margin = 1e-6 * sizes.max()
+                if view == "r_squared" and self.simulation:  # two standard errors of a difference
+                    margin = 4 * (1 - sizes.max()) * np.sqrt(2 * sizes.max() / len(self.simulation.growth_rates))
+                leaders[view] = list(sizes.index[sizes >= sizes.max() - margin])
+        return leaders
+
+    @property
+    def agreed(self) -> list[str]:
+        """The rates that every view ranks first; empty if the views disagree."""
+        leaders = self.leaders.values()
+        return [name for name in self.table.index if all(name in first for first in leaders)]
+
+    def verdict(self) -> list[str]:
+        leaders, agreed = self.leaders, self.agreed
+        if agreed:
+            views = "all four views of importance" if self.simulation else "both elasticity and perturbation"
+            tied = [VIEWS[view] for view, first in leaders.items() if len(first) > len(agreed)]
+            rank = f"{views} rank {'it' if len(agreed) == 1 else 'them'} first"
+            ties = f", though jointly with other rates by {listed(tied)}" if tied else ""
+            answer = f"The rate to go after is {listed(agreed, last='or')}: {rank}{ties}."
+            return [answer + self._runners_up(agreed)]
+        camps: dict[str, list[str]] = {}
+        for view, first in leaders.items():
+            camps.setdefault(listed(first), []).append(VIEWS[view])
+        split = "; ".join(f"{rates} by {listed(views)}" for rates, views in camps.items())
+        disagreement = f"The views of importance disagree. First place goes to {split}."
+        if self.simulation and not set(leaders["elasticity"]) & set(self.simulation.variation.names):
+            unmeasured = listed(leaders["elasticity"])
+            return [disagreement, f"That settles nothing while no variation is given for {unmeasured}: add a range."]
+        choice = "r_squared" if self.simulation else "perturbation"
+        reason = "its variation does most to explain growth" if self.simulation else "the change tried does the most"
+        return [
+            disagreement,
+            f"The case is strongest for {listed(leaders[choice], last='or')}, because {reason}, provided "
+            "that management can move it that far.",
+        ]
+
+    def _runners_up(self, winners: list[str]) -> str:
+        sizes = self.table[list(self.leaders)].abs().drop(index=winners)
+        close = sizes.index[(sizes >= _CLOSE * self.table[list(self.leaders)].abs().max()).all(axis=1)]
+        return f" Close behind in every view: {listed(close)}." if len(close) else ""
+
+    def summary(self) -> Summary:
+        growth = outlook(self.model)
+        caption = f"Elasticity, and the change in growth if a rate is {self.perturbation.action} (perturbation)"
+        if self.simulation:
+            declining = chance(self.simulation.share_declining)
+            growth += f" Over the plausible values of the rates, it declines in {declining} of cases."
+            caption += " or is one standard deviation higher (response); r squared is from life-stage simulation"
+        return Summary(
+            titled(self.model, "Which vital rate matters most"),
+            [growth, *self.verdict()],
+            {"growth_rate": self.model.growth_rate, "leaders": self.leaders, "agreed": self.agreed},
+            {
+                "rates": Table(self.table, caption, decimals=dict.fromkeys(self.table.columns[1:], 3)),
+                "perturbation": Table(self.perturbation.table, "The perturbations", detail=True),
+            },
+            {"life_stage_simulation": self.simulation} if self.simulation else {},
+            methods=f"Vital rates were ranked by {listed(VIEWS[view] for view in self.leaders)}. In the "
+            f"perturbation each was {self.perturbation.action}.",
+        )
+
+
+def rank_rates(model: "MatrixModel", perturbation: Perturbation, simulation: LifeStageSimulation | None) -> Importance:
+    table = pd.DataFrame({"value": model.rates, "elasticity": model.elasticities()}).rename_axis("rate")
+    notes = [*model.notes, *perturbation.notes]
+    if simulation:
+        table["elasticity_x_sd"] = table["elasticity"] * simulation.variation.sds
+        table["response"] = model.sensitivities() * simulation.variation.sds
+    table["perturbation"] = perturbation.table["difference"]
+    if simulation:
+        table["r_squared"] = simulation.r_squared
+        notes += simulation.notes
+        if fixed := [name for name in model.rates if name not in simulation.variation.names]:
+            notes.append(f"No variation is given for {listed(fixed)}, so two of the four views leave that out.")
+    else:
+        notes.append(
+            "Two views are missing, because no rate has a range or a standard deviation. A rate with a high "
+            "elasticity often has the least room to change, so give them before choosing."
+        )
+    return Importance(model, table, perturbation, simulation, tuple(notes))

@@ -1,0 +1,156 @@
+"""Where a population grows over two vital rates, for species whose rates are poorly known."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.checks import number, one_of
+from popgrowth.common.phrases import chance, listed
+from popgrowth.common.randomness import Seed, as_integer, generator
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.distributions import largest_sd
+from popgrowth.demography.matrix.description import titled
+from popgrowth.demography.matrix.region_simulation import RUNS, STEPS, simulate_grid
+from popgrowth.demography.matrix.stochastic import tuljapurkar
+from popgrowth.demography.matrix.variation import checked_range
+from popgrowth.errors import ModelError
+
+if TYPE_CHECKING:
+    from popgrowth.demography.matrix.model import MatrixModel
+
+LEVELS = {"no": 0.0, "low": 0.25, "high": 0.75}  # standard deviation as a fraction of the largest possible
+_POINTS = 25
+_MAX_STAGES = 50
+_APART = 0.03
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GrowthRegion(Result):
+    """`growth[level][i, j]` is the simulated long-run growth rate at `y_values[i]` and `x_values[j]`.
+
+    `approximation` is the same by Tuljapurkar's formula, which is far too hopeful at high variability.
+    `table` gives, by level and for both, the share of the chart that grows and growth at the model's rates.
+    """
+
+    model: "MatrixModel"
+    x: str
+    y: str
+    x_values: Array
+    y_values: Array
+    growth: Mapping[str, Array]
+    approximation: Mapping[str, Array]
+    varying: tuple[str, ...]
+    table: pd.DataFrame
+    seed: int
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        shares = [f"{chance(share)} with {level}" for level, share in self.table["share_growing"].items()]
+        x, y = np.meshgrid(self.x_values, self.y_values)
+        grid = {"x": x, "y": y} | {f"{level}_variability": values for level, values in self.growth.items()}
+        grid |= {f"approximate_{level}": self.approximation[level] for level in ("low", "high")}
+        return Summary(
+            titled(self.model, "Where the population grows"),
+            [
+                f"Of the charted values of {self.x} and {self.y}, the share that lets the population grow is "
+                f"{listed(shares)} variability."
+            ],
+            {"x": self.x, "y": self.y, "varying": self.varying, "seed": self.seed},
+            {
+                "levels": Table(
+                    self.table,
+                    "The share of the chart that grows, and growth at the model's own rates: simulated and approximate",
+                    ["share_growing", "approximate_share"],
+                ),
+                "grid": Table(
+                    pd.DataFrame({name: values.ravel() for name, values in grid.items()}),
+                    f"Growth rates over {self.x} (x) and {self.y} (y)",
+                    detail=True,
+                ),
+            },
+            methods=f"Long-run growth was charted by simulation ({RUNS} runs of {STEPS} steps a point) and "
+            f"by Tuljapurkar's approximation. {listed(self.varying, 30)} followed beta distributions with "
+            "standard deviations of 25% (low variability) and 75% (high) of the largest that their limits "
+            "allow.",
+        )
+
+
+def chart_growth(
+    model: "MatrixModel",
+    x: str,
+    y: str,
+    ranges: Mapping[str, Sequence[float]],
+    varying: Sequence[str] | None,
+    correlation: float,
+    seed: Seed,
+) -> GrowthRegion:
+    if one_of("vital rate", x, model.rates) == one_of("vital rate", y, model.rates):
+        raise ModelError(f"Choose two different rates to chart, not {x} twice.")
+    if len(model.stages) > _MAX_STAGES:
+        raise ModelError(f"The chart takes models of up to {_MAX_STAGES} stages. Merge some.")
+    given = {name: checked_range(model.cycle, name, limits) for name, limits in ranges.items()}
+    limits = given | dict.fromkeys(model.cycle.probabilities, (0.0, 1.0))
+    names = [name for name in model.rates if name in limits] if varying is None else list(dict.fromkeys(varying))
+    _check_limits(model, (x, y), names, limits, limits | given)
+    correlation = number("The correlation among rates", correlation, at_least=-1 / max(len(names) - 1, 1), at_most=1)
+    matrix = correlation + (1 - correlation) * np.eye(len(names))
+    # The model's own rates ride along as a last row and column.
+    xs, ys = (np.append(np.linspace(*(limits | given)[name], _POINTS), model.rates[name]) for name in (x, y))
+    means = {name: np.full((1, 1), value) for name, value in model.rates.items()} | {
+        x: xs[None],
+        y: ys[:, None],
+    }
+    model.cycle.check_draws(means)
+    flat = {name: np.broadcast_to(values, (len(ys), len(xs))).ravel() for name, values in means.items()}
+    bounds = {name: limits[name] for name in names}
+    seed = as_integer(seed)
+    growth, approximation, rows = {}, {}, {}
+    for level, fraction in LEVELS.items():
+        sds = [fraction * largest_sd(flat[name], *bounds[name]) for name in names]
+        rough = tuljapurkar(model.cycle, flat, names, sds, matrix).reshape(len(ys), len(xs))
+        exact = simulate_grid(model.cycle, means, bounds, fraction, matrix, generator(seed)) if fraction else rough
+        exact, rough = (np.exp(np.minimum(logs, 100)) for logs in (exact, rough))
+        growth[level], approximation[level] = read_only(exact[:-1, :-1]), read_only(rough[:-1, :-1])
+        rows[level] = (
+            np.mean(growth[level] > 1),
+            exact[-1, -1],
+            np.mean(approximation[level] > 1),
+            rough[-1, -1],
+        )
+    columns = ["share_growing", "growth_rate", "approximate_share", "approximate_rate"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("variability")
+    notes = (*model.notes, *_doubts(table))
+    axes = read_only(xs[:-1]), read_only(ys[:-1])
+    return GrowthRegion(model, x, y, *axes, growth, approximation, tuple(names), table, seed, notes)
+
+
+def _check_limits(
+    model: "MatrixModel",
+    axes: Sequence[str],
+    varying: Sequence[str],
+    limits: Mapping[str, tuple[float, float]],
+    spans: Mapping[str, tuple[float, float]],
+) -> None:
+    if not varying:
+        raise ModelError("Name at least one rate that varies.")
+    for name in (*axes, *varying):
+        if one_of("vital rate", name, model.rates) not in limits:
+            raise ModelError(f"{name} has no natural upper limit. Give it a range.")
+        if not limits[name][0] <= model.rates[name] <= limits[name][1]:
+            raise ModelError(f"{name} is {model.rates[name]:g}, which is outside its range. Widen the range.")
+        if name in axes and spans[name][0] == spans[name][1]:
+            raise ModelError(f"The range of {name} is a single value. Widen it to chart it.")
+
+
+def _doubts(table: pd.DataFrame) -> list[str]:
+    gap = (table["approximate_rate"] - table["growth_rate"]).abs() > _APART * table["growth_rate"]
+    gap |= (table["approximate_share"] - table["share_growing"]).abs() > _APART
+    if not gap.any():
+        return []
+    return [
+        f"Tuljapurkar's approximation does not hold at {listed(table.index[gap])} variability. Go by the simulation."
+    ]

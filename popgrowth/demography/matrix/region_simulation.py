@@ -1,0 +1,65 @@
+"""Stochastic growth simulated over a whole grid of two mean rates at once."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtri
+
+from popgrowth.common.arrays import Array
+from popgrowth.demography.distributions import distribution, joint, largest_sd
+from popgrowth.demography.matrix.eigen import dominant
+from popgrowth.demography.matrix.life_cycle import LifeCycle
+
+RUNS, STEPS = 16, 500
+_BURN_IN = 50
+_QUANTILES = 1000
+
+
+def simulate_grid(
+    cycle: LifeCycle,
+    means: Mapping[str, Array],
+    bounds: Mapping[str, tuple[float, float]],
+    fraction: float,
+    correlation: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Mean log growth. `means` broadcast to the grid; the rates in `bounds` follow stretched betas.
+
+    Every point of the grid meets the same good and bad years, so the lines are smooth, and each quantile
+    of a rate comes up equally often, which removes most of the error of simulation. Correlations are
+    matched at the last point of the grid.
+    """
+    parts = {
+        name: distribution(
+            name,
+            "stretched_beta",
+            mean=means[name],
+            sd=fraction * largest_sd(means[name], low, high),
+            low=low,
+            high=high,
+        )
+        for name, (low, high) in bounds.items()
+    }
+    levels = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)[:, None, None]
+    quantiles = [part.at_scores(levels) for part in parts.values()]
+    scores = rng.standard_normal((RUNS * STEPS, len(parts)))
+    factor = joint([part.pick(-1) for part in parts.values()], correlation).factor
+    ranks = (scores if factor is None else scores @ factor.T).argsort(axis=0).argsort(axis=0)
+    years = (ranks * _QUANTILES // len(ranks)).reshape(STEPS, RUNS, len(parts))
+
+    centre = cycle.matrices(means)
+    stable = dominant(centre.reshape(-1, *centre.shape[2:]))[1].sum(axis=1).T.reshape(-1, 1, *centre.shape[:2])
+    shares = np.nan_to_num(stable, nan=1.0) * np.ones((RUNS, 1, 1))
+    total = np.zeros(shares.shape[1:])
+    with np.errstate(all="ignore"):
+        for step in range(-_BURN_IN, STEPS):
+            rates = {**means, **{name: quantiles[i][years[step, :, i]] for i, name in enumerate(parts)}}
+            cycle.check_draws(rates)
+            moved = np.zeros_like(shares)
+            for (row, column), expression in cycle.cells():
+                moved[row] += expression.evaluate(rates) * shares[column]
+            growth = moved.sum(axis=0)
+            shares = moved / growth
+            if step >= 0:
+                total += np.log(growth)
+    return np.where(np.isnan(total), -np.inf, total).mean(axis=0) / STEPS

@@ -1,0 +1,1 @@
+"""Pooling what studies say that management does to a vital rate."""

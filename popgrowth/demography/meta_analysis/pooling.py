@@ -1,0 +1,180 @@
+"""Random-effects means by group, and what a pooled ratio would do in a matrix model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import confidence_level, one_of
+from popgrowth.common.phrases import counted, figure, listed
+from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.matrix.description import trend
+from popgrowth.demography.matrix.model import MatrixModel
+from popgrowth.demography.meta_analysis.effects import MEASURES, effect_sizes
+from popgrowth.demography.meta_analysis.random_effects import checked_replicates, coefficient_table, fit_batch
+from popgrowth.errors import DataError, ModelError
+
+ALL = "all studies"
+_FEW = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MetaAnalysis(Result):
+    """`table` has a row for all studies and one for each group; `studies` has each effect and its variance.
+
+    `lower` and `upper` are the wider, on each side, of the bootstrap and the t limits.
+    """
+
+    measure: str
+    table: pd.DataFrame
+    studies: pd.DataFrame
+    level: float
+    replicates: int
+    seed: int
+    notes: tuple[str, ...]
+
+    def apply(self, model: MatrixModel, rate: str, group: object = ALL) -> "ManagementEffect":
+        """Multiply a vital rate by the pooled ratio, and by each of its limits."""
+        if self.measure != "log_ratio":
+            raise ModelError("Only a ratio can be applied to a rate. Pool the studies with measure='log_ratio'.")
+        row = self.table.loc[one_of("group", str(group), self.table.index)]
+        if row["studies"] < 2:
+            raise ModelError(f"The group {group!r} has one study, which gives no limits. Apply a wider group.")
+        present = model.rates[one_of("vital rate", rate, model.rates)]
+        ratios = pd.Series({"none": 0, "pooled": row["effect"], "lower": row["lower"], "upper": row["upper"]})
+        table = np.exp(ratios).rename_axis("effect").to_frame("ratio")
+        ceiling = 1 if rate in model.cycle.probabilities else np.inf
+        table["value"] = np.minimum(present * table["ratio"], ceiling)
+        table["growth_rate"] = [model.with_rates({rate: value}).growth_rate for value in table["value"]]
+        notes = ["The limits on growth reflect doubt about the mean effect alone, not about the model's other rates."]
+        if present * table["ratio"].max() > ceiling:
+            notes.append(f"The ratio or its upper limit would take {rate} above 1, so it stops at 1.")
+        return ManagementEffect(
+            model.with_rates({rate: table["value"]["pooled"]}), rate, table, self.level, tuple(notes)
+        )
+
+    def summary(self) -> Summary:
+        main = self.table[["studies", "effect", "lower", "upper", "tau2"]]
+        if self.measure == "log_ratio":
+            main = main.assign(ratio=np.exp(main["effect"]))
+        return Summary(
+            "Meta-analysis",
+            [self._statement(str(group), row) for group, row in self.table.iterrows()],
+            {"measure": self.measure, "level": self.level, "replicates": self.replicates, "seed": self.seed},
+            {
+                "groups": Table(main, f"Mean {MEASURES[self.measure]}, and the variance of true effects (tau2)"),
+                "details": Table(
+                    self.table.drop(columns=main.columns, errors="ignore"), "Both kinds of limit", detail=True
+                ),
+                "studies": Table(self.studies, "The effect in each study", detail=True),
+            },
+            methods=f"Effects ({MEASURES[self.measure]}) were pooled by a random-effects model with "
+            f"DerSimonian and Laird's estimate of the variance among studies. The {100 * self.level:g}% "
+            "limits are the wider of Knapp and Hartung's t limits and percentile limits from "
+            f"{self.replicates:,} bootstrap samples of studies.",
+        )
+
+    def _statement(self, group: str, row: pd.Series) -> str:
+        ratio = self.measure == "log_ratio"
+        mean, lower, upper = (figure(np.exp(v) if ratio else v) for v in row[["effect", "lower", "upper"]])
+        effect = f"multiplies the rate by {mean}" if ratio else f"shifts the rate by {mean} standard deviations"
+        subject = f"For {group} ({counted(row['studies'], 'study', 'studies')}), management {effect}"
+        if row["studies"] < 2:
+            return f"{subject}."
+        doubt = ", so it may have no effect" if row["lower"] <= 0 <= row["upper"] else ""
+        return f"{subject}, with {100 * self.level:g}% limits of {lower} and {upper}{doubt}."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ManagementEffect(Result):
+    """`model` has the pooled ratio applied; `table` also gives the rate and growth at its limits."""
+
+    model: MatrixModel
+    rate: str
+    table: pd.DataFrame
+    level: float
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        value, growth = self.table["value"], self.table["growth_rate"]
+        low, high = sorted(growth[["lower", "upper"]])
+        return Summary(
+            "The pooled effect in the matrix model",
+            [
+                f"If management takes {self.rate} from {figure(value['none'])} to "
+                f"{figure(value['pooled'])}, the population {trend(self.model, growth['pooled'])}, with "
+                f"{100 * self.level:g}% limits of {low:.3f} and {high:.3f}."
+            ],
+            {"rate": self.rate, "growth_rate": growth["pooled"]},
+            {"effects": Table(self.table, f"{self.rate} and growth at the pooled ratio and its limits")},
+        )
+
+
+def pool_effects(
+    studies: Any,
+    measure: str = "log_ratio",
+    *,
+    by: str | None = None,
+    level: float = 0.95,
+    replicates: int = 4999,
+    seed: Seed = None,
+) -> MetaAnalysis:
+    """The mean effect of management, over all studies and within each group of the column `by`.
+
+    `studies` is a table with the columns mean_treatment, mean_control, n_treatment and n_control, and if
+    known sd_treatment, sd_control and study. `measure` is "log_ratio" or "hedges_d". A study's weight is
+    1 / (its variance + tau2), where tau2 is the variance of true effects in its group.
+    """
+    effects = effect_sizes(studies, measure)
+    level, seed = confidence_level(level), as_integer(seed)
+    replicates = checked_replicates(replicates, len(effects.size))
+    each = pd.DataFrame({"effect": effects.size, "variance": effects.variance}, effects.studies.index)
+    members = {ALL: np.ones(len(each), dtype=bool)}
+    if by is not None:
+        each["group"] = groups = effects.column(by).astype(str).to_numpy()
+        if ALL in groups:
+            raise DataError(f"The group name {ALL!r} is kept for the overall mean. Rename that group.")
+        members |= {group: groups == group for group in dict.fromkeys(groups)}
+    rows = {
+        group: _pooled(
+            effects.size[chosen], effects.variance[chosen], level, replicates, Streams(seed).generator(group)
+        )
+        for group, chosen in members.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("group").loc[list(rows)]
+    notes = list(effects.notes)
+    if few := list(table.index[table["studies"] < _FEW]):
+        notes.append(
+            f"With fewer than {_FEW} studies ({listed(few)}), tau2 and the limits are rough; one study gives none."
+        )
+    if each.index.has_duplicates:
+        notes.append("Some studies have several rows. They count as independent, so the limits may be too narrow.")
+    return MetaAnalysis(measure, table, each, level, replicates, seed, tuple(notes))
+
+
+def _pooled(size: Array, variance: Array, level: float, replicates: int, rng: np.random.Generator) -> dict[str, float]:
+    count = len(size)
+    if count == 1:
+        return {"studies": 1, "effect": size[0], "se": variance[0] ** 0.5}
+    design = np.ones((count, 1))
+    table, fit = coefficient_table(size, variance, design, level)
+    effect, se, t_lower, t_upper = table.iloc[0]
+    picks = rng.integers(count, size=(replicates, count))
+    means = fit_batch(size[picks], variance[picks], design).coefficients[:, 0]
+    lower, upper = np.quantile(means, [(1 - level) / 2, (1 + level) / 2])
+    return {
+        "studies": count,
+        "effect": effect,
+        "se": se,
+        "lower": min(lower, t_lower),
+        "upper": max(upper, t_upper),
+        "tau2": fit.tau2[0],
+        "q": fit.q[0],
+        "bootstrap_lower": lower,
+        "bootstrap_upper": upper,
+        "t_lower": t_lower,
+        "t_upper": t_upper,
+    }

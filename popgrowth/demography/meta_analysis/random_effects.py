@@ -1,0 +1,53 @@
+"""The random-effects model: each study's effect is x'b plus a true deviation plus sampling error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import whole_number
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """A batch of fits, for resampling."""
+
+    coefficients: Array
+    covariance: Array
+    tau2: Array  # variance of the true effects
+    q: Array  # Cochran's Q: the scatter left when only sampling error is allowed for
+
+
+def checked_replicates(replicates: int, studies: int, terms: int = 1) -> int:
+    return whole_number("For these studies, replicates", replicates, at_least=99, at_most=int(2e7 // (studies * terms)))
+
+
+def fit_batch(size: Array, variance: Array, design: Array) -> Fits:
+    """`size` and `variance` are (batch, studies). tau2 is DerSimonian and Laird's moment estimate."""
+    weights = 1 / variance
+    coefficients, covariance = _weighted_fit(size, weights, design)
+    q = np.sum(weights * (size - coefficients @ design.T) ** 2, axis=1)
+    scale = weights.sum(axis=1) - np.einsum("bpq,bpq->b", covariance, _cross_products(weights**2, design))
+    tau2 = np.maximum(0, (q - (design.shape[0] - design.shape[1])) / scale)
+    return Fits(*_weighted_fit(size, 1 / (variance + tau2[:, None]), design), tau2, q)
+
+
+def coefficient_table(size: Array, variance: Array, design: Array, level: float) -> tuple[pd.DataFrame, Fits]:
+    """Estimates with Knapp and Hartung's t limits, which allow for tau2 being itself uncertain."""
+    from statsmodels.regression.linear_model import WLS
+
+    fit = fit_batch(size[None], variance[None], design)
+    weighted = WLS(size, design, weights=1 / (variance + fit.tau2[0])).fit()
+    lower, upper = weighted.conf_int(1 - level).T
+    se = np.sqrt(np.diag(weighted.normalized_cov_params))
+    return pd.DataFrame({"effect": weighted.params, "se": se, "lower": lower, "upper": upper}), fit
+
+
+def _cross_products(weights: Array, design: Array) -> Array:
+    return (design.T * weights[:, None, :]) @ design
+
+
+def _weighted_fit(size: Array, weights: Array, design: Array) -> tuple[Array, Array]:
+    covariance = np.linalg.inv(_cross_products(weights, design))
+    return np.einsum("bpq,bq->bp", covariance, (weights * size) @ design), covariance

@@ -1,0 +1,136 @@
+"""Meta-regression: whether the effect of management depends on features of the studies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import confidence_level
+from popgrowth.common.phrases import figure, listed
+from popgrowth.common.randomness import Seed, as_integer, generator
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.meta_analysis.effects import MEASURES, Effects, effect_sizes
+from popgrowth.demography.meta_analysis.random_effects import (
+    Fits,
+    checked_replicates,
+    coefficient_table,
+    fit_batch,
+)
+from popgrowth.errors import DataError, ModelError
+
+_MAX_TERMS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MetaRegression(Result):
+    """`statistic` (Wald's, for all moderators together) has the permutation `pvalue`; `table` is by term."""
+
+    measure: str
+    moderators: tuple[str, ...]
+    table: pd.DataFrame
+    studies: pd.DataFrame  # effect, variance and fitted effect
+    design: pd.DataFrame
+    tau2: float
+    statistic: float
+    pvalue: float
+    replicates: int
+    seed: int
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        finding = "The effect depends" if self.pvalue < 0.05 else "There is no clear sign that the effect depends"
+        values = ("measure", "moderators", "tau2", "statistic", "pvalue", "replicates", "seed")
+        return Summary(
+            "Meta-regression",
+            [f"{finding} on {listed(self.moderators, last='or')} (permutation P = {figure(self.pvalue, 2)})."],
+            {name: getattr(self, name) for name in values},
+            {
+                "terms": Table(self.table, f"Coefficients on the scale of the {MEASURES[self.measure]}"),
+                "studies": Table(self.studies, "The observed and fitted effect in each study", detail=True),
+            },
+            methods=f"Effects were regressed on {listed(self.moderators)} in a random-effects model, and "
+            f"tested against {self.replicates:,} permutations of the studies.",
+        )
+
+
+def meta_regression(
+    studies: Any,
+    moderators: str | Sequence[str],
+    measure: str = "log_ratio",
+    *,
+    level: float = 0.95,
+    replicates: int = 4999,
+    seed: Seed = None,
+) -> MetaRegression:
+    """Regress the effects on columns of `studies` (see `pool_effects`), weighting by 1 / (variance + tau2).
+
+    A column of text is a set of groups, each compared with the first to appear. The test shuffles the
+    studies against the moderators and refits, tau2 included.
+    """
+    effects = effect_sizes(studies, measure)
+    moderators = (moderators,) if isinstance(moderators, str) else tuple(moderators)
+    frame = _design(effects, moderators)
+    design = frame.to_numpy(dtype=float)
+    replicates, seed = checked_replicates(replicates, *design.shape), as_integer(seed)
+    table, fit = coefficient_table(effects.size, effects.variance, design, confidence_level(level))
+    orders = generator(seed).permuted(np.tile(np.arange(len(design)), (replicates, 1)), axis=1)
+    observed, shuffled = (
+        _statistics(fit),
+        _statistics(fit_batch(effects.size[orders], effects.variance[orders], design)),
+    )
+    pvalues = (1 + np.sum(shuffled >= observed * (1 - 1e-9), axis=0)) / (1 + replicates)
+    table = table.assign(pvalue=[np.nan, *pvalues[1:]]).set_axis(pd.Index(frame.columns, name="term"))
+    columns = {
+        "effect": effects.size,
+        "variance": effects.variance,
+        "fitted": design @ table["effect"].to_numpy(),
+    }
+    notes = list(effects.notes)
+    if len(design) < 10 * (design.shape[1] - 1):
+        notes.append("There are fewer than ten studies for each term, so only a strong pattern can show.")
+    return MetaRegression(
+        measure=measure,
+        moderators=moderators,
+        table=table,
+        studies=pd.DataFrame(columns, frame.index),
+        design=frame,
+        tau2=float(fit.tau2[0]),
+        statistic=float(observed[0, 0]),
+        pvalue=float(pvalues[0]),
+        replicates=replicates,
+        seed=seed,
+        notes=tuple(notes),
+    )
+
+
+def _statistics(fits: Fits) -> Array:
+    """Wald's statistic for all slopes together, then for each alone."""
+    slopes, covariance = fits.coefficients[:, 1:], fits.covariance[:, 1:, 1:]
+    together = np.sum(slopes * np.linalg.solve(covariance, slopes[..., None])[..., 0], axis=1)
+    return np.column_stack([together, slopes**2 / np.einsum("bii->bi", covariance)])
+
+
+def _design(effects: Effects, moderators: tuple[str, ...]) -> pd.DataFrame:
+    if not moderators:
+        raise ModelError("Name at least one moderator: a column that describes the studies.")
+    columns = {"(intercept)": np.ones(len(effects.size))}
+    for name in moderators:
+        values = effects.column(name)
+        numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float)
+        if values.nunique() < 2:
+            raise DataError(f"{name} is the same in every study, so it can explain nothing. Leave it out.")
+        if isinstance(values.dtype, pd.CategoricalDtype) or np.isnan(numbers).all():
+            columns |= {f"{name}: {group}": (values == group).to_numpy(dtype=float) for group in values.unique()[1:]}
+        elif np.isfinite(numbers).all():
+            columns[name] = numbers
+        else:
+            raise DataError(f"{name} mixes numbers with {values[~np.isfinite(numbers)].iloc[0]!r}. Use one kind.")
+    design = pd.DataFrame(columns, effects.studies.index)
+    if len(columns) > min(len(design) - 2, _MAX_TERMS):
+        raise ModelError(f"{len(design)} studies are too few for {len(columns)} terms. Use fewer moderators or groups.")
+    if np.linalg.matrix_rank(design / design.abs().max()) < len(columns):
+        raise ModelError(f"The moderators {listed(moderators)} repeat one another's information. Leave one out.")
+    return design
