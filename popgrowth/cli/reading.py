@@ -31,9 +31,7 @@ class FileInput:
     ] = None
     decimal: Annotated[Text, typer.Option(metavar="MARK", help="The decimal mark, '.' or ','.")] = None
     encoding: Annotated[Text, typer.Option(help="Encoding of a text file, such as cp1250.")] = None
-    date_order: Annotated[
-        Text, typer.Option(metavar="ORDER", help="dmy or mdy, for dates like 04/05/2001.")
-    ] = None
+    date_order: Annotated[Text, typer.Option(metavar="ORDER", help="dmy or mdy, for dates like 04/05/2001.")] = None
 
     def file_options(self) -> dict[str, Any]:
         where: dict[str, list[str]] = {}
@@ -51,12 +49,8 @@ class CountsInput(FileInput):
     abundance: Annotated[
         Text, typer.Option(metavar="COLUMN", help="Column of counts; where years run across, a row's label.")
     ] = None
-    se: Annotated[Text, typer.Option(metavar="COLUMN", help="Column of survey standard errors, or none.")] = (
-        None
-    )
-    logged: Annotated[
-        Text, typer.Option(metavar="BASE", help="Are the counts logarithms? no, ln or log10.")
-    ] = None
+    se: Annotated[Text, typer.Option(metavar="COLUMN", help="Column of survey standard errors, or none.")] = None
+    logged: Annotated[Text, typer.Option(metavar="BASE", help="Are the counts logarithms? no, ln or log10.")] = None
     zeros: Annotated[str, typer.Option(help="keep zeros as counts, or treat them as missing.")] = "keep"
 
     def read(self) -> Counts:

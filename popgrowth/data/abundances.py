@@ -27,10 +27,10 @@ def time_complaint(table: RawTable, row: int, column: int) -> str:
 
 
 def checked_times(table: RawTable, column: int, times: Array) -> Array:
-    for row in np.flatnonzero(np.isnan(times)):
+    for row in np.flatnonzero(np.isnan(times))[:1].tolist():
         raise DataError(time_complaint(table, row, column))
     if np.mean((times > 1700) & (times < 2100)) >= 0.7:
-        for row in np.flatnonzero((times < 1000) | (times > 2200)):
+        for row in np.flatnonzero((times < 1000) | (times > 2200))[:1].tolist():
             raise DataError(f"{table.cell(row, column)}, far from the other years. Correct it.")
     short = key(table.headers[column]) in YEAR_NAMES and times.min() >= 0 and 80 < times.max() < 100
     if short and np.diff(np.sort(times)).max(initial=0) > 30:
@@ -42,20 +42,14 @@ def checked_times(table: RawTable, column: int, times: Array) -> Array:
 
 
 def not_negative(numbers: Numbers, values: Array, may_be_logged: bool = False) -> Array:
-    for position in np.flatnonzero(values < 0):
+    for position in np.flatnonzero(values < 0)[:1].tolist():
         if values[position] in MISSING_CODES:
             raise DataError(
                 f"{numbers.cell(position)}, which is likely a missing-value code. If so, declare it with "
                 f"{option('missing', values[position])}."
             )
-        hint = (
-            f" If the counts are logarithms, give {option('logged', 'ln')} or 'log10'."
-            if may_be_logged
-            else ""
-        )
-        raise DataError(
-            f"{numbers.cell(position)}, but it cannot be negative. Correct it or leave it empty.{hint}"
-        )
+        hint = f" If the counts are logarithms, give {option('logged', 'ln')} or 'log10'." if may_be_logged else ""
+        raise DataError(f"{numbers.cell(position)}, but it cannot be negative. Correct it or leave it empty.{hint}")
     return values
 
 
@@ -80,23 +74,19 @@ def unlogged(numbers: Numbers, logged: str | None) -> Array:
             raise DataError(f"The values of {name!r} look like logarithms of whole numbers. {_SAY_SCALE}")
     if logged is None or one_of("choice for logged", logged, ("no", *_BASES), DataError) == "no":
         return values
-    for position in np.flatnonzero(np.abs(values) > 90):
-        raise DataError(
-            f"{numbers.cell(position)}, too far from 0 to be a logarithm. Check logged (--logged)."
-        )
+    for position in np.flatnonzero(np.abs(values) > 90)[:1].tolist():
+        raise DataError(f"{numbers.cell(position)}, too far from 0 to be a logarithm. Check logged (--logged).")
     table.reading.append(f"The values were logarithms ({logged}) and were turned back into counts.")
     return _BASES[logged] ** values
 
 
-def standard_errors(
-    table: RawTable, reader: NumberReader, column: int | None, logged: str | None
-) -> Numbers | None:
+def standard_errors(table: RawTable, reader: NumberReader, column: int | None, logged: str | None) -> Numbers | None:
     if column is None:
         return None
     if logged not in (None, "no"):
         raise DataError(
-            f"The standard errors in {table.names[column]!r} must be in animals, but the counts are logarithms. "
-            f"Convert both in the file, or leave the errors out with {option('se', 'none')}."
+            f"The standard errors in {table.names[column]!r} must be in animals, but the counts are "
+            f"logarithms. Convert both in the file, or leave the errors out with {option('se', 'none')}."
         )
     table.reading.append(
         f"{table.names[column]!r} is used as the survey standard error; {option('se', 'none')} leaves it out."
@@ -108,9 +98,7 @@ def _are_logs_of_whole_numbers(values: Array, base: float) -> bool:
     values = np.unique(values)
     if len(values) < 4 or values.max() > 20:
         return False
-    step = next(
-        (10.0**-digits for digits in range(9) if np.allclose(values, values.round(digits), 0, 1e-12)), 1e-9
-    )
+    step = next((10.0**-digits for digits in range(9) if np.allclose(values, values.round(digits), 0, 1e-12)), 1e-9)
     counts = base**values
     misses = np.abs(np.log(counts.round()) / np.log(base) - values)
     by_chance = np.minimum(1, counts * np.log(base) * step).prod()

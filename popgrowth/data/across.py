@@ -17,21 +17,17 @@ from popgrowth.errors import DataError
 def header_times(table: RawTable, years: Sequence[int], date_order: str | None) -> Array:
     headers = _header_table(table, years)
     times = read_times(headers, 0, date_order).values
-    for position in np.flatnonzero(np.isnan(times)):
+    for position in np.flatnonzero(np.isnan(times))[:1].tolist():
         raise DataError(f"The header {table.headers[years[position]]!r} is not written like the other years.")
-    table.reading.append(
-        f"Years run across, from {table.headers[years[0]]!r} to {table.headers[years[-1]]!r}."
-    )
+    table.reading.append(f"Years run across, from {table.headers[years[0]]!r} to {table.headers[years[-1]]!r}.")
     return times
 
 
 def check_no_repeats(table: RawTable, years: Sequence[int], times: Array) -> None:
     unique, uses = np.unique(times, return_counts=True)
     for time in unique[uses > 1]:
-        names = [table.names[years[i]] for i in np.flatnonzero(times == time)]
-        raise DataError(
-            f"The columns {all_quoted(names)} are the same year. Correct the header or remove one."
-        )
+        names = [table.names[years[i]] for i in np.flatnonzero(times == time).tolist()]
+        raise DataError(f"The columns {all_quoted(names)} are the same year. Correct the header or remove one.")
 
 
 def label_columns(table: RawTable, years: Sequence[int]) -> list[int]:
@@ -57,6 +53,9 @@ def without_remarks(table: RawTable, years: Sequence[int], labels: Sequence[int]
         repeats[repeats] = [as_text(cell) == table.headers[j] for cell in table.columns[j][repeats].tolist()]
     table = table.skip(repeats, "the header again")
     counted = np.any([each(table.columns[j], is_figure) for j in years], axis=0)
+    if labels:  # words under several years are bad counts, not a note
+        worded = np.sum([each(table.columns[j], is_word) for j in years], axis=0) > 1
+        counted |= worded & ~blank(table.columns[labels[0]])
     if not counted.any():
         raise DataError("There are no counts under the years. Check the file, and the rows chosen.")
     return columns.without_totals(table.skip(~counted, "no count in any year"), labels)
@@ -74,9 +73,7 @@ def turned(table: RawTable, years: Sequence[int], abundance: Any, date_order: st
         example = (table.names[labels[0]], table.columns[labels[0]][0]) if labels else ("COLUMN", "VALUE")
         raise DataError(f"Each row is a series. Choose one, as in {option('where', example)}.")
     naming = holding[:1] or naming_columns(table, labels)
-    names = (
-        [as_text(label) for label in np.take(*table.labels(naming)[::-1])] if naming else [""] * len(table)
-    )
+    names = [as_text(label) for label in np.take(*table.labels(naming)[::-1])] if naming else [""] * len(table)
     cells = np.array([table.columns[j] for j in years], dtype=object).T
     return replace(
         table,
@@ -91,6 +88,4 @@ def turned(table: RawTable, years: Sequence[int], abundance: Any, date_order: st
 def _header_table(table: RawTable, years: Sequence[int]) -> RawTable:
     headers = [table.headers[j] for j in years]
     cells = [header_year(header) if header_label(header) else header for header in headers]
-    return RawTable(
-        [""], [np.array(cells, dtype=object)], np.array(years) + 1, turned=[0], reading=table.reading
-    )
+    return RawTable([""], [np.array(cells, dtype=object)], np.array(years) + 1, turned=[0], reading=table.reading)

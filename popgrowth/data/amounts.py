@@ -18,13 +18,12 @@ from popgrowth.data.wording import MISSING_MARKS, all_quoted, as_text, is_figure
 from popgrowth.errors import DataError
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS = {".": ", '\u2019", ",": ". '\u2019"}  # by decimal mark
 _FORMS = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
+    mark: re.compile(rf"[-+]?((\d+|[1-9]\d?\d?([{between}]\d\d\d)+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?")
+    for mark, between in _THOUSANDS.items()
 }
-_PLAIN = {mark: str.maketrans(mark, ".", other + " '\u2019") for mark, other in (".,", ",.")}
+_PLAIN = {mark: str.maketrans(mark, ".", between) for mark, between in _THOUSANDS.items()}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -85,12 +84,8 @@ class NumberReader:
         if cells.dtype == object:
             codes, known = distinct(cells)
             texts = [simplified(cell) if isinstance(cell, str) else cell for cell in known]
-            absent = np.array(
-                [c.casefold() in self._marks if isinstance(c, str) else c != c for c in texts], bool
-            )
-            figures = [
-                text for text, gone in zip(texts, absent, strict=True) if isinstance(text, str) and not gone
-            ]
+            absent = np.array([c.casefold() in self._marks if isinstance(c, str) else c != c for c in texts], bool)
+            figures = [text for text, gone in zip(texts, absent, strict=True) if isinstance(text, str) and not gone]
             mark, doubt = self._decimal_mark(figures)
             parsed = np.array([_number(text, mark, bool(doubt)) for text in texts], dtype=float)
             values, bad = np.where(absent, np.nan, parsed)[codes], (~absent & ~np.isfinite(parsed))[codes]
@@ -145,9 +140,7 @@ class NumberReader:
                 f"or {option('decimal', seen)} for {small}."
             )
         opposite = option("decimal", "," if mark == "." else ".")
-        self._say(
-            self._whole.notes, f"{quoted(example)} was read as {taken}. If that is wrong, give {opposite}."
-        )
+        self._say(self._whole.notes, f"{quoted(example)} was read as {taken}. If that is wrong, give {opposite}.")
         return mark, ""
 
     @cached_property

@@ -50,9 +50,7 @@ def year_columns(table: RawTable, time: Any = None) -> list[int]:
     found = [j for j in found if header_label(table.headers[j]) == kinds.most_common(1)[0][0]]
     for j in range(found[0], found[-1] + 2):
         if j < len(table.headers) and j not in found and re.match(r"\d{4}", table.headers[j]):
-            raise DataError(
-                f"The header {quoted(table.headers[j])} is not a plain year. Correct it in the file."
-            )
+            raise DataError(f"The header {quoted(table.headers[j])} is not a plain year. Correct it in the file.")
     return found
 
 
@@ -70,7 +68,8 @@ def time_column(table: RawTable, asked: Any) -> int:
     ):
         if found := [j for j in found if mostly(table.columns[j], is_time)]:
             return table.only(found, "could each be the time", "time")
-    found = [j for j in every if mostly(table.columns[j], header_year)]
+    counts = named(table, every, wording.COUNT_NAMES)
+    found = [j for j in every if j not in counts and _runs_like_years(table.columns[j])]
     if not any(table.headers) and len(every) > 1 and (not found or found[0] == every[0]):
         return every[0]
     found = named(table, every, wording.TIME_NAMES) or found
@@ -80,6 +79,16 @@ def time_column(table: RawTable, asked: Any) -> int:
             f"Add a column of years, or name it with {option('time', 'COLUMN')}."
         )
     return table.only(found, "could each be the time", "time")
+
+
+def _runs_like_years(cells: Array) -> bool:
+    """Counts near 2000 look like years one by one, but do not follow each other in small steps."""
+    if not mostly(cells, header_year):
+        return False
+    years = [year for cell in distinct(cells)[1][:300].tolist() if (year := header_year(cell))]
+    steps = np.diff(np.sort(years))
+    in_order = abs(np.sign(np.diff(years)).sum()) == len(steps)
+    return not len(steps) or bool(np.median(steps) <= (5 if in_order else 1))
 
 
 def count_candidates(table: RawTable, *used: int | None) -> list[int]:
@@ -98,9 +107,7 @@ def count_candidates(table: RawTable, *used: int | None) -> list[int]:
 def count_column(table: RawTable, asked: Any, *used: int | None, option_name: str = "abundance") -> int:
     if asked is not None:
         if (column := table.find(asked, option_name)) in used:
-            raise DataError(
-                f"{table.names[column]!r} is already in use, so it cannot be the {option_name} too."
-            )
+            raise DataError(f"{table.names[column]!r} is already in use, so it cannot be the {option_name} too.")
         return column
     found = count_candidates(table, *used)
     plain = named(table, range(len(table.headers)), wording.COUNT_NAMES - {"population", "pop"})
@@ -115,8 +122,8 @@ def count_column(table: RawTable, asked: Any, *used: int | None, option_name: st
     if len(hinted := worded(table, found, wording.COUNT_WORDS)) == 1:
         rest = [table.names[j] for j in found if j != hinted[0]]
         table.notes.append(
-            f"{table.names[hinted[0]]!r} was taken as the counts, by its name, and not {all_quoted(rest, last='or')}. "
-            f"Choose with {option(option_name, table.names[hinted[0]])}."
+            f"{table.names[hinted[0]]!r} was taken as the counts, by its name, and not "
+            f"{all_quoted(rest, last='or')}. Choose with {option(option_name, table.names[hinted[0]])}."
         )
         return hinted[0]
     return table.only(found, "could each be the counts", option_name)
@@ -153,6 +160,12 @@ def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTab
             f"The header is repeated in {table.lines(np.flatnonzero(repeats))}; all was read as one table. "
             "If the parts are different populations, give each its own file or a site column."
         )
+    for row in np.flatnonzero(remarks[:-1] & each(cells[1:], is_time))[:1].tolist():
+        if is_word(cells[row]) and not cells[row].startswith("#"):
+            table.notes.append(
+                f"{table.cell(row, time)}, and was left out. If it heads the counts of another population, "
+                "give each its own file or a site column."
+            )
     table.skip(totals, "totals")
     table.skip(remarks, "no time and no count")
     return table.take(~(totals | repeats | remarks))

@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = {
     b"\xff\xfe": "utf-16",
     b"\xfe\xff": "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
+_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"\x89PNG": "a picture",
@@ -63,9 +63,7 @@ def read_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         raise DataError(f"There is no file {path}. Check its name and folder.") from None
     except OSError as error:
-        raise DataError(
-            f"Cannot read {path}: {error.strerror}. Close any program that has it open."
-        ) from None
+        raise DataError(f"Cannot read {path}: {error.strerror}. Close any program that has it open.") from None
     if content.startswith(b"\x1f\x8b"):
         try:
             content = _read_within_limit(path.name, gzip.GzipFile(fileobj=io.BytesIO(content)))
@@ -101,9 +99,7 @@ def decode(name: str, content: bytes, encoding: str | None) -> tuple[str, str]:
         if codec is not None:
             raise DataError(f"{name} is not valid {codec} text. Save it as CSV UTF-8.") from None
         text, guess = _guess(content)
-        label = (
-            f"{guess}, a guess; if names look wrong, give the right one, as in {option('encoding', 'cp1250')}"
-        )
+        label = f"{guess}, a guess; if names look wrong, give the right one, as in {option('encoding', 'cp1250')}"
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\x00", ""), label
 
 
@@ -122,7 +118,8 @@ def _guess(content: bytes) -> tuple[str, str]:
         mended = stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), escaped)
         return mended, "UTF-8 with some Windows-1252 letters"
     # Western text has lone accents among plain letters, which are too few for a detector to judge.
-    if re.search(rb"[\x80-\xff]{3}", content):
+    runs = re.findall(rb"[\x80-\xff]+", content[:2_000_000])
+    if sum(map(len, runs)) > 2 * len(runs):
         from charset_normalizer import from_bytes
 
         lines = [line for line in content[:2_000_000].splitlines()[:-1] if not line.isascii()]

@@ -63,7 +63,7 @@ def text_grid(name: str, content: bytes, encoding: str | None) -> Grid:
         _check_quotes(name, text, delimiter)
     cells = np.full((len(lengths), width), "", dtype=object)
     sizes = np.array(lengths, dtype=int)
-    cells[np.arange(width) < sizes[:, None]] = np.concatenate(blocks or [[]])
+    cells[np.arange(width) < sizes[:, None]] = np.concatenate(blocks or [np.empty(0)])
     return Grid(cells, f"text separated by {_DELIMITERS[delimiter]} ({encoded_as})", delimiter, sizes)
 
 

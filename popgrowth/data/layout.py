@@ -2,10 +2,9 @@
 
 import os
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from popgrowth.data.table import RawTable
 from popgrowth.data.times import header_year
 from popgrowth.data.wording import (
     COUNT_NAMES,
+    PLACE_WORDS,
     TIME_NAMES,
     all_quoted,
     as_text,
@@ -30,7 +30,7 @@ from popgrowth.data.wording import (
 from popgrowth.data.workbooks import is_workbook, sheet_names, workbook_grid
 from popgrowth.errors import DataError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 100
 
 
@@ -68,18 +68,14 @@ def _from_frame(frame: pd.DataFrame) -> RawTable:
     years = len(index) and all(header_year(label) is not None for label in (*index[:50], index[-1]))
     has_time = any(TIME_NAMES.intersection(words(name)) for name in frame.columns)
     if any(index.names) or (not has_time and (years or index.dtype.kind not in "iu")):
-        frame = frame.reset_index(
-            drop=all(name in frame.columns for name in index.names), allow_duplicates=True
-        )
+        frame = frame.reset_index(drop=all(name in frame.columns for name in index.names), allow_duplicates=True)
     if frame.empty:
         raise DataError("The table has no rows of data.")
     check_shape("The table", *frame.shape)
     unnamed = [None, "index"] if frame.index is not index and not any(index.names) else [None]
     numbered = list(frame.columns) == list(range(frame.shape[1]))
     headers = ["" if numbered or name in unnamed else tidy(as_text(name)) for name in frame.columns]
-    return RawTable(
-        headers, [_frame_cells(cells) for _, cells in frame.items()], np.arange(1, len(frame) + 1)
-    )
+    return RawTable(headers, [_frame_cells(cells) for _, cells in frame.items()], np.arange(1, len(frame) + 1))
 
 
 def _frame_cells(column: pd.Series) -> Array:
@@ -124,15 +120,11 @@ def _check_lengths(grid: Grid, body: Array, filled: Array, width: int) -> None:
     """A separator inside an unquoted number or name shifts the cells after it."""
     for row in body[filled[body, width:].any(axis=1)]:
         cells = grid.cells[row, : np.flatnonzero(filled[row])[-1] + 1]
-        if (
-            any(map(is_figure, cells))
-            and not cells[0].startswith("#")
-            and not all(map(is_word, cells[:width]))
-        ):
+        if any(map(is_figure, cells)) and not cells[0].startswith("#") and not all(map(is_word, cells[:width])):
             raise DataError(
-                f"Row {row + 1} ({quoted(str(grid.delimiter).join(cells))}) has {len(cells)} cells, but the table "
-                f"has {width} columns. If a number or name holds a {grid.delimiter!r}, put it in quotation "
-                "marks; otherwise give every column a header."
+                f"Row {row + 1} ({quoted(str(grid.delimiter).join(cells))}) has {len(cells)} cells, but the "
+                f"table has {width} columns. If a number or name holds a {grid.delimiter!r}, put it in "
+                "quotation marks; otherwise give every column a header."
             )
 
 
@@ -148,20 +140,24 @@ def _header_and_start(sample: Array) -> tuple[int | None, int]:
         return 0, 1
     first = int(numeric.argmax())
     scores: dict[int, tuple[int, int]] = {}
-    timed = False
+    headed = timed = False  # whether a row above could head every column of numbers, and names the time
     for row, cells in enumerate(sample):
         names = [key(cell) for cell in cells[texts[row]]]
         names_time = not TIME_NAMES.isdisjoint(map(key, cells[texts[row] & numeric]))
-        if not timed and _is_row_of_years(cells[figures[row]]):
+        years_go_on = headed and row + 1 < len(sample) and header_year(sample[row + 1, first]) is not None
+        fewest = 2 if not scores and PLACE_WORDS.intersection(words(cells[0])) else 3
+        if not (timed or years_go_on) and _is_row_of_years(cells[figures[row]], fewest):
             return row, row + 1
         is_comment = as_text(cells[0]).startswith("# ")
         if body[row] and not (names_time or is_comment) and _fits(figures[row], texts[row], numeric):
             break
-        if texts[row, 1:].any() and (names_time or not figures[row, first]):
+        is_full = bool((cells[numeric] != "").all())
+        if (names_time and is_full) or (texts[row, 1:].any() and (names_time or not figures[row, first])):
             known = len(TIME_NAMES.intersection(names)) + len(COUNT_NAMES.intersection(names))
             is_units = all(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells[texts[row]])
             scores[row] = (0 if is_units else len(set(cells[texts[row] | figures[row]])) + known, row)
-            timed |= names_time and bool((cells[numeric] != "").all())
+            headed |= is_full
+            timed |= names_time and is_full
     if not scores:
         return None, int(figures[:, first].argmax())
     header = max(scores, key=scores.__getitem__)
@@ -177,8 +173,8 @@ def _fits(figures: Array, texts: Array, numeric: Array) -> bool:
     return bool(not texts[numeric][0] and figures[numeric].sum() >= texts[numeric].sum())
 
 
-def _is_row_of_years(figures: Sequence[Any] | Array) -> bool:
-    years = [header_year(cell) for cell in figures]
-    if len(years) < 3 or None in years:
+def _is_row_of_years(figures: Array, fewest: int) -> bool:
+    years = [year for cell in figures if (year := header_year(cell)) is not None]
+    if len(years) < max(fewest, 0.75 * len(figures)):
         return False
     return bool(np.median(np.diff(np.sort(np.array(years, dtype=float)))) <= 10)

@@ -49,11 +49,7 @@ def read_counts(
     if years:
         table, time = across.turned(table, years, abundance, date_order), None
     when = 0 if years else columns.time_column(table, time)
-    counts = (
-        1
-        if years and len(table.columns) == 2 and not abundance
-        else columns.count_column(table, abundance, when)
-    )
+    counts = 1 if years and len(table.columns) == 2 and not abundance else columns.count_column(table, abundance, when)
     errors = columns.error_column(table, se, counts)
     table = columns.without_remarks(table, when, [counts])
     times = checked_times(table, when, read_times(table, when, date_order).values)

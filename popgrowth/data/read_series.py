@@ -92,12 +92,10 @@ def read_series(
     if zeros == "missing" and (zero := values == 0).any():
         values = np.where(zero, np.nan, values)
         table.notes.append(
-            f"{counted(int(zero.sum()), 'zero count')} were treated as not surveyed, as asked. Where they were "
-            "true zeros, the population is lower and the risk higher than shown."
+            f"{counted(int(zero.sum()), 'zero count')} were treated as not surveyed, as asked. Where they "
+            "were true zeros, the population is lower and the risk higher than shown."
         )
-    labels = (
-        np.where(stack.labels == "", NO_LABEL, stack.labels) if stack.labels.dtype == object else stack.labels
-    )
+    labels = np.where(stack.labels == "", NO_LABEL, stack.labels) if stack.labels.dtype == object else stack.labels
     data = {"series": pd.Index(labels).take(stack.codes), "time": stack.times, "abundance": values}
     if stack.errors is not None:
         data["se"] = stack.errors.values
@@ -184,9 +182,7 @@ def _column_a_series(
         found = [j for j in found if not TOTAL.fullmatch(table.headers[j])] or found
     errors = columns.error_column(table, se, found[0]) if len(found) == 1 else None
     if se not in (None, False, "none") and errors is None:
-        raise DataError(
-            "One column of standard errors cannot serve several columns of counts. Use a long table."
-        )
+        raise DataError("One column of standard errors cannot serve several columns of counts. Use a long table.")
     table = columns.without_remarks(table, when, found)
     rest = table.others(when, errors, *found)
     names = [table.names[j] for j in found]
@@ -195,9 +191,7 @@ def _column_a_series(
         + (f" Not series: {all_quoted(table.names[j] for j in rest)}." if rest else "")
     )
     if repeated := [table.names[j] for j in found if table.headers[j] not in ("", table.names[j])]:
-        table.notes.append(
-            f"A header is repeated: {all_quoted(repeated)} were kept apart. Check which is which."
-        )
+        table.notes.append(f"A header is repeated: {all_quoted(repeated)} were kept apart. Check which is which.")
     return _Stack(
         "series",
         np.repeat(np.arange(len(found)), len(table)),
@@ -240,7 +234,7 @@ def _problems(stack: _Stack, labels: list[Any]) -> dict[Any, str]:
         positions = np.flatnonzero(bad)
         return positions[np.unique(stack.codes[positions], return_index=True)[1]]
 
-    problems = {}
+    problems: dict[Any, str] = {}
     for numbers in filter(None, (stack.errors, stack.counts)):
         problems |= {labels[stack.codes[i]]: numbers.complaint(i) for i in first_of_each(numbers.bad)}
     if stack.time_column is not None:

@@ -1,5 +1,6 @@
 """Named columns of raw cells, which remember where in the file they came from."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -111,10 +112,14 @@ class RawTable:
                     raise DataError(unknown_name(f"value of {table.names[column]!r}", value, labels))
             keep = np.isin(spellings, [_spelling(value) for value in values])[codes]
             empty = int((blank(cells) & ~keep).sum())
+            if empty > keep.sum() == len(values) and blank(cells)[np.flatnonzero(keep[:-1]) + 1].any():
+                raise DataError(
+                    f"{table.cell(int(np.flatnonzero(keep)[0]), column)}, and the rows under it are empty there. "
+                    "Fill in the label on every row that it belongs to."
+                )
             table.reading.append(
                 f"Kept {keep.sum():,} of {counted(len(table), 'row')}, where {table.names[column]!r} is "
-                f"{all_quoted(values, last='or')}."
-                + (f" It is empty in {empty:,} of the others." if empty else "")
+                f"{all_quoted(values, last='or')}." + (f" It is empty in {empty:,} of the others." if empty else "")
             )
             table = table.take(keep)
         return table
@@ -130,11 +135,7 @@ class RawTable:
             known = np.array([f"{a} / {b}" if f"{a}{b}" else "" for a, b in parts], dtype=object)
         if known.dtype == object:
             first: dict[str, str] = {}
-            twins = [
-                (twin, label)
-                for label in known
-                if (twin := first.setdefault(label.casefold(), label)) != label
-            ]
+            twins = [(twin, label) for label in known if (twin := first.setdefault(label.casefold(), label)) != label]
             if twins:
                 self.notes.append(
                     f"{all_quoted(twins[0])} differ only in capitals and were kept apart "
@@ -178,8 +179,8 @@ def _labels(cells: Array) -> tuple[Array, Array]:
         return codes, known
     values = known.tolist()
     texts = [as_text(cell) if cell == cell else "" for cell in values]
-    if all(text.isdecimal() and len(text) < 16 and str(int(text)) == text for text in texts):
-        labels = np.array([int(text) for text in texts], dtype=int)
+    if all(re.fullmatch(r"(0|[1-9][0-9]{0,14})(\.0+)?", simplified(text)) for text in texts):
+        labels = np.array([float(text) for text in texts]).astype(int)
     elif all(isinstance(cell, int | float) and cell == cell for cell in values):
         labels = np.array(values, dtype=float)
     else:

@@ -57,9 +57,15 @@ def is_time(cell: Any) -> bool:
 
 
 def read_times(
-    table: RawTable, column: int, date_order: str | None, groups: Array | None = None, *, by_day: bool = False
+    table: RawTable,
+    column: int,
+    date_order: str | None,
+    groups: Array | None = None,
+    *,
+    calendar_years: bool = False,
+    with_days: bool = False,
 ) -> Times:
-    """`groups` tells the series apart. `by_day` asks for calendar years with their days, as for leks."""
+    """`groups` tells the series apart. Leks ask for `calendar_years`, and `with_days` for a season."""
     orders = _ORDERS if date_order is None else (one_of("date order", date_order, _ORDERS, DataError),)
     cells = table.columns[column]
     named_date = key(table.headers[column]) in DATE_NAMES
@@ -68,7 +74,12 @@ def read_times(
     codes, found = distinct(cells)
     known = found.tolist()
     plain = np.array([_plain(cell) for cell in known], dtype=float)
-    if np.isfinite(plain).any() and (coded := _coded_dates(plain, named_date)):
+    numbers = [as_text(known[i]) for i in np.flatnonzero(np.isfinite(plain)).tolist()]
+    grouped = all(re.fullmatch(r"(1[.,][5-9]|2[.,][01])\d\d", text) for text in numbers)
+    if numbers and grouped and np.nanmax(plain) - np.nanmin(plain) < 0.01 * len(numbers):
+        table.reading.append(f"The years have a thousands separator, as in {numbers[0]!r}.")
+        plain = np.round(plain * 1000)
+    if numbers and (coded := _coded_dates(plain, named_date)):
         known, plain = coded, np.full(len(known), np.nan)
     rest = {i: known[i] for i in np.flatnonzero(np.isnan(plain)).tolist()}
     seasons = {i: year for i, cell in rest.items() if (year := _season(simplified(as_text(cell))))}
@@ -77,23 +88,19 @@ def read_times(
     # 2001-02 is a season or a month: the other cells decide. Cells of a rarer kind are left unread.
     if seasons and len(seasons) >= max(most, np.isfinite(plain).sum()):
         example = next(iter(seasons))
-        table.reading.append(
-            f"A season counts as its first year: {quoted(known[example])} is {seasons[example]:g}."
-        )
+        table.reading.append(f"A season counts as its first year: {quoted(known[example])} is {seasons[example]:g}.")
         return Times(np.array([seasons.get(i, np.nan) for i in range(len(known))])[codes])
     if most <= np.isfinite(plain).sum():
         return Times(plain[codes])
-    readings = [
-        _from_dates(found, len(known), codes, groups, by_day) for found in dates if len(found) == most
-    ]
+    readings = [_from_dates(found, len(known), codes, groups, calendar_years) for found in dates if len(found) == most]
     (times, line), (other, _) = readings[0], readings[-1]
     differs = np.nan_to_num(times.values) != np.nan_to_num(other.values)
-    if by_day:
+    if with_days:
         differs |= np.nan_to_num(np.asarray(times.days)) != np.nan_to_num(np.asarray(other.days))
     if differs.any():
         raise DataError(
-            f"{table.cell(int(differs.argmax()), column)}, and no date shows whether the day or the month comes "
-            f"first. Give {option('date_order', 'dmy')} or {option('date_order', 'mdy')}."
+            f"{table.cell(int(differs.argmax()), column)}, and no date shows whether the day or the month "
+            f"comes first. Give {option('date_order', 'dmy')} or {option('date_order', 'mdy')}."
         )
     if line:
         table.reading.append(line)
@@ -101,14 +108,14 @@ def read_times(
 
 
 def _from_dates(
-    dates: dict[int, dt.date], size: int, codes: Array, groups: Array | None, by_day: bool
+    dates: dict[int, dt.date], size: int, codes: Array, groups: Array | None, calendar_years: bool
 ) -> tuple[Times, str]:
     parts = np.full((4, size), np.nan)
     for i, date in dates.items():
         day = date.timetuple().tm_yday
         parts[:, i] = date.year, day, 100 * date.month + date.day, 365 + calendar.isleap(date.year)
     year, day_of_year, days, length = parts
-    if by_day:
+    if calendar_years:
         return Times(year[codes], days[codes]), ""
     used = np.unique(day_of_year[~np.isnan(year)])
     gaps = np.diff(used, prepend=used[-1] - 365)
@@ -117,12 +124,8 @@ def _from_dates(
     once_a_year = not visits.dropna().drop_duplicates().duplicated(["group", "season"]).any()
     if 365 - gaps.max() <= SEASON_DAYS and once_a_year:
         which = "the year in which that season began" if gaps.argmax() else "its year"
-        return Times(
-            season[codes]
-        ), f"The dates are one survey a year, in one season, so each counts as {which}."
-    return Times(
-        (year + (day_of_year - 1) / length)[codes]
-    ), "Dates count as decimal years: 2 July 2001 is 2001.5."
+        return Times(season[codes]), f"The dates are one survey a year, in one season, so each counts as {which}."
+    return Times((year + (day_of_year - 1) / length)[codes]), "Dates count as decimal years: 2 July 2001 is 2001.5."
 
 
 def _plain(cell: Any) -> float:
@@ -130,14 +133,12 @@ def _plain(cell: Any) -> float:
     if isinstance(cell, int | float):
         return float(cell) if math.isfinite(cell) else math.nan
     text = simplified(str(cell))
-    if re.fullmatch(r"[12][, ]\d{3}", text):  # a year in a column formatted with thousands
-        return float(text[0] + text[2:])
+    if re.fullmatch(r"[12] \d{3}", text):
+        return float(text.replace(" ", ""))
     if re.fullmatch(r"-?\d{1,15}([.,]\d*)?([eE][-+]?\d\d?)?", text):
         return float(text.replace(",", "."))
     labelled = _LABELLED_YEAR.fullmatch(text)
-    return (
-        float(labelled[2]) if labelled and header_label(text) in ("x", "y", "yr", "year", "fy") else math.nan
-    )
+    return float(labelled[2]) if labelled and header_label(text) in ("x", "y", "yr", "year", "fy") else math.nan
 
 
 def _season(text: str) -> float | None:

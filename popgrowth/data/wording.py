@@ -103,7 +103,8 @@ def option(name: str, value: Any) -> str:
         return f"where={{{column!r}: {wanted!r}}} (--where {shlex.quote(f'{column}={wanted}')})"
     text = as_text(value)
     joint = "=" if text.startswith("-") else " "
-    return f"{name}={text!r} (--{name.replace('_', '-')}{joint}{shlex.quote(text)})"
+    python = repr(text) if isinstance(value, str) else text
+    return f"{name}={python} (--{name.replace('_', '-')}{joint}{shlex.quote(text)})"
 
 
 def rows_named(rows: Iterable[int]) -> str:

@@ -72,9 +72,7 @@ def _check_archive(name: str, content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_bytes(name, sum(member.file_size for member in archive.infolist()))
         if not any(part.startswith("xl/") or part == "content.xml" for part in archive.namelist()):
-            raise DataError(
-                f"{name} is a zip archive but not a workbook. Unpack it and give the table's file."
-            )
+            raise DataError(f"{name} is a zip archive but not a workbook. Unpack it and give the table's file.")
         for part in archive.namelist():
             if part.startswith("xl/worksheets/") and part.endswith(".xml"):
                 height, letters = 0, set()
