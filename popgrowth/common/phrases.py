@@ -13,6 +13,11 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def roughly(value: float) -> str:
+    """To two significant digits, which is all that a forecast has."""
+    return figure(float(f"{value:.2g}"), 2)
+
+
 def moment(time: float) -> str:
     """A time as a label: 1997, or 1997.25."""
     return f"{round(time, 4):.12g}"

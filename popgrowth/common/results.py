@@ -23,6 +23,7 @@ class Table:
     chances: Sequence[str] = ()  # columns of probabilities, which people see as rounded percents
     detail: bool = False  # long: folded away in pages and left out of text, but always exported
     decimals: Mapping[str, int] = field(default_factory=dict)  # by column; others get four digits
+    exported: bool = True  # false for a digest of another table
 
     def flat(self) -> pd.DataFrame:
         return self.frame.reset_index(drop=not any(self.frame.index.names))
@@ -40,7 +41,7 @@ class Table:
             return str(value)
         if column in self.chances:
             return chance(float(value))
-        if column in self.decimals and abs(value) < 1e9:
+        if column in self.decimals and abs(float(value)) < 1e9:
             return f"{round(float(value), self.decimals[column]) + 0.0:,.{self.decimals[column]}f}"
         return moment(float(value)) if column in ("time", "year") else figure(float(value), 4)
 
@@ -71,7 +72,9 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """Plain Python values that serialise to strict JSON: None stands for NaN and infinity."""
         summary = self.summary()
-        tables = {key: table.flat() for key, table in summary.tables.items() if key not in summary.values}
+        tables = {
+            key: table.flat() for key, table in summary.tables.items() if table.exported and key not in summary.values
+        }
         reading = {"reading": summary.reading} if summary.reading else {}
         return plain({**summary.values, **tables, **summary.parts, **reading, "notes": self.notes})
 

@@ -148,7 +148,7 @@ class Counts(Result):
 
 def _numbers(what: str, values: Any) -> Array:
     try:
-        raw = np.asarray(values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else values)
+        raw = np.asarray(np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values)
     except ValueError:
         raw = np.empty(())
     if raw.ndim != 1 or not len(raw):

@@ -213,7 +213,8 @@ class Fit(Result):
         table = self.derived.to_frame("estimate").rename_axis("quantity").assign(lower=np.nan, upper=np.nan)
         for name, values in self._derive(self._draws_for_limits).items():
             if name in table.index and np.isfinite(values).mean() > 0.975:
-                table.loc[name, ["lower", "upper"]] = np.quantile(values[np.isfinite(values)], [0.025, 0.975])
+                spanned = [*np.quantile(values[np.isfinite(values)], [0.025, 0.975]), table.loc[name, "estimate"]]
+                table.loc[name, ["lower", "upper"]] = min(spanned), max(spanned)
         if trend := self.trend:
             limits = np.array([trend.lower, trend.upper])
             table.loc[["multiplier", "percent_change"], ["lower", "upper"]] = [limits, 100 * (limits - 1)]
@@ -234,7 +235,9 @@ class Fit(Result):
                 + (", at mean covariates" if self.design.terms else "")
                 + (' ("-": many plausible fits have none)' if self._derived_table().isna().any(axis=None) else ""),
             ),
-            "measures": Table(measures.dropna(axis=1), "The fit: intervals used and scores"),
+            "measures": Table(
+                measures.dropna(axis=1), "Intervals used (nobs) and scores; loglik is not comparable between methods"
+            ),
             "residuals": Table(self.residual_table, "One-step residuals, on the log scale", detail=True),
             "states": Table(self.states(), "Estimated true abundance with 95% limits", detail=True),
         }

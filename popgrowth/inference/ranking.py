@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import chance, counted, listed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError, PopGrowthError
-from popgrowth.inference.estimation import aicc, estimate
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import checked_counts, fit_design
+from popgrowth.inference.scoring import score
 from popgrowth.models.base import VARIANCES
 from popgrowth.models.catalogue import MODELS, growth_model, read_formula
 from popgrowth.models.layout import lay_out
 
 MAX_MODELS = 200
-MAX_LOSS = 0.2  # the share of intervals that a default candidate may cost the others
 
 
 class Unrankable(ModelError):
@@ -74,8 +72,7 @@ class Ranking(Result):
         statement = f"{weights.index[0]} ranks first, with {chance(weights.iloc[0])} of the weight"
         statement += f"; the counts cannot separate it from {listed(rivals)}." if rivals else "."
         table = self.table.sort_values("aicc", kind="stable")
-        if not table["problem"].notna().any():
-            table = table.drop(columns="problem")
+        table = table.dropna(axis=1, how="all").fillna({"problem": ""})
         return Summary(
             "Ranking of models",
             [statement if len(weights) > 1 else f"Only {weights.index[0]} could be ranked."],
@@ -157,44 +154,25 @@ def fit_each(
 def rank(
     counts: Counts, names: Sequence[str], fits: Mapping[str, Fit], problems: Mapping[str, str], may_drop: bool
 ) -> Ranking:
-    problems = dict(problems)
-    sizes = {name: fit.growth.ranked_size(fit.design) for name, fit in fits.items()}
-    usable = {name: fit.design.scored_intervals() for name, fit in fits.items()}
-    intervals = int(counts.surveyed.sum()) - 1
-    for name, own in usable.items():
-        if own.sum() <= sizes[name] + 1:
-            problems[name] = _too_few(sizes[name], own.sum())
-        elif may_drop and 1 - own.mean() > MAX_LOSS:
-            problems[name] = (
-                f"Left out: it cannot span gaps, so all models would lose {(~own).sum()} of {intervals} intervals."
-            )
-    entrants = [name for name in fits if name not in problems]
-    common: Array = np.all([usable[name] for name in entrants], axis=0)
-    table = pd.DataFrame(np.nan, pd.Index(names, name="model"), ["k", "nobs", "loglik", "aicc"])
-    for name in entrants:
-        scored = estimate(fits[name].growth, fits[name].design.scoring_only(common), "conditional")
-        if common.sum() <= sizes[name] + 1 or scored.failed[0]:
-            problems[name] = scored.problem[0] or _too_few(sizes[name], common.sum())
-        else:
-            loglik = scored.loglik[0]
-            table.loc[name] = (
-                sizes[name],
-                common.sum(),
-                loglik,
-                float(aicc(loglik, sizes[name], common.sum())),
-            )
-    if table["aicc"].isna().all():
-        name = min(fits, key=sizes.__getitem__)
+    scores = score({name: (fit.growth, fit.design) for name, fit in fits.items()}, may_drop)
+    problems = {
+        **problems,
+        **{name: problem for name, problem in zip(fits, scores.problem[:, 0], strict=True) if problem},
+    }
+    sizes = pd.Series({name: fit.growth.ranked_size(fit.design) for name, fit in fits.items()})
+    if np.isnan(scores.aicc).all():
+        name = sizes.idxmin()
         raise Unrankable(f"No model can be ranked. {name}: {problems[name]} Each can still be fitted alone.")
+    nobs, intervals = int(scores.nobs[0]), int(counts.surveyed.sum()) - 1
+    columns = {name: getattr(scores, name)[:, 0] for name in ("loglik", "aicc", "delta", "weight")}
+    table = pd.DataFrame({"k": sizes, "nobs": nobs, **columns}).dropna().reindex(pd.Index(names, name="model"))
     table = table.astype({"k": "Int64", "nobs": "Int64"})
-    table["delta"] = table["aicc"] - table["aicc"].min()
-    table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
     table["problem"] = pd.Series({name: problems.get(name) for name in names}, dtype=object)
     notes = list(counts.notes)
-    if not common.all():
+    if nobs < intervals:
         notes.append(
-            f"All models are ranked on the same {common.sum()} of {intervals} intervals: {(~common).sum()} that a "
-            "gap, a lag or an empty covariate takes from one model are left out for all."
+            f"All models are ranked on the same {nobs} of {intervals} intervals: {intervals - nobs} that a gap, a lag "
+            "or an empty covariate takes from one model must be left out for all."
         )
     if fits[table["aicc"].idxmin()].growth.stepwise:
         notes.append(
@@ -202,12 +180,6 @@ def rank(
             "dependence for ouss allows for it."
         )
     return Ranking(counts, table, dict(fits), tuple(notes))
-
-
-def _too_few(size: int, intervals: int) -> str:
-    return (
-        f"Too few counts for AICc: {counted(size, 'parameter')} need {size + 2} intervals, and there are {intervals}."
-    )
 
 
 def _comparable(fit: Fit) -> list[tuple[str, float, float]]:

@@ -62,6 +62,7 @@ class GrowthModel(ABC):
     methods: ClassVar[tuple[str, ...]]  # the usual one first
     stepwise: ClassVar[bool] = False  # rates are per survey step, not per unit of time
     shape_parameters: ClassVar[tuple[str, ...]] = ()
+    warnings: ClassVar[Mapping[str, str]] = {}  # by a few words for a table, the full note
 
     @property
     def has_observation_error(self) -> bool:
@@ -104,9 +105,13 @@ class GrowthModel(ABC):
         """Quantities that follow from the parameters, at a given covariate effect; NaN where none exists."""
         return {}
 
+    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+        """For each of `warnings`, in which series it applies."""
+        return {}
+
     def doubts(self, params: Params, design: Design) -> list[str]:
-        """Notes on estimates that this model's users should not take at face value."""
-        return []
+        """Notes on one fit's estimates, where they should not be taken at face value."""
+        return [self.warnings[name] for name, applies in self.flags(params, design).items() if np.all(applies)]
 
     def unidentified(self, params: Params, design: Design) -> tuple[str, ...]:
         """Parameters whose estimate means nothing here; `doubts` says why."""

@@ -54,13 +54,20 @@ def growth_model(text: str, start: str | None = None) -> GrowthModel:
     return _STARTS[name][one_of("start", start, _STARTS[name])]
 
 
-def read_formula(text: str, counts: Counts | None, start: str | None = None, columns: tuple[str, ...] = ()) -> Formula:
-    """Without counts, `columns` names the covariates that the terms may use."""
+def read_formula(
+    text: str, counts: Counts | None, start: str | None = None, columns: tuple[str, ...] = (), check_only: bool = False
+) -> Formula:
+    """Without counts, `columns` names the covariates that the terms may use.
+
+    `check_only` then lets through what only data could settle, such as a category's levels.
+    """
     growth = growth_model(text, start)
     _, plus, rest = text.partition("+")
     if plus and not rest.strip():
         raise ModelError(f"The formula {text!r} ends in +. Add a term or remove the +.")
     nodes: list[ast.expr] = [parse_tree(rest.strip(), {":": "@"})] if plus else []
+    if check_only and nodes:
+        counts = Counts(range(3), [1, 2, 4], dict.fromkeys(columns, (1.0, 2.0, 4.0)))
     terms = build_terms(nodes, counts, columns) if nodes else ()
     for term in terms:
         if term.name in (*growth.parameters, "sigma2", "tau2", "n0"):

@@ -28,7 +28,14 @@ THETA_BOUNDS = (-3.0, 10.0)
 
 
 class DensityDependent(GrowthModel):
-    methods = ("ml", "reml")
+    methods: ClassVar[tuple[str, ...]] = ("ml", "reml")
+    warnings: ClassVar = {
+        "no carrying capacity": "These estimates give no carrying capacity: growth does not turn from positive to "
+        "negative as N rises.",
+        "theta on a bound": f"theta is on a bound of its search ({THETA_BOUNDS[0]:g} to {THETA_BOUNDS[1]:g}), so the "
+        "counts do not pin it down.",
+        "no Allee effect": "There is no Allee effect here, which needs c > 0 > b.",
+    }
     stepwise = True
     slopes: ClassVar[tuple[str, ...]] = ("b",)
 
@@ -69,11 +76,10 @@ class DensityDependent(GrowthModel):
         at_means = self.feedback(design.level, params, np) + covariate_effect(params, design, design.term_means)
         return params | {"a": coefficients[0] - at_means, "sigma2": scale}
 
-    def doubts(self, params: Params, design: Design) -> list[str]:
-        effect = covariate_effect(params, design, design.term_means)
-        if design.uses_abundance or np.isfinite(self.derived(params, effect)["carrying_capacity"]).all():
-            return []
-        return ["These estimates give no carrying capacity: growth does not turn from positive to negative as N rises."]
+    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            capacity = self.derived(params, covariate_effect(params, design, design.term_means))["carrying_capacity"]
+        return {"no carrying capacity": ~np.isfinite(capacity) & (not design.uses_abundance)}
 
 
 class Ricker(DensityDependent):
@@ -146,10 +152,8 @@ class ThetaLogistic(DensityDependent):
         with np.errstate(all="ignore"):
             return {"carrying_capacity": np.where((b * theta < 0) & (a * b < 0), np.abs(a / b) ** (1 / theta), np.nan)}
 
-    def doubts(self, params: Params, design: Design) -> list[str]:
-        low, high = THETA_BOUNDS
-        at_bound = [f"theta is on a bound of its search ({low:g} to {high:g}), so the counts do not pin it down."]
-        return super().doubts(params, design) + (at_bound if params["theta"] in THETA_BOUNDS else [])
+    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+        return super().flags(params, design) | {"theta on a bound": np.isin(params["theta"], THETA_BOUNDS)}
 
 
 class AlleeRicker(DensityDependent):
@@ -186,9 +190,8 @@ class AlleeRicker(DensityDependent):
             "carrying_capacity": np.where(c > 0, upper, np.where(b < 0, only, lower)),
         }
 
-    def doubts(self, params: Params, design: Design) -> list[str]:
-        no_allee = [] if params["c"] > 0 > params["b"] else ["There is no Allee effect here, which needs c > 0 > b."]
-        return super().doubts(params, design) + no_allee
+    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+        return super().flags(params, design) | {"no Allee effect": (params["c"] <= 0) | (params["b"] >= 0)}
 
 
 def _theta(position: Array) -> Array:

@@ -26,7 +26,7 @@ class Design:
     survey_variance: Array | None = None  # known log-scale variance of each count
     terms: tuple[Term, ...] = ()
     inputs: Mapping[Input, Array] = field(default_factory=dict)  # covariates on the rows, already lagged
-    removed: Array | None = None  # (intervals,): left out so that several models see the same data
+    removed: Array | None = None  # left out so that several models see the same data
     notes: tuple[str, ...] = ()
 
     @property
@@ -76,9 +76,9 @@ class Design:
         """Intervals across which the model cannot say how the population changed."""
         broken = np.zeros((len(self.intervals), 1), dtype=bool)
         if self.removed is not None:
-            broken |= self.removed[:, None]
+            broken = broken | self.removed
         if self.stepwise:
-            broken |= ~is_one_step(self.intervals, self.step)[:, None]
+            broken = broken | ~is_one_step(self.intervals, self.step)[:, None]
         for values in self.term_values:
             broken = broken | ~np.isfinite(values)
         return broken
@@ -120,16 +120,22 @@ class Design:
         """Some of the series. A single series is shared by any selection of itself."""
         if self.series == 1:
             return self
-        known = self.survey_variance
+
+        def part(values: Array | None) -> Array | None:
+            return values if values is None or values.shape[1] == 1 else values[:, series]
+
+        log_count = np.ascontiguousarray(self.log_count[:, series])
         return replace(
-            self,
-            log_count=self.log_count[:, series],
-            survey_variance=known if known is None or known.shape[1] == 1 else known[:, series],
+            self, log_count=log_count, survey_variance=part(self.survey_variance), removed=part(self.removed)
         )
 
-    def scoring_only(self, keep: Array) -> "Design":
-        """The same single series, less the intervals between surveys where `keep` is false."""
-        return replace(self, removed=~keep[np.cumsum(self.observed[:-1, 0]) - 1])
+    def scoring_only(self, keep: Array, rows: Array) -> "Design":
+        """Less each interval between surveys that ends in a count not kept. `keep` covers the chosen `rows`."""
+        kept = np.zeros((len(self.time), keep.shape[1]), dtype=bool)
+        kept[rows] = keep
+        position = np.where(self.observed, np.arange(len(self.time))[:, None], len(self.time) - 1)
+        next_survey = np.minimum.accumulate(position[::-1], axis=0)[::-1][1:]
+        return replace(self, removed=~np.take_along_axis(kept, next_survey, axis=0))
 
     def scored_intervals(self) -> Array:
         """For a single series: whether each interval between two surveys is scored."""

@@ -5,7 +5,7 @@ mu and sigma2 are per unit of time; n0 is true abundance at the first count used
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -51,15 +51,16 @@ class ObservationErrorOnly(Exponential):
     title = "exponential growth with observation error"
     equation = "ln count = ln n0 + mu t + N(0, tau2)"
     parameters = ("mu", "tau2", "n0")
+    warnings: ClassVar = {
+        "assumes no process noise": "egoe allows no good or bad years. If the population has any, its intervals and "
+        "risks are far too sure; egss allows for both."
+    }
 
     def start(self, params: Params, design: Design) -> tuple[Any, Any]:
         return np.log(params["n0"]), 0.0
 
-    def doubts(self, params: Params, design: Design) -> list[str]:
-        return [
-            "egoe allows no good or bad years. If the population has any, its intervals and risks are far "
-            "too sure; egss allows for both."
-        ]
+    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+        return {"assumes no process noise": True}
 
 
 class ProcessNoiseOnly(Exponential):

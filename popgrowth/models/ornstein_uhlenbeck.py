@@ -6,7 +6,7 @@ rate, as in every other model, so log_equilibrium is the equilibrium where all t
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,12 @@ class StationaryGompertz(StateSpaceModel):
     parameters = ("log_equilibrium", "return_rate", "sigma2", "tau2")
     shape_parameters = ("return_rate",)
     stationary = True
+    warnings: ClassVar = {
+        "a random walk": "The return rate is near 0, so this fit is a random walk: the counts show no equilibrium, and "
+        'no carrying capacity is given. Use egss; or start="diffuse" (--diffuse) if they began far from one.',
+        "no memory": "The counts look like independent scatter about a constant. They set no upper limit on the "
+        "return rate, and cannot tell process noise from observation error.",
+    }
 
     def advance(self, log_abundance: Any, params: Params, effect: Any, interval: Any, xp: Any = np) -> Any:
         rate = params["return_rate"]
@@ -89,24 +95,17 @@ class StationaryGompertz(StateSpaceModel):
             "gompertz_variance": self.process_variance(params, 1.0),
         }
 
-    def doubts(self, params: Params, design: Design) -> list[str]:
-        if _is_random_walk(params, design):
-            return [
-                "The return rate is near 0, so this fit is a random walk: the counts show no equilibrium, and "
-                "no carrying capacity is given. Use egss."
-            ]
-        if _has_no_memory(params, design):
-            return [
-                "The counts look like independent scatter about a constant. They set no upper limit on the "
-                "return rate, and cannot tell process noise from observation error."
-            ]
-        return []
+    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+        return {
+            "a random walk": _is_random_walk(params, design),
+            "no memory": params["return_rate"] * design.intervals.min() > 7,
+        }
 
     def unidentified(self, params: Params, design: Design) -> tuple[str, ...]:
         if not _is_random_walk(params, design):
             return ()
         far_off = abs(params["log_equilibrium"] - design.level[0]) > 10
-        return ("carrying_capacity", "log_equilibrium") if far_off else ("carrying_capacity",)
+        return ("carrying_capacity", "gompertz_a", *["log_equilibrium"] * bool(far_off))
 
 
 class DiffuseGompertz(StationaryGompertz):
@@ -129,9 +128,5 @@ def _rate_axis(design: Design) -> Axis:
     return Axis("return_rate", rate, prior_mass, np.linspace(0, 1, round(5 * stretch) + 1), 30, ends=(1.0, 0.0))
 
 
-def _is_random_walk(params: Params, design: Design) -> bool:
-    return bool(params["return_rate"] * np.ptp(design.time) < 0.25)
-
-
-def _has_no_memory(params: Params, design: Design) -> bool:
-    return bool(params["return_rate"] * design.intervals.min() > 7)
+def _is_random_walk(params: Params, design: Design) -> Array:
+    return params["return_rate"] * (design.time[design.last_row] - design.time[0]) < 0.25

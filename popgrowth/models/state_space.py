@@ -28,6 +28,16 @@ class Dynamics:
     shifts: Sequence[Array]  # what each coefficient adds to the state in each interval
     stationary_variance: Array | None = None  # if set, the start is stationary about the first coefficient
 
+    def restarting(self, broken: Array) -> "Dynamics":
+        """Each stretch after a broken interval starts as the first does, so the ranking treats them all alike."""
+        assert self.stationary_variance is not None
+        return Dynamics(
+            np.where(broken, 1e-30, self.persistence),
+            np.where(broken, self.stationary_variance, self.process),
+            [np.where(broken, float(index == 0), shift) for index, shift in enumerate(self.shifts)],
+            self.stationary_variance,
+        )
+
 
 class StateSpaceModel(GrowthModel):
     methods = ("reml", "ml")
@@ -68,7 +78,13 @@ class StateSpaceModel(GrowthModel):
         intervals = window(design.intervals[:, None])
         dynamics = self.dynamics(design, shape, intervals, [window(term) for term in design.centred_terms])
         step_variance = self.step_variances(shape)[0]
-        process = np.where(window(design.broken), np.inf, dynamics.process * step_variance)
+        broken = window(design.broken)
+        restarts_stationary = likelihood == "conditional" and dynamics.stationary_variance is not None
+        if restarts_stationary and broken.any():
+            dynamics = dynamics.restarting(broken)
+        process = dynamics.process * step_variance
+        if broken.any() and not restarts_stationary:
+            process = np.where(broken, np.inf, process)
         zero = np.zeros((1, 1))
         start, start_variance = zero, zero + np.inf
         columns: list[tuple[Array, Array | None]] = [(zero, shift) for shift in dynamics.shifts]

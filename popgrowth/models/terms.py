@@ -20,7 +20,7 @@ from popgrowth.errors import DataError, ModelError
 ABUNDANCE, TIME = "N", "time"
 MAX_TERMS = 40
 _TIME_NAMES = ("time", "t", "year", "yr")
-_ARITHMETIC = {
+_ARITHMETIC: dict[str, Any] = {
     **FUNCTIONS,
     "log10": np.log10,
     "log2": np.log2,

@@ -84,6 +84,8 @@ def write_tables(result: Result, path: str | Path) -> Path:
 def _tables(result: Result) -> Iterator[tuple[str, str, Rows]]:
     for summary, _ in outline(result):
         for key, table in summary.tables.items():
+            if not table.exported:
+                continue
             flat = table.flat()
             rows = [[str(name) for name in flat], *plain(flat.to_numpy(dtype=object).tolist())]
             yield key, f"{summary.title}. {table.caption}", rows

@@ -16,6 +16,7 @@ from popgrowth.output.figures.canvas import svg_figures
 from popgrowth.output.files import write_whole
 
 MAX_TABLE_ROWS = 500
+_LONG_TABLE = 12
 
 
 def write_report(result: Result, path: str | Path) -> Path:
@@ -38,7 +39,7 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
                 "title": "Evidence" if part is result else summary.title,
                 "statements": [] if part is result else [s for s in summary.statements if s not in head.statements],
                 "figures": figures,
-                "tables": [_table(table) for table in summary.tables.values()],
+                "tables": [_table(table, part is not result) for table in summary.tables.values()],
                 "notes": [note for note in part.notes if note not in shown],
             }
         )
@@ -63,11 +64,11 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
     )
 
 
-def _table(table: Table) -> Mapping[str, Any]:
+def _table(table: Table, as_part: bool) -> Mapping[str, Any]:
     cells = table.for_people()
     return {
         "caption": table.caption,
-        "detail": table.detail,
+        "detail": table.detail or (as_part and len(cells) > _LONG_TABLE),
         "columns": [name.replace("_", " ") for name in cells],
         "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in table.flat().dtypes],
         "rows": cells.head(MAX_TABLE_ROWS).to_numpy().tolist(),

@@ -97,7 +97,7 @@ class FittedFutures(Simulator):
 
     def simulate(self, batch: Batch) -> Paths:
         process = batch.rng("process")
-        noise = process and process.standard_normal((len(batch.time) - 1, batch.replicates))
+        noise = None if process is None else process.standard_normal((len(batch.time) - 1, batch.replicates))
         inputs = {source for fit in self.fits for source in formula_inputs(fit.formula) if not source.builtin}
         covariates = {
             source: self._future.values(source, batch, batch.time[:-1], self._survey_step) for source in inputs
@@ -116,7 +116,7 @@ class FittedFutures(Simulator):
             drawn.append(params)
 
         def survey(rng: np.random.Generator) -> Array:
-            seen = [fit.observe(*known, rng) for (fit, _), *known in zip(members, grown, drawn, strict=True)]
+            seen = [fit.observe(true, own, rng) for (fit, _), true, own in zip(members, grown, drawn, strict=True)]
             return _interleaved(seen, members)
 
         return Paths(_interleaved(grown, members), survey=survey)

@@ -59,7 +59,7 @@ Rule = str | float | tuple[float, ...] | Distribution
 
 
 def read_rule(column: str, given: Any) -> Rule:
-    """A number holds, a list is a path, a mapping is a distribution, and text is a way to use the past or a category."""
+    """A number holds, a list is a path, a mapping is a distribution; text is a use of the past or a category."""
     if isinstance(given, str | Distribution):
         return given
     if isinstance(given, numbers.Real):
@@ -124,8 +124,8 @@ class FutureCovariates:
 
     def doubts(self) -> list[str]:
         notes = []
-        for column in sorted(self.defaulted) if self.counts else ():
-            if self.rules[column] == "resample":
+        for column in sorted(self.defaulted):
+            if self.counts is not None and self.rules[column] == "resample":
                 past = pd.Series(self._past(Input(column)), self.counts.time).dropna()
                 if len(past) > 4 and past.nunique() > 1 and abs(np.corrcoef(past.index, past)[0, 1]) > 0.7:
                     notes.append(
@@ -152,7 +152,7 @@ class FutureCovariates:
         rule, size = self.rules[source.column], (len(starts), batch.replicates)
         if isinstance(rule, Distribution):
             rng = batch.rng("covariates", source.column)
-            return rule.values((starts - starts[0])[:, None], rng and rng.standard_normal(size))
+            return rule.values((starts - starts[0])[:, None], None if rng is None else rng.standard_normal(size))
         if isinstance(rule, tuple):
             if len(rule) < len(starts):
                 raise ModelError(

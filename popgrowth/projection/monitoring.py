@@ -7,7 +7,7 @@ import pandas as pd
 
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.phrases import chance, counted, moment
-from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
@@ -15,14 +15,13 @@ from popgrowth.inference.estimation import estimate
 from popgrowth.inference.fit import SHORT_SERIES
 from popgrowth.inference.fitting import checked_counts, fit
 from popgrowth.inference.posterior import integrate
-from popgrowth.models.base import STATE
 from popgrowth.models.catalogue import growth_model
-from popgrowth.projection.closed_form import first_passage, quasi_extinction
+from popgrowth.projection.closed_form import quasi_extinction
 from popgrowth.projection.fitted_futures import horizon_notes
+from popgrowth.projection.full_risk import full_risks
 from popgrowth.projection.thresholds import Level, Threshold, threshold_from
 
 MAX_YEARS = 1000
-_DRAWS = 10_000
 _LOOK_BACK = 10
 
 
@@ -48,15 +47,14 @@ class Monitoring(Result):
 
     def headline(self) -> str:
         risks = self.table["full_risk"].dropna()
+        basis = f"By the trend model ({self.model}) alone"
         if len(risks) == 1:
-            return (
-                f"Under {self.model} alone, the risk as judged in {moment(risks.index[0])} is {chance(risks.iloc[0])}."
-            )
+            return f"{basis}, the risk as judged in {moment(risks.index[0])} is {chance(risks.iloc[0])}."
         then = risks.index[max(np.searchsorted(risks.index, risks.index[-1] - _LOOK_BACK, side="right") - 1, 0)]
         change = risks.iloc[-1] - risks[then]
         moved = "changed little" if abs(change) < 0.05 else "risen" if change > 0 else "fallen"
         return (
-            f"Judged each year from the counts so far, by {self.model} alone, the risk has {moved}: from "
+            f"{basis}, judged each year from the counts so far, the risk has {moved}: from "
             f"{chance(risks[then])} in {moment(then)} to {chance(risks.iloc[-1])} in {moment(risks.index[-1])}."
         )
 
@@ -122,13 +120,7 @@ def monitor(
     known = table.iloc[good]
     risks = np.full((len(ends), 4), np.nan)
     risks[good, 0] = quasi_extinction(known["mu"], known["sigma2"], known["abundance"], chosen.level, horizon)
-    posterior = integrate(growth, so_far.take(good))
-    for series, row in enumerate(good):
-        # The same stream every year, so that the line moves with the counts and not with chance.
-        draws = posterior.sample(_DRAWS, Streams(seed).generator("monitor"), series)
-        each = first_passage(draws["mu"], draws["sigma2"], draws[STATE] - np.log(chosen.level), horizon)
-        lower, upper = np.quantile(each, [0.025, 0.975])
-        risks[row, 1:] = each.mean(), min(lower, each.mean()), max(upper, each.mean())
+    risks[good, 1:] = full_risks(integrate(growth, so_far.take(good)), chosen.level, horizon, seed)
     table[["risk", "full_risk", "lower", "upper"]] = risks
     notes = [*counts.notes, *design.notes, *horizon_notes(whole, horizon)]
     if estimates.failed.any():

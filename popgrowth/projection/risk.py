@@ -7,7 +7,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import confidence_level
-from popgrowth.common.phrases import chance, counted, figure, moment
+from popgrowth.common.phrases import chance, counted, figure, moment, roughly
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.projection.runs import Run
 from popgrowth.projection.simulator import KNOWABLE
@@ -67,7 +67,7 @@ class Risk(Result):
         last, time = self.table.iloc[-1], self.table.index
         further = [
             f"The chance of being below it in {moment(time[-1])} itself is {chance(self.ends_below)}.",
-            f"On average, the lowest abundance reached is {figure(self.expected_minimum, 2)}.",
+            f"On average, the lowest abundance reached is {roughly(self.expected_minimum)}.",
         ]
         if self.median_time > 0:
             further.append(f"Half of the futures have reached it within {counted(round(self.median_time, 4), 'year')}.")
@@ -93,7 +93,9 @@ class Risk(Result):
                 "seed": self.run.seed,
             },
             tables={
-                "milestones": Table(curve.iloc[marks].drop(columns="mc_error"), "Risk by year", chances),
+                "milestones": Table(
+                    curve.iloc[marks].drop(columns="mc_error"), "Risk by year", chances, exported=False
+                ),
                 "curve": Table(curve, "Risk at every step, with its Monte Carlo error", chances, detail=True),
                 "by_threshold": Table(self.by_threshold.to_frame(), "Risk at other thresholds", chances, detail=True),
             },

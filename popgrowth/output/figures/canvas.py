@@ -9,10 +9,11 @@ from functools import cache
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from popgrowth.common.checks import one_of
 from popgrowth.common.phrases import figure as as_figure
@@ -27,6 +28,7 @@ COLOURS = (BLUE, ORANGE, GREEN, PINK, GOLD, INK, SKY)
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 SIZE = (6.4, 3.8)  # inches
+_LEGEND_WIDTH = 74  # characters
 
 _STYLE: Any = {
     "font.size": 11,
@@ -94,7 +96,11 @@ def svg_figures(result: Result, as_part: bool = False) -> Iterator[tuple[bytes, 
         image = io.BytesIO()
         with matplotlib.rc_context(_STYLE):
             page = Figure(figsize=SIZE, layout="constrained")
-            caption = _draw(draw, result, page.add_subplot())
+            ax = page.add_subplot()
+            caption = _draw(draw, result, ax)
+            if aspect := ax.get_box_aspect():  # a short chart gets a short image
+                ax.set_box_aspect(None)
+                page.set_figheight(0.7 + 5 * aspect)
             page.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         yield image.getvalue(), caption
 
@@ -105,7 +111,13 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def legend(ax: Axes, columns: int = 2) -> None:
-    """Above the axes, where it can hide no data."""
+    """Above the axes, where it can hide no data, in as many of the columns as fit."""
+    labels = ax.get_legend_handles_labels()[1]
+    while (
+        columns > 1
+        and sum(max(map(len, part), default=0) + 7 for part in np.array_split(labels, columns)) > _LEGEND_WIDTH
+    ):
+        columns -= 1
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns, borderaxespad=0, columnspacing=1.2)
 
 
@@ -124,7 +136,7 @@ def log_axis(ax: Axes, label: str, which: str = "y") -> None:
     subs = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0)
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if ratio < 8 else LogLocator(subs=subs))
     axis.set_major_formatter(FuncFormatter(lambda value, _: as_figure(value, 4)))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def chance_axis(ax: Axes, label: str) -> None:

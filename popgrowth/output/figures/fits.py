@@ -31,7 +31,7 @@ def states(fit: Fit, ax: Axes) -> str:
 @figure(Fit, "growth")
 def growth(fit: Fit, ax: Axes) -> str:
     start, rate, _ = _steps(fit)
-    abundance = np.linspace(*np.exp([start.min(), start.max()]), 100) if len(start) else np.empty(0)
+    abundance = np.linspace(np.exp(start.min()), np.exp(start.max()), 100) if len(start) else np.empty(0)
     _draw_growth(fit, ax, np.exp(start), rate, abundance, _expected_rate(fit, np.log(abundance), fit.design.term_means))
     ax.set_xlabel("Count at the start of the interval")
     return (

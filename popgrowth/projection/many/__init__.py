@@ -1,0 +1,1 @@
+"""Fits, rankings and risks for every series of a table."""
