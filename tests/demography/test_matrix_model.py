@@ -85,6 +85,7 @@ def test_periodic_matrix():
     assert model.growth_rate == approx(1.5 ** (1 / 3))
     assert list(model.elasticities()) == approx([1 / 3] * 3)
     assert "cycle of 3 steps" in model.notes[0]
+    assert "never mix" in model.stochastic_growth({"a2_1": {"sd": 0.05}}, 10, seed=1, steps=30).notes[-1]
 
 
 def test_reducible_matrix():

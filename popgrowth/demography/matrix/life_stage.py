@@ -73,7 +73,7 @@ class LifeStageSimulation(Result):
 
 def simulate_life_stages(variation: Variation, products: Products, replicates: int, seed: Seed) -> LifeStageSimulation:
     model, names = variation.model, variation.names
-    most = min(MAX_REPLICATES, int(3e10 // len(model.stages) ** 3), 30_000_000 // len(names))
+    most = min(MAX_REPLICATES, int(4e10 // len(model.stages) ** 3), 30_000_000 // len(names))
     replicates = whole_number("For this model, replicates", replicates, at_least=10, at_most=most)
     expressions = _parsed(products, model.rates)
     seed = as_integer(seed)

@@ -71,6 +71,8 @@ def stochastic_growth(variation: Variation, replicates: int, steps: int, seed: S
     sds = list(variation.sds)
     approximation = float(np.exp(tuljapurkar(model.cycle, means, variation.names, sds, variation.joint.correlation)[0]))
     notes = [*model.notes, *variation.notes]
+    if steady.loops[0].period > 1:
+        notes.append("Cohorts of a periodic matrix never mix, so both figures overstate long-run growth.")
     if np.isfinite(logs).all():
         growth = float(np.exp(logs.mean()))
         se = growth * float(logs.std(ddof=1)) / replicates**0.5
