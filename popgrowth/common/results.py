@@ -111,7 +111,7 @@ def outline(result: Result) -> Iterator[tuple[Summary, list[str]]]:
     """The summaries of `walk`, each with the notes that have not been shown yet."""
     shown: set[str] = set()
     for part, summary in walk(result):
-        yield summary, [note for note in part.notes if note not in shown]
+        yield summary, [note for note in part.notes if not any(note in earlier for earlier in shown)]
         shown.update(part.notes)
 
 

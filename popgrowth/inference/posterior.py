@@ -124,7 +124,7 @@ def integrate(model: GrowthModel, design: Design) -> Posterior:
         weights /= weights.sum(axis=0)
         # A long series can leave all the weight in a few cells; then the grid closes in on them.
         spans = [_occupied(_marginal(weights, edges, index), edge) for index, edge in enumerate(edges)]
-        ends = np.array(spans).reshape(-1, 2, design.series)
+        ends: Array = np.array(spans).reshape(-1, 2, design.series)
         new_low, new_high = ends[:, 0], ends[:, 1]
         narrow = new_high - new_low < 0.4 * (high - low)
         if not narrow.any():

@@ -50,7 +50,7 @@ def score(candidates: Mapping[str, tuple[GrowthModel, Design]], may_drop: bool) 
                 f"Left out: it cannot span gaps, so all would lose {intervals[i] - usable[i]} "
                 f"of {intervals[i]} intervals."
             )
-        common &= design.scored[design.observed.any(axis=1)] | (own != "")
+        common &= design.scored[design.surveyed_rows] | (own != "")
     common[0] = False
     nobs = (common & surveyed[surveyed.any(axis=1)]).sum(axis=0)
     loglik, criterion = np.full((2, *problem.shape), np.nan)
@@ -59,7 +59,7 @@ def score(candidates: Mapping[str, tuple[GrowthModel, Design]], may_drop: bool) 
         _flag_too_few(problem[row], size, nobs)
         if len(good := np.flatnonzero(problem[row] == "")):
             fitted = estimate(
-                model, design.take(good).scoring_only(common[:, good], design.observed.any(axis=1)), "conditional"
+                model, design.take(good).scoring_only(common[:, good], design.surveyed_rows), "conditional"
             )
             problem[row, good], loglik[row, good] = fitted.problem, fitted.loglik
             criterion[row] = aicc(loglik[row], size, nobs)

@@ -42,6 +42,11 @@ class Design:
         observed = ~np.isnan(self.log_count)
         return observed[:, :1] if (observed == observed[:, :1]).all() else observed
 
+    @property
+    def surveyed_rows(self) -> Array:
+        """The rows with a count in any series."""
+        return np.flatnonzero(self.observed.any(axis=1))
+
     @cached_property
     def level(self) -> Array:
         """Each series' mean log count. Kernels work about it, so the unit of abundance cannot matter."""

@@ -40,7 +40,7 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
                 "statements": [] if part is result else [s for s in summary.statements if s not in head.statements],
                 "figures": figures,
                 "tables": [_table(table, part is not result) for table in summary.tables.values()],
-                "notes": [note for note in part.notes if note not in shown],
+                "notes": [note for note in part.notes if not any(note in earlier for earlier in shown)],
             }
         )
         shown.update(part.notes)

@@ -33,6 +33,7 @@ class Risk(Result):
     by_threshold: pd.Series
     ends_below: float
     expected_minimum: float
+    by_parameter_set: Array | None  # the risks at the horizon whose percentiles are the limits
     notes: tuple[str, ...]
 
     @property
@@ -122,10 +123,10 @@ def assess_risk(
 ) -> Risk:
     level = confidence_level(level)
     table = curve.to_frame().assign(lower=np.nan, upper=np.nan)
+    by_set = None
     if set(run.sources) & set(KNOWABLE):
-        lower, upper = np.quantile(
-            _risk_by_parameter_set(run, threshold.level), [(1 - level) / 2, (1 + level) / 2], axis=1
-        )
+        by_set = _risk_by_parameter_set(run, threshold.level)
+        lower, upper = np.quantile(by_set, [(1 - level) / 2, (1 + level) / 2], axis=1)
         table["lower"], table["upper"] = np.minimum(lower, curve), np.maximum(upper, curve)
     # Adding a success and a failure keeps the error of a risk of 0 or 1 from reading as 0.
     eased = (curve * run.replicates + 1) / (run.replicates + 2)
@@ -136,7 +137,8 @@ def assess_risk(
     )
     ends_below = float(np.mean(final < threshold.level))
     doubts = (*_doubts(run, threshold, table, minimum), *notes)
-    return Risk(run, threshold, level, table, by_threshold, ends_below, float(minimum.mean()), doubts)
+    at_horizon = None if by_set is None else by_set[-1]
+    return Risk(run, threshold, level, table, by_threshold, ends_below, float(minimum.mean()), at_horizon, doubts)
 
 
 def _risk_by_parameter_set(run: Run, threshold: float) -> Array:

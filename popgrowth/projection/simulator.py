@@ -4,6 +4,7 @@ the same `Projection` by implementing `Simulator`."""
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,11 @@ class Simulator(ABC):
 
     @property
     def parts(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The data files that it read."""
         return ()
 
     @property

@@ -37,6 +37,7 @@ class Partition(Result):
     `share` is the Shapley value over all on/off combinations, which does add up to 1.
     """
 
+    subject: str
     table: pd.DataFrame
     variance: float
     scale: str
@@ -61,7 +62,7 @@ class Partition(Result):
             "fair (Shapley) share, with Monte Carlo errors"
         )
         return Summary(
-            "Where the uncertainty comes from",
+            f"Where the uncertainty comes from: {self.subject}",
             [self.headline()],
             values={
                 "scale": self.scale,
@@ -119,6 +120,7 @@ def partition(
         advice = 'Use scale="log", or set a ceiling.' if scale == "abundance" else "Read the shares as rough."
         notes.insert(0, f"A few extreme futures dominate this variance, so it changes from run to run. {advice}")
     return Partition(
+        plan.simulator.title,
         table,
         float(total[0]),
         scale,

@@ -43,12 +43,12 @@ def draw_states(fit: Fit, ax: Axes) -> None:
         ax.plot(fit.counts.time, fit.counts.abundance, color=GREY, lw=0.8)
 
 
-def abundance_axis(ax: Axes, lowest: float) -> None:
+def abundance_axis(ax: Axes, lowest: float, label: str = "Abundance", which: str = "y") -> None:
     """Logarithmic, so that a steady trend is a straight line, unless a zero must be shown."""
     if lowest > 0:
-        log_axis(ax, "Abundance")
+        log_axis(ax, label, which)
     else:
-        ax.set_ylabel("Abundance")
+        ax.set(**{f"{which}label": label})
 
 
 @figure(Counts, "counts", in_parts=False)

@@ -1,0 +1,49 @@
+"""Scenarios side by side."""
+
+from matplotlib.axes import Axes
+
+from popgrowth.common.phrases import figure as as_figure
+from popgrowth.common.phrases import moment
+from popgrowth.output.figures.canvas import BLUE, INK, ORANGE, chance_axis, figure, legend, line_style, year_axis
+from popgrowth.output.figures.counts import abundance_axis
+from popgrowth.output.figures.futures import draw_fan
+from popgrowth.projection.projecting import project
+from popgrowth.scenarios.comparison import ScenarioComparison
+from popgrowth.scenarios.scenario import Scenario
+
+
+@figure(ScenarioComparison, "risk")
+def risk_curves(comparison: ScenarioComparison, ax: Axes) -> str:
+    for index, (name, risk) in enumerate(comparison.risks.items()):
+        ax.plot(risk.table.index, risk.table["probability"], lw=2, label=f" {name}", **line_style(index))
+    chance_axis(ax, f"Risk of having fallen to {as_figure(comparison.chosen.level, 4)}")
+    year_axis(ax, "Year" if comparison.curves.index[0] else "Years from now")
+    legend(ax, 3)
+    return "The chance that the total has been at or below the threshold by each year, in each scenario."
+
+
+@figure(ScenarioComparison, "abundance")
+def final_abundance(comparison: ScenarioComparison, ax: Axes) -> str:
+    names = list(comparison.projections)
+    finals = [projection.quantiles.iloc[-1] for projection in comparison.projections.values()]
+    rows = range(len(names))
+
+    def column(name: str) -> list[float]:
+        return [final[name] for final in finals]
+
+    ax.hlines(rows, column("5%"), column("95%"), color=BLUE, alpha=0.4, lw=3, label="9 futures in 10")
+    ax.hlines(rows, column("25%"), column("75%"), color=BLUE, lw=9, label="Half of futures")
+    ax.plot(column("median"), rows, "D", color="white", mec=INK, label="Median")
+    ax.axvline(comparison.chosen.level, color=ORANGE, ls="--", label="Threshold")
+    ax.set_yticks(rows, names)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    spread_out = max(column("95%")) > 20 * max(column("median"))
+    end = moment(comparison.curves.index[-1])
+    abundance_axis(ax, min(column("5%")) if spread_out else 0, f"Total abundance in {end}", "x")
+    legend(ax)
+    return f"The range of total abundance in {end}, in each scenario."
+
+
+@figure(Scenario, "fan")
+def fan(scenario: Scenario, ax: Axes) -> str:
+    return draw_fan(project(scenario, replicates=2000, seed=1), ax)

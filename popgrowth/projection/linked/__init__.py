@@ -1,0 +1,1 @@
+"""Several populations that grow by count models and exchange animals."""

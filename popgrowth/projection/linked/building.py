@@ -1,0 +1,118 @@
+"""From a scenario's settings to its simulator, with every cross-reference checked before anything runs."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import one_of
+from popgrowth.common.correlation import checked_correlation
+from popgrowth.common.phrases import moment
+from popgrowth.common.toml_files import located, validated
+from popgrowth.errors import ModelError
+from popgrowth.projection.future_covariates import FutureCovariates, read_rule
+from popgrowth.projection.growth import formula_inputs
+from popgrowth.projection.linked.growth_sources import GrowthSource, growth_source
+from popgrowth.projection.linked.linked_futures import LinkedFutures, Population
+from popgrowth.projection.linked.settings import PopulationSettings, Settings
+
+
+def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, Any]) -> LinkedFutures:
+    settings = validated(Settings, content)
+    for path, population in _population_names(settings):
+        with located(path):
+            one_of("population", population, settings.populations)
+    for key, own in settings.populations.items():
+        with located(f"populations.{key}.model"):
+            one_of("model", own.model, settings.models)
+    if not any(own.counted for own in settings.populations.values()):
+        raise ModelError("populations: none is counted, so there is no total. Remove one counted = false.")
+    for column, rule in settings.covariates.items():
+        with located(f"covariates.{column}"):
+            read_rule(column, rule)
+    sources = {
+        key: growth_source(f"models.{key}", model, folder, tuple(settings.covariates), cache)
+        for key, model in settings.models.items()
+    }
+    used = {source.column for growth in sources.values() for source in formula_inputs(growth.formula)}
+    for column in settings.covariates.keys() - used:
+        raise ModelError(f"covariates.{column}: no model's formula uses it. Check its spelling, or remove it.")
+    populations = {
+        key: _population(f"populations.{key}", own, sources[own.model], settings)
+        for key, own in settings.populations.items()
+    }
+    _check_steps(populations)
+    return LinkedFutures(
+        name, settings, populations, _start(settings, populations), _noise_factor(settings, populations)
+    )
+
+
+def _population_names(settings: Settings) -> Iterator[tuple[str, str]]:
+    for key, transfer in settings.transfers.items():
+        if transfer.source is not None:
+            yield f"transfers.{key}.from", transfer.source
+        for route in transfer.to:
+            if route.population == transfer.source:
+                raise ModelError(f"transfers.{key}.to: {route.population!r} is where they come from. Choose another.")
+            yield f"transfers.{key}.to", route.population
+    for key, harvest in settings.harvests.items():
+        yield f"harvests.{key}.from", harvest.source
+    for key, catastrophe in settings.catastrophes.items():
+        yield from ((f"catastrophes.{key}.populations", name) for name in catastrophe.populations or ())
+    if settings.correlation:
+        yield from (("correlation.populations", name) for name in settings.correlation.populations)
+
+
+def _population(path: str, own: PopulationSettings, growth: GrowthSource, settings: Settings) -> Population:
+    fit, step = growth.fit, own.step or 1.0
+    if fit is not None and (fit.growth.stepwise or fit.formula.terms):
+        step = fit.design.step
+        if own.step not in (None, step):
+            raise ModelError(
+                f"{path}.step: its model was fitted on steps of {moment(step)}. Use that, or remove the key."
+            )
+    if own.abundance is None and fit is None:
+        raise ModelError(f"{path}.abundance: missing. A model with stated parameters has no last count to start from.")
+    with located(f"covariates (for {path})"):
+        future = FutureCovariates.of(formula_inputs(growth.formula), growth.counts, settings.covariates)
+    return Population(own, growth, step, future)
+
+
+def _check_steps(populations: Mapping[str, Population]) -> None:
+    by_step = sorted(populations.items(), key=lambda item: item[1].step)
+    for (short_name, short), (long_name, long) in pairwise(by_step):
+        ratio = long.step / short.step
+        if abs(ratio - round(ratio)) > 1e-6:
+            raise ModelError(
+                f"populations.{long_name}.step: {moment(long.step)} is not a multiple of {short_name}'s step, "
+                f"{moment(short.step)}. Choose steps that divide each other."
+            )
+
+
+def _start(settings: Settings, populations: Mapping[str, Population]) -> float:
+    last_counts = {key: float(own.growth.fit.design.time[-1]) for key, own in populations.items() if own.growth.fit}
+    start = max(last_counts.values(), default=0.0) if settings.start is None else settings.start
+    for key, last in last_counts.items():
+        if populations[key].settings.abundance is None and abs(last - start) > 0.1 * populations[key].step:
+            raise ModelError(
+                f"populations.{key}.abundance: missing. Its last count is from {moment(last)}, but the scenario starts "
+                f"in {moment(start)}. Give its abundance then, or set start."
+            )
+    return start
+
+
+def _noise_factor(settings: Settings, populations: Mapping[str, Population]) -> Array | None:
+    """Triangular, so that adding a population leaves the noise of those listed before it as it was."""
+    correlation = settings.correlation
+    if correlation is None:
+        return None
+    names = correlation.populations
+    if len(set(names)) < len(names) or len({populations[name].step for name in names}) > 1:
+        raise ModelError("correlation.populations: list each once, and only populations with the same step.")
+    with located("correlation.matrix" if correlation.matrix else "correlation.value"):
+        uniform = np.where(np.eye(len(names)), 1.0, correlation.value or 0.0)
+        matrix = checked_correlation(correlation.matrix or uniform, names)
+    return np.linalg.cholesky(matrix + 1e-8 * np.diag(np.arange(len(names)) > 0))  # a correlation of 1 is singular

@@ -1,0 +1,136 @@
+"""Where a scenario's populations get their growth: a fit, or parameters that the user states."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from popgrowth import datasets
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import number, one_of
+from popgrowth.common.toml_files import located
+from popgrowth.data.counts import Counts
+from popgrowth.data.read_counts import read_counts
+from popgrowth.errors import DataError, ModelError
+from popgrowth.inference.fit import Fit
+from popgrowth.inference.fitting import fit
+from popgrowth.inference.likelihood_fit import LikelihoodFit
+from popgrowth.models.base import STATE, VARIANCES, Params
+from popgrowth.models.catalogue import Formula, read_formula
+from popgrowth.projection.linked.settings import ModelSettings
+
+_READ_OPTIONS = (
+    "time",
+    "abundance",
+    "se",
+    "sheet",
+    "where",
+    "missing",
+    "decimal",
+    "encoding",
+    "date_order",
+    "logged",
+    "zeros",
+)
+_POSITIVE = (*VARIANCES, "return_rate")
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthSource:
+    formula: Formula
+    point: Params
+    fit: Fit | None = None
+    bootstrap: bool = False
+    se: Mapping[str, float] = field(default_factory=dict)
+    file: Path | None = None
+
+    @property
+    def counts(self) -> Counts | None:
+        return None if self.fit is None else self.fit.counts
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.fit is not None or any(self.se.values())
+
+    def sample(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Parameters, and from a fit today's log abundance too."""
+        if self.fit is None:
+            return {name: self._stated(name, rng.standard_normal(count)) for name in self.point}
+        draws = self.fit.sample(count, rng)
+        if self.bootstrap and isinstance(self.fit, LikelihoodFit):
+            refits, _ = self.fit.bootstrap(count, rng)
+            return {STATE: draws[STATE], **{name: np.resize(values, count) for name, values in refits.items()}}
+        return draws
+
+    def _stated(self, name: str, noise: Array) -> Array:
+        """Independent and normal, or lognormal with the same mean and error for a parameter that must be positive."""
+        value, se = self.point[name], self.se.get(name, 0.0)
+        if name not in _POSITIVE or not value:
+            return value + se * noise
+        variance = np.log1p((se / value) ** 2)
+        return value * np.exp(np.sqrt(variance) * noise - variance / 2)
+
+
+def growth_source(
+    path: str, settings: ModelSettings, folder: Path, covariates: tuple[str, ...], cache: dict[str, GrowthSource]
+) -> GrowthSource:
+    """`cache` lets the variations of one file share their fits."""
+    if settings.parameters is not None:
+        return _stated_source(path, settings, covariates)
+    if settings.fit is not None:
+        return _fitted_source(path, settings, settings.fit)
+    key = repr((folder, settings))
+    if key not in cache:
+        with located(f"{path}.{'data' if settings.data else 'dataset'}"):
+            counts = _counts(settings, folder)
+        with located(path):
+            fitted = fit(counts, settings.formula, settings.method, **{"seed": 1, **settings.options})
+        file = folder / settings.data if settings.data else None
+        cache[key] = _fitted_source(path, settings, fitted, file)
+    return cache[key]
+
+
+def _fitted_source(path: str, settings: ModelSettings, fitted: Fit, file: Path | None = None) -> GrowthSource:
+    bootstrap = settings.uncertainty == "bootstrap"
+    if bootstrap and not isinstance(fitted, LikelihoodFit):
+        raise ModelError(f"{path}.uncertainty: a Bayesian fit draws from its posterior. Remove this key.")
+    return GrowthSource(fitted.formula, fitted.point, fitted, bootstrap, file=file)
+
+
+def _counts(settings: ModelSettings, folder: Path) -> Counts:
+    if settings.data is None:
+        return datasets.load(str(settings.dataset))
+    file = folder / settings.data
+    if not file.is_file():
+        raise DataError(f"there is no file {file}. A data file is looked for from the scenario file's folder.")
+    for key in settings.read:
+        one_of("key of read", key, _READ_OPTIONS)
+    if settings.pairs is None:
+        return read_counts(file, **settings.read)
+    start, end = (read_counts(file, **{**settings.read, "abundance": column}) for column in settings.pairs)
+    return Counts.from_pairs(start.time, start.abundance, end.abundance, file.stem)
+
+
+def _stated_source(path: str, settings: ModelSettings, covariates: tuple[str, ...]) -> GrowthSource:
+    assert settings.parameters is not None
+    with located(f"{path}.formula"):
+        if "formula" not in settings.model_fields_set:
+            raise ModelError('missing. Name the model that the parameters belong to, such as "egpn".')
+        formula = read_formula(settings.formula, None, columns=covariates)
+    names = [name for name in formula.parameters if name != "n0"]
+    for table, values in (("parameters", settings.parameters), ("se", settings.se)):
+        for name, value in values.items():
+            with located(f"{path}.{table}.{name}"):
+                one_of("parameter", name, names)
+                number(
+                    name,
+                    value,
+                    at_least=0 if name in VARIANCES else None,
+                    above=0 if name == "return_rate" and table == "parameters" else None,
+                )
+                if table == "se" and value and name in VARIANCES and not settings.parameters.get(name):
+                    raise ModelError("a variance of 0 cannot be uncertain. Give it a value above 0.")
+    if lacking := [name for name in names if name not in settings.parameters and name != "tau2"]:
+        raise ModelError(f"{path}.parameters.{lacking[0]}: missing. {settings.formula} needs {', '.join(names)}.")
+    return GrowthSource(formula, settings.parameters, se=settings.se)

@@ -1,0 +1,121 @@
+"""The simulator of linked populations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.phrases import counted, listed, moment
+from popgrowth.projection.fitted_futures import horizon_notes
+from popgrowth.projection.future_covariates import FutureCovariates
+from popgrowth.projection.linked.growth_sources import GrowthSource
+from popgrowth.projection.linked.settings import PopulationSettings, Settings
+from popgrowth.projection.linked.stepping import Stepper
+from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    settings: PopulationSettings
+    growth: GrowthSource
+    step: float
+    future: FutureCovariates
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedFutures(Simulator):
+    name: str
+    settings: Settings
+    populations: Mapping[str, Population]
+    start: float
+    noise_factor: Array | None  # over `settings.correlation.populations`
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return tuple(self.populations)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(dict.fromkeys(own.growth.file for own in self.populations.values() if own.growth.file))
+
+    @cached_property
+    def counted(self) -> list[str]:
+        return [name for name, own in self.populations.items() if own.settings.counted]
+
+    @cached_property
+    def sources(self) -> tuple[str, ...]:
+        every = self.populations.values()
+        applies = {
+            "process": self.settings.catastrophes
+            or any(own.settings.demographic or "sigma2" in own.growth.point for own in every),
+            "parameters": any(own.growth.is_uncertain for own in every),
+            "state": any(
+                own.settings.abundance is None and own.growth.fit and own.growth.fit.state_is_uncertain for own in every
+            ),
+            "covariates": any(own.future.is_random for own in every),
+        }
+        return tuple(source for source in SOURCES if applies.get(source))
+
+    def reference(self, part: str | None = None) -> float:
+        if part is None:
+            return sum(map(self.reference, self.counted))
+        own = self.populations[part]
+        counts = own.growth.counts
+        return counts.last_count if own.settings.abundance is None and counts else own.settings.abundance or 0.0
+
+    def times(self, horizon: float) -> Array:
+        steps = [own.step for own in self.populations.values()]
+        stepped_times(self.start, min(steps), horizon)  # the limit on steps counts the shortest
+        return stepped_times(self.start, max(steps), horizon)
+
+    def simulate(self, batch: Batch) -> Paths:
+        stepper = Stepper(self, batch)
+        parts = stepper.run()
+
+        def survey(rng: np.random.Generator) -> Array:
+            return np.sum([stepper.survey(name, parts[name], rng) for name in self.counted], axis=0)
+
+        return Paths(np.sum([parts[name] for name in self.counted], axis=0), parts, survey)
+
+    def assumptions(self, sources: tuple[str, ...]) -> list[str]:
+        sentences = []
+        for key in dict.fromkeys(own.settings.model for own in self.populations.values()):
+            users = {name: own for name, own in self.populations.items() if own.settings.model == key}
+            growth = next(iter(users.values())).growth
+            origin = "with stated parameters"
+            if growth.fit is not None:
+                origin = f"fitted to {counted(int(growth.fit.counts.surveyed.sum()), 'count')}"
+                origin += " (parameters drawn by bootstrap)" * (growth.bootstrap and "parameters" in sources)
+            sentences.append(f"Growth in {listed(users)} follows {growth.formula.text}, {origin}.")
+        if left_out := [name for name in self.populations if name not in self.counted]:
+            sentences.append(f"The total leaves out {listed(left_out)}.")
+        for own in self.populations.values():
+            sentences += own.future.describe("covariates" in sources)
+        return list(dict.fromkeys(sentences))
+
+    def doubts(self, horizon: float) -> list[str]:
+        notes = []
+        for name, own in self.populations.items():
+            if (fit := own.growth.fit) is not None:
+                found = [*horizon_notes(fit, horizon), *fit.projection_notes(), *own.future.doubts()]
+                notes += [f"Model {own.settings.model}: {note}" for note in found]
+            elif not own.growth.is_uncertain:
+                notes.append(
+                    f"Model {own.settings.model}: its stated parameters are taken as exact. Give "
+                    "their se if they are not."
+                )
+            if own.settings.ceiling is not None and own.settings.ceiling < self.reference(name):
+                notes.append(f"{name} starts above its ceiling, and drops to it in the first step.")
+        for table in ("transfers", "harvests", "catastrophes"):
+            for key, event in getattr(self.settings, table).items():
+                if not event.years_within(self.start, self.start + horizon):
+                    span = f"{moment(self.start)} to {moment(self.start + horizon)}"
+                    notes.append(f"{table}.{key} never happens: its years are outside the projection, {span}.")
+        return list(dict.fromkeys(notes))

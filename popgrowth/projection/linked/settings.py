@@ -1,0 +1,145 @@
+"""The keys of a scenario of linked populations. docs/scenarios.md describes each."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, InstanceOf, field_validator, model_validator
+
+from popgrowth.common.toml_files import Section
+from popgrowth.inference.fit import Fit
+
+Amount = Annotated[float, Field(ge=0, strict=True)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+MAX_POPULATIONS = 500
+
+
+class ModelSettings(Section):
+    formula: str = "egss"
+    data: str | None = None
+    dataset: str | None = None
+    read: dict[str, Any] = {}
+    pairs: tuple[str, str] | None = None
+    method: str | None = None
+    options: dict[str, Any] = {}
+    fit: InstanceOf[Fit] | None = None
+    uncertainty: Literal["integrated", "bootstrap"] = "integrated"
+    parameters: dict[str, float] | None = None
+    se: dict[str, Amount] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_a_fit(cls, given: Any) -> Any:
+        return {"fit": given} if isinstance(given, Fit) else given
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        origins = [key for key in ("data", "dataset", "parameters", "fit") if getattr(self, key) is not None]
+        if len(origins) != 1:
+            raise ValueError("give exactly one of data, dataset or parameters")
+        belongs = {
+            "data": {"formula", "read", "pairs", "method", "options", "uncertainty"},
+            "dataset": {"formula", "method", "options", "uncertainty"},
+            "parameters": {"formula", "se"},
+            "fit": {"uncertainty"},
+        }[origins[0]]
+        if stray := sorted(self.model_fields_set - belongs - set(origins)):
+            raise ValueError(f"{stray[0]} has no use beside {origins[0]}. Remove it")
+        return self
+
+
+class PopulationSettings(Section):
+    model: str
+    abundance: Amount | None = None
+    step: Positive | None = None
+    ceiling: Positive | None = None
+    growth_cap: Annotated[float, Field(ge=1)] | None = None
+    demographic: bool = False
+    counted: bool = True
+
+
+class Period(Section):
+    first_year: float | None = None
+    last_year: float | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.first_year is not None and self.last_year is not None and self.first_year > self.last_year:
+            raise ValueError("first_year is after last_year. Swap them")
+        return self
+
+    def years_within(self, start: float, end: float) -> float:
+        """How much of the step from start to end is in the period. Year Y is the one that ends at time Y."""
+        opens = start if self.first_year is None else max(start, self.first_year - 1)
+        return max(0.0, (end if self.last_year is None else min(end, self.last_year)) - opens)
+
+
+class Removal(Period):
+    source: str | None = Field(None, alias="from")
+    number: Amount | None = None
+    fraction: Share | None = None
+    excess_over: Amount | None = None
+    leaving: Amount = 0
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        if sum(amount is not None for amount in (self.number, self.fraction, self.excess_over)) != 1:
+            raise ValueError("give exactly one of number, fraction or excess_over")
+        return self
+
+
+class Harvest(Removal):
+    source: str = Field(alias="from")
+
+
+class Route(Section):
+    population: str
+    below: Amount | None = None
+    above: Amount | None = None
+    share: Share = 1
+
+
+class Transfer(Removal):
+    to: Annotated[list[Route], Field(min_length=1)]
+    survival: Share = 1
+
+    @field_validator("to", mode="before")
+    @classmethod
+    def _take_names(cls, given: Any) -> Any:
+        routes = given if isinstance(given, list) else [given]
+        return [{"population": route} if isinstance(route, str) else route for route in routes]
+
+    @model_validator(mode="after")
+    def _has_a_supply(self) -> Self:
+        if self.source is None and self.number is None:
+            raise ValueError("animals from outside come as a number. Give number, or say where they come from")
+        return self
+
+
+class Catastrophe(Period):
+    probability: Share
+    survival: Share
+    populations: list[str] | None = None
+    together: bool = True
+
+
+class Correlation(Section):
+    populations: Annotated[list[str], Field(min_length=2)]
+    value: Annotated[float, Field(ge=-1, le=1)] | None = None
+    matrix: list[list[float]] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.value is None) == (self.matrix is None):
+            raise ValueError("give exactly one of value or matrix")
+        return self
+
+
+class Settings(Section):
+    start: float | None = None
+    models: dict[str, ModelSettings]
+    populations: Annotated[dict[str, PopulationSettings], Field(min_length=1, max_length=MAX_POPULATIONS)]
+    covariates: dict[str, Any] = {}
+    correlation: Correlation | None = None
+    transfers: dict[str, Transfer] = {}
+    harvests: dict[str, Harvest] = {}
+    catastrophes: dict[str, Catastrophe] = {}

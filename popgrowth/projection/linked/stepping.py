@@ -1,0 +1,143 @@
+"""One block of futures of linked populations, tick by tick.
+
+A tick is the shortest step. In each, catastrophes strike first. Then the populations whose step
+ends there take their turn, those with the shortest step first: they grow, are harvested, and send
+their transfers. Ceilings come last. Animals that reach a population in the middle of its step are
+added at once, and so grow with it through that whole step.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.models.base import STATE
+from popgrowth.models.layout import LOG_LIMIT
+from popgrowth.models.terms import Input
+from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
+from popgrowth.projection.linked.events import move, surviving_share, taken
+from popgrowth.projection.simulator import Batch
+
+if TYPE_CHECKING:
+    from popgrowth.projection.linked.linked_futures import LinkedFutures
+
+
+class Stepper:
+    def __init__(self, futures: "LinkedFutures", batch: Batch) -> None:
+        self.futures, self.batch, self.populations = futures, batch, futures.populations
+        self.tick = min(own.step for own in self.populations.values())
+        self.stride = {name: round(own.step / self.tick) for name, own in self.populations.items()}
+        self.ticks = batch.time[0] + self.tick * np.arange((len(batch.time) - 1) * max(self.stride.values()) + 1)
+        self._draws: dict[str, dict[str, Array]] = {}
+        self.growth = {name: self._growth(name) for name in self.populations}
+        self.noise = self._noise()
+        self.births = {
+            name: batch.rng("process", "demographic", name)
+            for name, own in self.populations.items()
+            if own.settings.demographic
+        }
+        self.abundance = {name: self._starting_abundance(name) for name in self.populations}
+        self.census = dict(self.abundance)
+
+    def run(self) -> dict[str, Array]:
+        strikes = self._catastrophe_streams()
+        recorded = {name: [abundance] for name, abundance in self.abundance.items()}
+        strides = sorted(set(self.stride.values()))
+        for tick in range(1, len(self.ticks)):
+            self._strike(strikes, tick)
+            ending = [stride for stride in strides if tick % stride == 0]
+            for stride in ending:
+                self._take_turn([name for name in self.populations if self.stride[name] == stride], tick, stride)
+            for name, own in self.populations.items():
+                if self.stride[name] in ending:
+                    self.abundance[name] = self.census[name] = np.minimum(
+                        self.abundance[name], own.settings.ceiling or np.inf
+                    )
+                if ending == strides:
+                    recorded[name].append(self.abundance[name])
+        return {name: np.array(rows) for name, rows in recorded.items()}
+
+    def survey(self, name: str, abundance: Array, rng: np.random.Generator) -> Array:
+        fit, params = self.populations[name].growth.fit, self.growth[name].params
+        if fit is not None:
+            return fit.observe(abundance, params, rng)
+        return abundance * np.exp(np.sqrt(params.get("tau2", 0.0)) * rng.standard_normal(abundance.shape))
+
+    def _take_turn(self, names: list[str], tick: int, stride: int) -> None:
+        settings, abundance, index = self.futures.settings, self.abundance, tick // stride - 1
+        for name in names:
+            noise = self.noise[name][index] if self.noise else None
+            grown = np.exp(self.growth[name].step(index, as_log(abundance[name]), noise))
+            births = self.births.get(name)
+            abundance[name] = self.census[name] = grown if births is None else whole_animals(grown, births)
+        span = self.ticks[tick - stride], self.ticks[tick]
+        for harvest in settings.harvests.values():
+            if harvest.source in names and (years := harvest.years_within(*span)):
+                abundance[harvest.source] = abundance[harvest.source] - taken(harvest, abundance[harvest.source], years)
+        for transfer in settings.transfers.values():
+            if (transfer.source or transfer.to[0].population) in names and (years := transfer.years_within(*span)):
+                move(transfer, abundance, self.census, years)
+
+    def _catastrophe_streams(self) -> list[tuple[str, list[str], np.random.Generator | None]]:
+        """Each catastrophe's name, the populations that one draw strikes, and the stream of those draws."""
+        streams = []
+        for key, catastrophe in self.futures.settings.catastrophes.items():
+            names = catastrophe.populations or list(self.populations)
+            for label, struck in ({"": names} if catastrophe.together else {name: [name] for name in names}).items():
+                streams.append((key, struck, self.batch.rng("process", "catastrophe", key, label)))
+        return streams
+
+    def _strike(self, strikes: list[tuple[str, list[str], np.random.Generator | None]], tick: int) -> None:
+        for key, names, rng in strikes:
+            catastrophe = self.futures.settings.catastrophes[key]
+            years = catastrophe.years_within(self.ticks[tick - 1], self.ticks[tick])
+            share = surviving_share(catastrophe, years, None if rng is None else rng.random(self.batch.replicates))
+            for name in names:
+                self.abundance[name] = self.abundance[name] * share
+
+    def _drawn(self, name: str) -> dict[str, Array]:
+        """Populations that name the same model share its draws."""
+        own, batch = self.populations[name], self.batch
+        if own.settings.model not in self._draws:
+            draws = own.growth.sample(batch.distinct, batch.streams.generator("posterior", own.settings.model))
+            self._draws[own.settings.model] = {key: batch.spread(values) for key, values in draws.items()}
+        return self._draws[own.settings.model]
+
+    def _growth(self, name: str) -> Growth:
+        own = self.populations[name]
+        params = self._drawn(name) if "parameters" in self.batch.sources else own.growth.point
+        covariates = {
+            source: self._covariate(name, source) for source in formula_inputs(own.growth.formula) if not source.builtin
+        }
+        time = self.ticks[:: self.stride[name]]
+        return Growth(
+            own.growth.formula, params, time, covariates, own.growth.counts, own.settings.growth_cap, may_be_empty=True
+        )
+
+    def _covariate(self, name: str, source: Input) -> Array:
+        """Drawn at the shortest step of all who use it, so that they see the same weather."""
+        shortest = min(self.stride[user] for user, own in self.populations.items() if source.column in own.future.rules)
+        values = self.populations[name].future.values(
+            source, self.batch, self.ticks[:-1:shortest], shortest * self.tick
+        )
+        return values[:: self.stride[name] // shortest]
+
+    def _starting_abundance(self, name: str) -> Array:
+        own = self.populations[name]
+        fit, given = own.growth.fit, own.settings.abundance
+        if given is not None or fit is None or not fit.state_is_uncertain:
+            return np.full(self.batch.replicates, self.futures.reference(name))
+        if "state" in self.batch.sources:
+            return np.exp(self._drawn(name)[STATE].clip(-LOG_LIMIT, LOG_LIMIT))
+        return np.full(self.batch.replicates, np.exp(fit.log_abundance_today))
+
+    def _noise(self) -> dict[str, Array]:
+        noise = {}
+        for name, growth in self.growth.items():
+            if (rng := self.batch.rng("process", name)) is not None:
+                noise[name] = rng.standard_normal((len(growth.time) - 1, self.batch.replicates))
+        correlation, factor = self.futures.settings.correlation, self.futures.noise_factor
+        if noise and correlation is not None and factor is not None:
+            mixed = np.einsum("ij,j...->i...", factor, np.array([noise[name] for name in correlation.populations]))
+            noise |= dict(zip(correlation.populations, mixed, strict=True))
+        return noise

@@ -1,0 +1,1 @@
+"""Scenarios of every kind: their files, their comparison and their sensitivity."""

@@ -1,0 +1,111 @@
+"""One management scenario."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field
+
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.common.toml_files import Section, located, validated
+from popgrowth.inference.fit import Fit
+from popgrowth.projection.linked import building
+from popgrowth.projection.simulator import Plan, Simulator
+from popgrowth.projection.thresholds import Level, threshold_from
+from popgrowth.scenarios.key_paths import leaves, merged, nested, without
+
+
+class Question(Section):
+    """The keys that every kind of scenario has: what is asked, rather than how populations behave."""
+
+    title: str | None = None
+    description: str | None = None
+    horizon: Annotated[float, Field(gt=0)] | None = None
+    threshold: Any = None
+    target: Annotated[float, Field(gt=0)] | None = None
+    replicates: Annotated[int, Field(gt=0)] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Scenario(Result, Plan):
+    """Populations and what is done to them, for `project`, `partition` and `compare_scenarios`.
+
+    The keywords are the keys of a scenario file, with dicts for its tables. In `models`, a Fit may
+    stand in place of a table. Data files are looked for from `folder`. Everything is checked, and
+    every model fitted, here.
+    """
+
+    name: str
+    folder: Path
+    question: Question
+    simulator: Simulator
+    _settings: dict[str, Any]
+    _cache: dict[str, Any]
+
+    def __init__(self, name: str = "scenario", folder: str | Path = ".", **settings: Any) -> None:
+        self._build(name, Path(folder), settings, {})
+
+    @classmethod
+    def sharing(cls, name: str, folder: Path, settings: Mapping[str, Any], cache: dict[str, Any]) -> "Scenario":
+        """A scenario that takes its fits from, and adds them to, the cache of its siblings."""
+        scenario = cls.__new__(cls)
+        scenario._build(name, folder, settings, cache)
+        return scenario
+
+    def _build(self, name: str, folder: Path, settings: Mapping[str, Any], cache: dict[str, Any]) -> None:
+        settings = merged(settings, {})
+        question = validated(Question, {key: value for key, value in settings.items() if key in Question.model_fields})
+        with located("threshold"):
+            threshold_from(question.threshold, 1.0, "")
+        own = {key: value for key, value in settings.items() if key not in Question.model_fields}
+        simulator = building.build(name, own, folder, cache)
+        vars(self).update(
+            name=name, folder=folder, question=question, simulator=simulator, _settings=settings, _cache=cache
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """A copy of all its keys."""
+        return merged(self._settings, {})
+
+    @property
+    def horizon(self) -> float | None:  # type: ignore[override]
+        return self.question.horizon
+
+    @property
+    def threshold(self) -> Level | None:
+        return self.question.threshold
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(self.simulator.doubts(self.horizon or 30))
+
+    def changed(self, changes: Mapping[str, Any], name: str | None = None, remove: Iterable[str] = ()) -> "Scenario":
+        """A variation, such as changed({"populations.wild.ceiling": 200}). Unchanged models are not refitted."""
+        settings = self._settings
+        for path in [remove] if isinstance(remove, str) else remove:
+            settings = without(settings, path)
+        for path, value in changes.items():
+            settings = merged(settings, nested(path, value))
+        return Scenario.sharing(name or self.name, self.folder, settings, self._cache)
+
+    def written_settings(self) -> dict[str, str]:
+        """Each key path with its value as text."""
+        return {
+            path: f"a fit of {value.model}"
+            if isinstance(value, Fit)
+            else json.dumps(value, default=str, ensure_ascii=False)
+            for path, value in leaves(self._settings)
+        }
+
+    def summary(self) -> Summary:
+        table = pd.Series(self.written_settings(), name="value").rename_axis("key").to_frame()
+        return Summary(
+            f"Scenario {self.name}",
+            [*filter(None, [self.question.description]), *self.simulator.assumptions(self.simulator.sources)],
+            values={"name": self.name, "settings": self._settings},
+            tables={"settings": Table(table, "Its settings")},
+        )
