@@ -30,8 +30,9 @@ def worded(table: RawTable, among: Sequence[int], names: frozenset[str]) -> list
 
 def mostly(cells: Array, test: Callable[[Any], Any]) -> bool:
     """Whether at least half of the first distinct cells that say anything pass the test."""
-    sample = distinct(cells[~blank(cells)][:2000])[1][:60].tolist()
-    sample = [cell for cell in sample if is_figure(cell) or is_word(cell)]
+    sample: list[Any] = []
+    for part in (cells[:2000], cells):  # the whole column only if its top says nothing
+        sample = sample or [c for c in distinct(part)[1][:60].tolist() if is_figure(c) or is_word(c)]
     return bool(sample) and 2 * sum(map(bool, map(test, sample))) >= len(sample)
 
 

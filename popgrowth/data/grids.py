@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.data.files import check_shape, decode
@@ -17,7 +18,8 @@ from popgrowth.errors import DataError
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _FIGURE = re.compile(r"\s*[-+]?\d[\d.,/-]*\s*")
-_BATCH = 2000  # rows at a time, so that the text of repeated cells is held only once
+_MANY_LINES = 5000
+_BATCH = 200  # rows at a time: few enough to stay in cache and to leave the garbage collector idle
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,35 @@ class _TidyText(dict[str, str]):
 def text_grid(name: str, content: bytes, encoding: str | None) -> Grid:
     text, encoded_as = decode(name, content, encoding)
     delimiter = _delimiter(text[:100_000])
-    check_shape(name, max(text.count("\n"), text.count("\r")) + 1, 1)
+    lines = (text.count("\n") or text.count("\r")) + (not text.endswith(("\n", "\r")))
+    check_shape(name, lines, 1)
+    regular = _regular_cells(name, text, delimiter, lines) if lines > _MANY_LINES else None
+    cells, lengths = regular or _any_cells(name, text, delimiter)
+    return Grid(cells, f"text separated by {_DELIMITERS[delimiter]} ({encoded_as})", delimiter, lengths)
+
+
+def _regular_cells(name: str, text: str, delimiter: str, lines: int) -> tuple[Array, Array] | None:
+    """pandas' faster parser, which cannot report ragged rows: None unless every line is a full row."""
+    widths = {len(row) for row in itertools.islice(_records(text[:100_000], delimiter), 20)}
+    if len(widths) > 1 or delimiter == " ":
+        return None
+    check_shape(name, lines, width := widths.pop())
+    options = {"header": None, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    try:
+        frame = pd.read_csv(io.BytesIO(text.encode()), sep=delimiter, dtype="category", **options)
+    except ValueError:
+        return None
+    if frame.shape != (lines, width):
+        return None
+    cells, separators = np.empty((lines, width), dtype=object, order="F"), lines * (width - 1)
+    for j, (_, column) in enumerate(frame.items()):
+        known, codes = column.cat.categories.tolist(), column.cat.codes.to_numpy()
+        cells[:, j] = np.array([*map(tidy, known), ""], dtype=object)[codes]
+        separators += np.array([*(cell.count(delimiter) for cell in known), 0])[codes].sum()
+    return (cells, np.full(lines, width)) if separators == text.count(delimiter) else None
+
+
+def _any_cells(name: str, text: str, delimiter: str) -> tuple[Array, Array]:
     reader = _records(text, delimiter)
     tidied = _TidyText().__getitem__
     lengths: list[int] = []
@@ -59,12 +89,12 @@ def text_grid(name: str, content: bytes, encoding: str | None) -> Grid:
     except csv.Error:
         _check_quotes(name, text, delimiter)
         raise DataError(f"{name} cannot be split into cells. Save it again as CSV.") from None
-    if reader.line_num != len(lengths):
+    if reader.line_num != len(lengths) or text[text.rfind("\n", 0, -1) + 1 :].count('"') % 2:
         _check_quotes(name, text, delimiter)
     cells = np.full((len(lengths), width), "", dtype=object)
     sizes = np.array(lengths, dtype=int)
     cells[np.arange(width) < sizes[:, None]] = np.concatenate(blocks or [np.empty(0)])
-    return Grid(cells, f"text separated by {_DELIMITERS[delimiter]} ({encoded_as})", delimiter, sizes)
+    return cells, sizes
 
 
 def _records(text: str, delimiter: str, strict: bool = False) -> Any:

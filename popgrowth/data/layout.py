@@ -112,7 +112,8 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
     if grid.lengths is not None:
         usual = np.bincount(grid.lengths[body]).argmax() if header is None else grid.lengths[used[header]]
         _check_lengths(grid, body, filled, int(usual))
-    cells = [grid.cells[body, column] for column in range(filled.shape[1])]
+    unbroken = body[-1] - body[0] + 1 == len(body)
+    cells = list(grid.cells[slice(body[0], body[-1] + 1) if unbroken else body].T)
     return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading)
 
 

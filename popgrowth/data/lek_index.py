@@ -12,6 +12,7 @@ import numpy as np
 from popgrowth.common.arrays import Array
 
 RESAMPLES = 500
+_DRAWS_AT_ONCE = 4_000_000
 _USABLE_RESAMPLES = 0.8  # a link that rests on one lek is in only 63% of them, and has no measurable error
 
 
@@ -27,7 +28,7 @@ class Link:
 def chain(peaks: Array, anchor: int, may_link: Array) -> list[Link]:
     """Work outward from the anchor, tying each year to the nearest that shares leks with birds in both."""
     counted = ~np.isnan(peaks)
-    shared_birds = (peaks > 0).T.astype(float) @ counted > 0
+    shared_birds = _males_then_counted(peaks)
     usable = shared_birds & shared_birds.T & may_link
     placed, links = [anchor], []
     for year in [*range(anchor - 1, -1, -1), *range(anchor + 1, peaks.shape[1])]:
@@ -36,6 +37,12 @@ def chain(peaks: Array, anchor: int, may_link: Array) -> list[Link]:
             links.append(Link(year, known, np.flatnonzero(counted[:, year] & counted[:, known])))
             placed.append(year)
     return links
+
+
+def _males_then_counted(peaks: Array) -> Array:
+    """For each pair of years, whether a lek with males in the first was counted in the second."""
+    with_males, counted = np.packbits(peaks.T > 0, axis=1), np.packbits(~np.isnan(peaks.T), axis=1)
+    return np.array([(leks & counted).any(axis=1) for leks in with_males])
 
 
 def ratio_index(peaks: Array, anchor: int, links: Sequence[Link]) -> Array:
@@ -52,11 +59,13 @@ def ratio_errors(peaks: Array, anchor: int, links: Sequence[Link], random: np.ra
     n_leks, n_years = peaks.shape
     pairs = np.zeros((n_leks, 2, len(links)))
     for k, link in enumerate(links):
-        pairs[link.leks, :, k] = peaks[:, [link.year, link.known]][link.leks]
-    sums = []
-    for _ in range(RESAMPLES // 50):
-        draws = [np.bincount(random.integers(n_leks, size=n_leks), minlength=n_leks) for _ in range(50)]
-        sums.append(np.array(draws, dtype=float) @ pairs.reshape(n_leks, -1))
+        pairs[link.leks, :, k] = peaks[link.leks[:, None], [link.year, link.known]]
+    sums, at_once = [], max(1, _DRAWS_AT_ONCE // n_leks)
+    for start in range(0, RESAMPLES, at_once):
+        weights = np.empty((min(at_once, RESAMPLES - start), n_leks))
+        for row in weights:
+            row[:] = np.bincount(random.integers(n_leks, size=n_leks), minlength=n_leks)
+        sums.append(weights @ pairs.reshape(n_leks, -1))
     totals = np.concatenate(sums).reshape(RESAMPLES, 2, -1)
     logs = np.log(np.where(totals > 0, totals, np.nan))
     paths = np.full((RESAMPLES, n_years), np.nan)
@@ -72,9 +81,9 @@ def ratio_errors(peaks: Array, anchor: int, links: Sequence[Link], random: np.ra
 
 def comparable_years(peaks: Array, anchor: int) -> Array:
     """The years whose effect, relative to the anchor's, has a finite estimate."""
-    reach = ((peaks > 0).T.astype(float) @ ~np.isnan(peaks) > 0) | np.eye(peaks.shape[1], dtype=bool)
+    reach = _males_then_counted(peaks) | np.eye(peaks.shape[1], dtype=bool)
     for _ in range(peaks.shape[1].bit_length()):
-        reach = reach.astype(float) @ reach > 0
+        reach = reach @ reach
     return reach[anchor] & reach[:, anchor]
 
 

@@ -49,7 +49,7 @@ class RawTable:
     def others(self, *used: int | None) -> list[int]:
         """The columns not yet used that hold anything."""
         taken = set(used)
-        return [j for j, cells in enumerate(self.columns) if j not in taken and not blank(cells).all()]
+        return [j for j, cells in enumerate(self.columns) if j not in taken and _holds_anything(cells)]
 
     def take(self, keep: Array) -> "RawTable":
         if keep.all():
@@ -152,7 +152,8 @@ def as_list(value: Any) -> list[Any]:
 
 def distinct(cells: Array) -> tuple[Array, Array]:
     """Codes and the distinct cells: long files repeat themselves, so each is judged once."""
-    return pd.factorize(cells, use_na_sentinel=False)
+    codes, known = pd.factorize(cells)
+    return pd.factorize(cells, use_na_sentinel=False) if codes.min(initial=0) < 0 else (codes, known)
 
 
 def each(cells: Array, test: Callable[[Any], Any]) -> Array:
@@ -162,6 +163,10 @@ def each(cells: Array, test: Callable[[Any], Any]) -> Array:
 
 def blank(cells: Array) -> Array:
     return cells == "" if cells.dtype == object else cells != cells
+
+
+def _holds_anything(cells: Array) -> bool:
+    return not (blank(cells[:100]).all() and blank(cells).all())
 
 
 def _spelling(cell: Any) -> str:

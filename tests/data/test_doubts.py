@@ -184,6 +184,19 @@ def test_size_limits_hold_for_what_a_file_unpacks_to(file, tmp_path, monkeypatch
         assert "more than the limit of 0.1 MB" in refusal(path)
 
 
+@pytest.mark.parametrize(
+    ("last", "named"),
+    [("A,6001,1,234", "Row 6002 .* has 4 cells"), ('"A,6001,5', "Row 6002 .* quotation"), ("A,6001,<5", "Row 6002")],
+)
+def test_a_long_file_is_held_to_the_same_rules(file, last, named):
+    text = "site,t,n\n" + "".join(f'" Elk,  Creek",{t},{t % 7}\n' for t in range(1, 6001))
+    np.testing.assert_array_equal(
+        read_counts(file(text), where={"site": "Elk, Creek"}).abundance, np.arange(1, 6001) % 7
+    )
+    with pytest.raises(DataError, match=named):
+        read_counts(file(text + last))
+
+
 def test_command_line_options_reach_the_reader(file):
     path = file("site;t;a;b\nA;1;5;1,5\nB;1;6;-9\nC;2;7;2,5")
     source = CountsInput(path, abundance="b", where=["site=B", "site=C"], missing=["-9"])
