@@ -119,7 +119,8 @@ def _guess(content: bytes) -> tuple[str, str]:
         return mended, "UTF-8 with some Windows-1252 letters"
     # Western text has lone accents among plain letters, which are too few for a detector to judge.
     runs = re.findall(rb"[\x80-\xff]+", content[:2_000_000])
-    if sum(map(len, runs)) > 2 * len(runs):
+    japanese_leads = len(re.findall(rb"[\x81-\x83\x88-\x90]", content[:2_000_000]))
+    if sum(map(len, runs)) > 2 * len(runs) or japanese_leads * 2 > len(runs):
         from charset_normalizer import from_bytes
 
         lines = [line for line in content[:2_000_000].splitlines()[:-1] if not line.isascii()]
