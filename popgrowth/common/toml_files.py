@@ -41,7 +41,9 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     version = content.pop("format", None)
     if version is None:
         raise DataError(f"{path}: format: missing. Put the line 'format = {FORMAT}' at the top of the file.")
-    if version != FORMAT:
+    if type(version) is not int or version < 1:
+        raise DataError(f"{path}: format: is {version!r}. Write it as a plain number: format = {FORMAT}.")
+    if version > FORMAT:
         raise DataError(f"{path}: format: is {version!r}, but this popgrowth reads format {FORMAT}. Upgrade it.")
     return content
 

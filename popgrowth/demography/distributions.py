@@ -12,6 +12,7 @@ from scipy import special
 
 from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import one_of
+from popgrowth.common.correlation import checked_correlation
 from popgrowth.errors import ModelError
 
 FAMILIES = ("uniform", "beta", "stretched_beta", "lognormal", "normal")
@@ -177,7 +178,7 @@ def joint(parts: Sequence[Distribution], correlation: ArrayLike | None = None) -
     """
     labels = [part.name for part in parts for _ in range(part.mean.size)]
     notes = tuple(note for part in parts for note in part.notes)
-    wanted = np.eye(len(labels)) if correlation is None else _checked_correlation(correlation, labels)
+    wanted = np.eye(len(labels)) if correlation is None else checked_correlation(correlation, labels)
     if np.array_equal(wanted, np.eye(len(labels))):
         return JointDistribution(tuple(parts), read_only(wanted), None, notes)
     terms = np.concatenate([_hermite_terms(part) for part in parts], axis=1)
@@ -197,20 +198,6 @@ def joint(parts: Sequence[Distribution], correlation: ArrayLike | None = None) -
             f"{wanted[i, j]:.2f}: the shapes of the distributions allow no closer match.",
         )
     return JointDistribution(tuple(parts), read_only(reached), read_only(factor), notes)
-
-
-def _checked_correlation(correlation: ArrayLike, labels: Sequence[str]) -> Array:
-    matrix = np.asarray(correlation, dtype=float)
-    if matrix.shape != (len(labels),) * 2 or not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
-        raise ModelError(f"The correlations must form a symmetric matrix of {len(labels)} rows with 1 on its diagonal.")
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -1e-9:
-        involved = dict.fromkeys(np.array(labels)[np.abs(vectors[:, 0]) > 1e-6])
-        raise ModelError(
-            f"The correlations among {', '.join(involved)} cannot all hold at once. Keep each between -1 "
-            "and 1, weaken them, and state the correlation of any two that both follow a third."
-        )
-    return matrix
 
 
 def _hermite_terms(part: Distribution) -> Array:

@@ -37,7 +37,7 @@ def default_limits(posterior: Posterior, point: Params, level: float) -> dict[st
 
 def _leaning_slow(posterior: Posterior) -> Posterior:
     """Short series overstate the return rate, and so how well the equilibrium is known. This prior leans back."""
-    weights = posterior.weights * posterior.centres[posterior.names.index("return_rate")] ** -0.5
+    weights = posterior.weights * posterior.centres[posterior.names.index("return_rate")] ** -0.3
     return replace(posterior, weights=weights / weights.sum(axis=0))
 
 

@@ -16,7 +16,7 @@ from popgrowth.inference.search import maximise
 from popgrowth.models.base import VARIANCES
 
 _POINTS_BY_DIMENSION = (1, 201, 41, 17)
-_ZOOMS = 7
+_MAX_MOVES, _FINEST = 25, 0.004
 
 
 def profile_limits(surface: Surface, level: float) -> dict[str, Array]:
@@ -38,11 +38,16 @@ def profile_limits(surface: Surface, level: float) -> dict[str, Array]:
     farthest, centres = heights.max(axis=1), positions[:, heights.argmax(axis=1), 0]
     limit = np.arange(len(farthest))
     around = grid_positions([np.linspace(-1, 1, 5)[:, None]] * dimensions) / len(ticks)
-    for zoom in range(_ZOOMS if dimensions else 0):
-        positions = folded(centres[:, None] + around / (3 if dimensions == 1 else 2) ** zoom)
+    spacing = np.ones(len(limit))
+    for _ in range(_MAX_MOVES if dimensions else 0):
+        positions = folded(centres[:, None] + around * spacing)
         heights = reach(positions)[limit, :, limit]
+        moved = heights.max(axis=1) > farthest + 1e-4 * np.abs(farthest) * spacing
         farthest, centres = heights.max(axis=1), positions[:, heights.argmax(axis=1), limit]
-    lower, upper = farthest.reshape(2, -1)
+        spacing = spacing / np.where(moved & (dimensions > 1), 1.3, 3)  # keep striding along a narrow ridge
+        if spacing.max() < _FINEST:
+            break
+    lower, upper = np.array([float(f"{value:.8g}") for value in farthest]).reshape(2, -1)  # drops the tie-break
     return {name: from_linear(name, np.array([0.0 - lower[i], upper[i]])) for i, name in enumerate(names)}
 
 
@@ -64,4 +69,5 @@ def _reach(solution: Solution, floor: float) -> Array:
         lower = np.where(is_variance, values * shrink, values - half_width)
         upper = np.where(is_variance, values * grow, values + half_width)
     reach = np.concatenate([-lower, upper])
+    reach += 1e-10 * np.abs(reach) * slack  # among equal values of a shape parameter, prefer the best fit
     return np.where(inside & ~np.isnan(reach), reach, -np.inf)

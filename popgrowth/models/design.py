@@ -92,9 +92,10 @@ class Design:
     def scored(self) -> Array:
         """Rows whose count the model predicts from the count before."""
         breaks = self.broken | (self.stepwise & ~self.observed[:-1])
-        so_far = np.cumsum(np.concatenate([np.zeros_like(breaks[:1]), breaks]), axis=0)
+        first = np.zeros((1, breaks.shape[1]), dtype=bool)
+        so_far = np.cumsum(np.concatenate([first, breaks]), axis=0)
         at_last_count = np.maximum.accumulate(np.where(self.observed, so_far, 0), axis=0)
-        linked = np.concatenate([np.zeros_like(breaks[:1]), so_far[1:] == at_last_count[:-1]])
+        linked = np.concatenate([first, so_far[1:] == at_last_count[:-1]])
         return linked & self.observed
 
     @cached_property

@@ -159,7 +159,7 @@ class Projection(Result):
 
     def summary(self) -> Summary:
         run, last = self.run, self.quantiles.iloc[-1]
-        outcome = f"In {moment(self.time[-1])} the median projected abundance is {roughly(last['median'])}"
+        outcome = f"In {run.end} the median projected abundance is {roughly(last['median'])}"
         spread = f", and 9 futures in 10 lie between {roughly(last['5%'])} and {roughly(last['95%'])}."
         assumptions = run.simulator.assumptions(run.sources)
         return Summary(

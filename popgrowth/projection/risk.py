@@ -52,22 +52,24 @@ class Risk(Result):
         return float(reached[0] - self.table.index[0]) if len(reached) else np.nan
 
     def headline(self) -> str:
-        last, time = self.table.iloc[-1], self.table.index
+        time = self.table.index
         period = f"within {counted(round(time[-1] - time[0], 4), 'year')}" + f", by {moment(time[-1])}," * bool(time[0])
         if not self.run.sources:
             return (
                 f"With no uncertainty, abundance {'falls' if self.probability else 'does not fall'} to "
                 f"{self.chosen} {period.rstrip(',')}."
             )
-        sentence = f"The risk of falling to {self.chosen} or below at some time {period} is {chance(self.probability)}"
-        if np.isnan(last["lower"]) or chance(last["lower"]) == chance(last["upper"]):
-            return f"{sentence}."
-        return f"{sentence} ({self.level:.0%} limits: {chance(last['lower'])} to {chance(last['upper'])})."
+        event = f"falling to {self.chosen} or below at some time {period}"
+        return f"The risk of {event} is {chance(self.probability)}{self.limit_words()}."
+
+    def limit_words(self) -> str:
+        lower, upper = map(chance, self.table[["lower", "upper"]].iloc[-1])
+        return "" if lower == upper else f" ({self.level:.0%} limits: {lower} to {upper})"
 
     def summary(self) -> Summary:
         last, time = self.table.iloc[-1], self.table.index
         further = [
-            f"The chance of being below it in {moment(time[-1])} itself is {chance(self.ends_below)}.",
+            f"The chance of being below it in {self.run.end} itself is {chance(self.ends_below)}.",
             f"On average, the lowest abundance reached is {roughly(self.expected_minimum)}.",
         ]
         if self.median_time > 0:

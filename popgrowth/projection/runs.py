@@ -46,6 +46,11 @@ class Run:
             )
         return cls(simulator, horizon, time, replicates, as_integer(seed), chosen_sources(sources, simulator.sources))
 
+    @property
+    def end(self) -> str:
+        """The last time in words: "2027", or "year 30" where time starts at 0."""
+        return moment(self.time[-1]) if self.time[0] else f"year {moment(self.time[-1])}"
+
     def nested(self, draws: int, repeat: int) -> "Run":
         """A run in which each of `draws` sets of parameters, state and model has `repeat` futures."""
         return replace(self, replicates=draws * repeat, repeat=repeat)
@@ -53,7 +58,7 @@ class Run:
     def methods(self) -> str:
         allowing = listed(SOURCES[source] for source in self.sources) or "no uncertainty"
         opening = (
-            f"True abundance was projected to {moment(self.time[-1])} in {self.replicates:,} simulated futures, "
+            f"True abundance was projected to {self.end} in {self.replicates:,} simulated futures, "
             f"allowing for {allowing}."
         )
         return " ".join([opening, *self.simulator.assumptions(self.sources)])

@@ -41,7 +41,7 @@ class Partition(Result):
     table: pd.DataFrame
     variance: float
     scale: str
-    final_time: float
+    end: str
     replicates: int
     seed: int
     notes: tuple[str, ...]
@@ -51,7 +51,7 @@ class Partition(Result):
         share = self.table.loc[top, "share"]
         amount = "nearly all" if share > 0.95 else f"about {5 * round(20 * share)}%"
         return (
-            f"The largest source of doubt about abundance in {moment(self.final_time)} is {SOURCES[top]}, "
+            f"The largest source of doubt about abundance in {self.end} is {SOURCES[top]}, "
             f"with {amount} of it. {_ADVICE[top]}."
         )
 
@@ -124,7 +124,7 @@ def partition(
         table,
         float(total[0]),
         scale,
-        float(plan.time[-1]),
+        plan.end,
         plan.replicates,
         plan.seed,
         tuple(dict.fromkeys(notes)),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.checks import number
-from popgrowth.common.phrases import chance, counted, listed, moment, roughly
+from popgrowth.common.phrases import chance, counted, listed, roughly
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import ModelError
@@ -49,7 +49,7 @@ class ScenarioComparison(Result):
 
     def summary(self) -> Summary:
         first = next(iter(self.projections.values()))
-        table, end = self.table.dropna(axis=1, how="all"), moment(first.time[-1])
+        table, end = self.table.dropna(axis=1, how="all"), first.run.end
         chances = ["risk", "lower", "upper", "ends_below", "ends_above_target"]
         risk_columns = [name for name in table if name in chances[:3] or name.startswith("difference")]
         outcomes = table.drop(columns=risk_columns)
@@ -111,9 +111,7 @@ class ScenarioComparison(Result):
         statements = [f"The risk is that of the total falling to {self.chosen} or below at some time within {span}."]
         for name, row in rows:
             description = self.scenarios[name].question.description
-            limits = (
-                "" if np.isnan(row["lower"]) else f" (95% limits: {chance(row['lower'])} to {chance(row['upper'])})"
-            )
+            limits = self.risks[name].limit_words()
             words = f"{name}{f' ({description})' if description else ''}: risk {chance(row['risk'])}{limits}"
             words += f", median final abundance {roughly(row['median_final'])}."
             statements.append(words if name == rows[0][0] else f"{words} {_difference_words(row, rows[0][0])}")

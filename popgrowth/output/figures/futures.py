@@ -84,7 +84,7 @@ def risk_by_threshold(risk: Risk, ax: Axes) -> str:
     ax.plot(risk.by_threshold.index, risk.by_threshold, "o-", ms=3, color=BLUE, label="Risk")
     ax.axvline(risk.threshold, color=ORANGE, ls="--", label="Chosen threshold")
     ax.set_xlabel("Threshold (abundance)")
-    chance_axis(ax, f"Risk by {moment(risk.table.index[-1])}")
+    chance_axis(ax, f"Risk by {risk.run.end}")
     legend(ax)
     return "How the risk depends on the threshold."
 
@@ -130,7 +130,7 @@ def shares(result: Partition, ax: Axes) -> str:
     share_bars(ax, labelled, [f"{round(100 * value)}%" for value in share], "Share of the variance")
     return (
         f"Each source's share of the variance of {'log ' * (result.scale == 'log')}abundance "
-        f"in {moment(result.final_time)}."
+        f"in {result.end}."
     )
 
 

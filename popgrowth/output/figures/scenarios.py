@@ -3,7 +3,6 @@
 from matplotlib.axes import Axes
 
 from popgrowth.common.phrases import figure as as_figure
-from popgrowth.common.phrases import moment
 from popgrowth.output.figures.canvas import BLUE, INK, ORANGE, chance_axis, figure, legend, line_style, year_axis
 from popgrowth.output.figures.counts import abundance_axis
 from popgrowth.output.figures.futures import draw_fan
@@ -38,7 +37,7 @@ def final_abundance(comparison: ScenarioComparison, ax: Axes) -> str:
     ax.set_yticks(rows, names)
     ax.set_ylim(len(names) - 0.5, -0.5)
     spread_out = max(column("95%")) > 20 * max(column("median"))
-    end = moment(comparison.curves.index[-1])
+    end = next(iter(comparison.projections.values())).run.end
     abundance_axis(ax, min(column("5%")) if spread_out else 0, f"Total abundance in {end}", "x")
     legend(ax)
     return f"The range of total abundance in {end}, in each scenario."
