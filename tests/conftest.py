@@ -9,9 +9,7 @@ import pytest
 from popgrowth.cli import main
 
 matplotlib.use("Agg")
-hypothesis.settings.register_profile(
-    "seeded", derandomize=True, max_examples=25, deadline=None, database=None
-)
+hypothesis.settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 
 PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"

@@ -4,8 +4,9 @@ CSV, workbook, notebook and report views are all made from that."""
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,18 @@ class Table:
         if column in self.decimals and abs(float(value)) < 1e9:
             return f"{round(float(value), self.decimals[column]) + 0.0:,.{self.decimals[column]}f}"
         return moment(float(value)) if column in ("time", "year") else figure(float(value), 4)
+
+
+class FileRead(str):
+    """The line of a `reading` that names the file. Through it every result knows its inputs."""
+
+    path: Path
+
+    @classmethod
+    def of(cls, path: Path, line: str) -> "FileRead":
+        read = cls(line)
+        read.path = path.absolute()
+        return read
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +128,11 @@ def outline(result: Result) -> Iterator[tuple[Summary, list[str]]]:
         shown.update(part.notes)
 
 
+def input_files(summaries: Iterable[Summary]) -> list[Path]:
+    lines = (line for summary in summaries for line in summary.reading)
+    return list(dict.fromkeys(line.path for line in lines if isinstance(line, FileRead)))
+
+
 def plain(value: Any) -> Any:
     if isinstance(value, Result):
         return value.to_dict()
@@ -130,7 +148,7 @@ def plain(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if value is None or value is pd.NA:
         return None
-    return value if isinstance(value, str | int) else str(value)
+    return value if isinstance(value, int) else str(value)
 
 
 def _text_table(table: Table) -> str:

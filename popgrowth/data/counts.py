@@ -129,7 +129,7 @@ class Counts(Result):
     def to_frame(self) -> pd.DataFrame:
         columns = {"time": self.time, "abundance": self.abundance}
         frame = pd.DataFrame(columns if self.se is None else {**columns, "se": self.se})
-        return frame.join(self.covariates, rsuffix=" (covariate)")
+        return frame.join(self.covariates.rename(columns={name: f"{name} (covariate)" for name in frame}))
 
     def summary(self) -> Summary:
         times = self.time[self.surveyed]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.results import FileRead
 from popgrowth.data.files import check_shape, read_bytes
 from popgrowth.data.grids import Grid, text_grid, tidy
 from popgrowth.data.table import RawTable
@@ -59,7 +60,9 @@ def open_table(source: Source, sheet: str | int | None = None, encoding: str | N
         raise DataError(f"{path.name} is a text file, which has no sheets. Leave out sheet (--sheet).")
     else:
         grid = text_grid(path.name, content, encoding)
-    return replace(_from_grid(path.name, grid), stem=Path(re.sub(r"(?i)\.gz$", "", path.name)).stem)
+    table = _from_grid(path.name, grid)
+    table.reading[0] = FileRead.of(path, table.reading[0])
+    return replace(table, stem=Path(re.sub(r"(?i)\.gz$", "", path.name)).stem)
 
 
 def _from_frame(frame: pd.DataFrame) -> RawTable:

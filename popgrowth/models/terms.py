@@ -121,18 +121,18 @@ class _Builder:
         if isinstance(inner, ast.Call) and _called(inner) == "lag":
             inner, lag = _lag_arguments(inner)
         match inner:
-            case ast.Call(ast.Name("C"), [ast.Name(column)], []):
-                levels = self._levels(column)
-            case ast.Name(column) if self._is_category(column):
-                levels = self._levels(column)
+            case ast.Call(ast.Name("C"), [ast.Name(written)], []):
+                column = self._column(written)
+            case ast.Name(written) if self._is_category(self._column(written)):
+                column = self._column(written)
             case _:
                 return [(name, self._rewrite(node, 0.0))]
-        return [(f"{name}[T.{level}]", self._stand_in(Input(column, lag, level))) for level in levels[1:]]
+        return [(f"{name}[T.{level}]", self._stand_in(Input(column, lag, level))) for level in self._levels(column)[1:]]
 
     def _rewrite(self, node: ast.expr, lag: float) -> ast.expr:
         match node:
             case ast.Name(column):
-                return self._stand_in(self._numeric_input(column, lag))
+                return self._stand_in(self._numeric_input(self._column(column), lag))
             case ast.BinOp(left, operator, right):
                 return ast.BinOp(self._rewrite(left, lag), operator, self._rewrite(right, lag))
             case ast.UnaryOp(operator, operand):
@@ -161,6 +161,11 @@ class _Builder:
             raise DataError(f"The term {name} does not vary, so its effect cannot be estimated. Remove it.")
         centred = ast.BinOp(tree, ast.Sub(), ast.Constant(float(values.mean())))
         return ast.BinOp(centred, ast.Div(), ast.Constant(float(values.std(ddof=1)))) if divide else centred
+
+    def _column(self, written: str) -> str:
+        """The covariate meant, whatever the case of its header. N stays abundance beside a column n."""
+        same = [name for name in self.covariates if name.casefold() == written.casefold()]
+        return same[0] if len(same) == 1 and written != ABUNDANCE else written
 
     def _stand_in(self, source: Input) -> ast.Name:
         self.inputs[key := f"input{len(self.inputs)}"] = source

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from popgrowth.common.checks import one_of
-from popgrowth.common.results import Result, outline, plain
+from popgrowth.common.results import Result, input_files, outline, plain
 from popgrowth.common.version import __version__
 from popgrowth.errors import DataError
-from popgrowth.output.files import write_whole
+from popgrowth.output.files import check_destination, write_whole
 
 SCHEMA = 1
 Rows = list[list[Any]]
@@ -78,6 +78,7 @@ def export(result: Result, format: str) -> bytes:
 def write_tables(result: Result, path: str | Path) -> Path:
     """Write every table of a result, unrounded. The name's ending chooses .xlsx, .csv, .tsv or .json."""
     ending = one_of("file ending", Path(path).suffix.lower(), (".xlsx", ".csv", ".tsv", ".json"), DataError)
+    check_destination(path, input_files(summary for summary, _ in outline(result)))
     return write_whole(path, export(result, ending[1:]))
 
 

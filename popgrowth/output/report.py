@@ -9,19 +9,24 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from popgrowth.common.results import Result, Table, walk
+from popgrowth.common.results import Result, Table, input_files, walk
 from popgrowth.common.version import __version__
 from popgrowth.errors import ModelError
 from popgrowth.output.figures.canvas import svg_figures
-from popgrowth.output.files import write_whole
+from popgrowth.output.files import check_destination, write_whole
 
 MAX_TABLE_ROWS = 500
 _LONG_TABLE = 12
 
 
-def write_report(result: Result, path: str | Path) -> Path:
-    """Write a result as one HTML page that needs no other file and no network."""
-    return write_whole(path, render_report(result).encode())
+def write_report(result: Result, path: str | Path, command: str | None = None) -> Path:
+    """Write a result as one HTML page that needs no other file and no network.
+
+    `command`, if given, is shown as the way to repeat the analysis.
+    """
+    page = render_report(result, command)
+    check_destination(path, input_files(summary for _, summary in walk(result)))
+    return write_whole(path, page.encode())
 
 
 def render_report(result: Result, command: str | None = None, inputs: Iterable[Path] = ()) -> str:
@@ -47,6 +52,7 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
     record: dict[str, Any] = {"Version": f"popgrowth {__version__}"}
     if seeds := _distinct(summary.values.get("seed") for _, summary in parts):
         record["Seed"] = ", ".join(seeds)
+    inputs = dict.fromkeys([*(path.absolute() for path in inputs), *input_files(summary for _, summary in parts)])
     record |= {f"SHA-256 of {path.name}": _checksum(path) for path in inputs if path.is_file()}
     if command:
         record["Command"] = command

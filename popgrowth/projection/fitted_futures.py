@@ -1,7 +1,7 @@
 """The futures of one population under a fitted model, or a weighted mixture of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,8 @@ from popgrowth.models.layout import LOG_LIMIT
 from popgrowth.projection.future_covariates import FutureCovariates
 from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
+
+MINOR_WEIGHT = 0.1  # a model with less is not worth a word of its own
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,15 @@ class FittedFutures(Simulator):
             if births or options.ceiling is not None:
                 state = as_log(abundance)
         return paths
+
+    def alternatives(self) -> dict[str, Simulator]:
+        main = [fit for fit, weight in zip(self.fits, self.weights, strict=True) if weight >= MINOR_WEIGHT]
+        return {fit.model: replace(self, fits=[fit], weights=[1.0], options=self._options_for(fit)) for fit in main}
+
+    def _options_for(self, fit: Fit) -> Options:
+        columns = {source.column for source in formula_inputs(fit.formula)}
+        covariates = {column: rule for column, rule in self.options.covariates.items() if column in columns}
+        return replace(self.options, covariates=covariates)
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         options, sentences = self.options, []

@@ -11,12 +11,11 @@ from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.ranking import Ranking
 from popgrowth.projection.default_forecast import default_forecast
-from popgrowth.projection.fitted_futures import FittedFutures, Options
+from popgrowth.projection.fitted_futures import MINOR_WEIGHT, FittedFutures, Options
 from popgrowth.projection.projection import Projection, run
 from popgrowth.projection.simulator import Plan, Simulator
 
 Source = Counts | Fit | Ranking | Plan
-_MINOR_WEIGHT = 0.1  # a model with less does not bring its notes along
 
 
 def project(
@@ -78,7 +77,7 @@ def simulator_for(source: Source, given: dict[str, Any]) -> Simulator:
     if isinstance(source, Ranking):
         weights = source.weights
         fits = [source.fits[model] for model in weights.index]
-        major = [fit for fit, weight in zip(fits, weights, strict=True) if weight >= min(_MINOR_WEIGHT, weights.max())]
+        major = [fit for fit, weight in zip(fits, weights, strict=True) if weight >= min(MINOR_WEIGHT, weights.max())]
         notes = (*source.notes, *(note for fit in major for note in fit.projection_notes(fit.model)))
         return FittedFutures(fits, weights.to_list(), options, "models by weight", notes)
     raise ModelError(f"Cannot project a {type(source).__name__}. Give Counts, a Fit, a Ranking or one Scenario.")

@@ -175,6 +175,7 @@ class Projection(Result):
             },
             tables={"quantiles": Table(self.quantiles, "Projected true abundance, by quantile", detail=True)},
             methods=run.methods(),
+            reading=run.reading,
         )
 
     def _blocks(self) -> Iterable[Array]:

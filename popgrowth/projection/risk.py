@@ -1,19 +1,20 @@
 """The risk of falling to a threshold, with how sure we are of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import confidence_level
-from popgrowth.common.phrases import chance, counted, figure, moment, roughly
+from popgrowth.common.phrases import chance, counted, figure, listed, moment, roughly
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.projection.runs import Run
 from popgrowth.projection.simulator import KNOWABLE
 from popgrowth.projection.thresholds import Threshold
 
 _PARAMETER_SETS, _FUTURES_EACH = 400, 200
+_FUTURES_A_MODEL = 10_000
 _THRESHOLD_SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
@@ -31,6 +32,7 @@ class Risk(Result):
     level: float
     table: pd.DataFrame
     by_threshold: pd.Series
+    by_model: pd.Series  # for a mixture, the risk under each of its main models alone
     ends_below: float
     expected_minimum: float
     by_parameter_set: Array | None  # the risks at the horizon whose percentiles are the limits
@@ -89,6 +91,7 @@ class Risk(Result):
                 "threshold_origin": self.chosen.origin or None,
                 "horizon": time[-1] - time[0],
                 **last.to_dict(),
+                "by_model": self.by_model,
                 "level": self.level,
                 "ends_below": self.ends_below,
                 "expected_minimum": self.expected_minimum,
@@ -102,6 +105,7 @@ class Risk(Result):
                 "curve": Table(curve, "Risk at every step, with its Monte Carlo error", chances, detail=True),
                 "by_threshold": Table(self.by_threshold.to_frame(), "Risk at other thresholds", chances, detail=True),
             },
+            reading=self.run.reading,
             methods=(
                 f"Risk is the share of futures at or below {figure(self.threshold, 4)} at any step (Monte Carlo "
                 f"standard error {last['mc_error']:.1%})." + ("" if np.isnan(last["lower"]) else limits)
@@ -138,15 +142,36 @@ def assess_risk(
         [np.mean(minimum <= at) for at in levels], pd.Index(levels, name="threshold"), name="probability"
     )
     ends_below = float(np.mean(final < threshold.level))
-    doubts = (*_doubts(run, threshold, table, minimum), *notes)
+    by_model = _risk_by_model(run, threshold.level)
+    doubts = (*_disagreement(by_model), *_doubts(run, threshold, table, minimum), *notes)
     at_horizon = None if by_set is None else by_set[-1]
-    return Risk(run, threshold, level, table, by_threshold, ends_below, float(minimum.mean()), at_horizon, doubts)
+    return Risk(
+        run, threshold, level, table, by_threshold, by_model, ends_below, float(minimum.mean()), at_horizon, doubts
+    )
 
 
 def _risk_by_parameter_set(run: Run, threshold: float) -> Array:
     """(times, parameter sets)."""
     blocks = run.nested(_PARAMETER_SETS, _FUTURES_EACH).blocks()
     return np.hstack([reached_by_time(b <= threshold).reshape(len(b), -1, _FUTURES_EACH).mean(axis=2) for b in blocks])
+
+
+def _risk_by_model(run: Run, threshold: float) -> pd.Series:
+    risks = {}
+    for model, simulator in run.simulator.alternatives().items() if "model" in run.sources else ():
+        sources = tuple(source for source in run.sources if source in simulator.sources)
+        alone = replace(run, simulator=simulator, sources=sources, replicates=min(run.replicates, _FUTURES_A_MODEL))
+        risks[model] = np.mean(np.concatenate([block.min(axis=0) for block in alone.blocks()]) <= threshold)
+    return pd.Series(risks, dtype=float)
+
+
+def _disagreement(by_model: pd.Series) -> list[str]:
+    """An average must not hide a model under which the population is in far more danger."""
+    if not by_model.max() - by_model.min() > 0.15:
+        return []
+    meanings = {"egss": " (the past trend goes on)", "ouss": " (the population tends to return to its past level)"}
+    risks = listed(f"{chance(risk)} under {model}{meanings.get(model, '')}" for model, risk in by_model.items())
+    return [f"The risk is an average of models that disagree: it is {risks}. A cautious decision heeds the highest."]
 
 
 def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame, minimum: Array) -> list[str]:

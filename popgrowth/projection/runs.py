@@ -51,6 +51,11 @@ class Run:
         """The last time in words: "2027", or "year 30" where time starts at 0."""
         return moment(self.time[-1]) if self.time[0] else f"year {moment(self.time[-1])}"
 
+    @property
+    def reading(self) -> tuple[str, ...]:
+        history = self.simulator.history
+        return () if history is None else history.counts.reading
+
     def nested(self, draws: int, repeat: int) -> "Run":
         """A run in which each of `draws` sets of parameters, state and model has `repeat` futures."""
         return replace(self, replicates=draws * repeat, repeat=repeat)

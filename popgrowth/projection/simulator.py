@@ -98,6 +98,10 @@ class Simulator(ABC):
         """A fit whose counts and smoothed states lead up to the start, for figures."""
         return None
 
+    def alternatives(self) -> dict[str, "Simulator"]:
+        """For a mixture, each of its main models alone."""
+        return {}
+
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         """Sentences that say how the futures were made."""
         return []

@@ -10,7 +10,6 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import one_of, whole_number
-from popgrowth.common.phrases import moment
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import ModelError

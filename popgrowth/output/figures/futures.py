@@ -128,10 +128,7 @@ def shares(result: Partition, ax: Axes) -> str:
     names = {"process": "Good and bad years", "state": "Today's abundance", "model": "Choice of model"}
     labelled = share.rename(lambda source: names.get(source, source.capitalize()))
     share_bars(ax, labelled, [f"{round(100 * value)}%" for value in share], "Share of the variance")
-    return (
-        f"Each source's share of the variance of {'log ' * (result.scale == 'log')}abundance "
-        f"in {result.end}."
-    )
+    return f"Each source's share of the variance of {'log ' * (result.scale == 'log')}abundance in {result.end}."
 
 
 @figure(RedListScreening, "criteria", in_parts=False)

@@ -1,0 +1,125 @@
+"""The page, served on loopback and driven in a real browser."""
+
+import hashlib
+import html
+import http.client
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import popgrowth as pg
+from popgrowth.app.guards import MAX_UPLOAD_BYTES
+
+PATIENCE = 90_000  # milliseconds, for a loaded machine
+
+
+@pytest.fixture(scope="module")
+def address():
+    command = [sys.executable, "-m", "popgrowth", "app", "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield next(found[0] for line in server.stderr if (found := re.search(r"127\.0\.0\.1:\d+", line)))
+        finally:
+            server.kill()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("browser tests need Chromium on PATH")
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser, address):
+    page, requested = browser.new_page(), []
+    page.set_default_timeout(PATIENCE)
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(f"http://{address}")
+    page.get_by_text("Choose a file with a column of years").wait_for()
+    yield page
+    page.close()
+    assert [url for url in requested if not url.startswith((f"http://{address}/", "data:"))] == []
+
+
+def shows(page, selector, text):
+    from playwright.sync_api import expect
+
+    expect(page.locator(selector)).to_contain_text(text)
+
+
+def test_from_upload_to_download(page, tmp_path, cli, monkeypatch):
+    bears = pd.read_csv(pg.datasets.path("grizzly")).rename(columns={"abundance": "females"})
+    with pd.ExcelWriter(tmp_path / "my bears.xlsx") as book:
+        bears.tail(12).to_excel(book, sheet_name="recent", index=False)
+        bears.assign(cubs=bears["females"] // 2).to_excel(book, sheet_name="all", index=False)
+    page.fill("#threshold", "50")
+    page.fill("#horizon", "20")
+    page.check("#models input[value=egss]")
+    page.check("#models input[value=ricker]")
+    page.set_input_files("#file", tmp_path / "my bears.xlsx")
+    page.select_option("#sheet", "all")
+    shows(page, "#problem", "cubs")
+    page.select_option("#abundance", "females")
+
+    expected = pg.assess(pg.datasets.load("grizzly"), 50, 20, ["egss", "ricker"], seed=1)
+    shows(page, ".answer", expected.risk.headline())
+    for tab, text in {
+        "Risk": "Risk by year",
+        "Fits": "Models by AICc",
+        "Monitoring": expected.monitoring.headline(),
+    }.items():
+        page.get_by_role("tab", name=tab).click()
+        shows(page, f"#{tab.lower()}_tables", text)
+        page.locator(f"#{tab.lower()}_figure img").wait_for()
+    with page.expect_download() as download:
+        page.click("#report")
+    report = Path(download.value.path()).read_text()
+    assert download.value.suggested_filename == "my bears-report.html"
+    assert expected.risk.headline() in report
+    assert hashlib.sha256((tmp_path / "my bears.xlsx").read_bytes()).hexdigest() in report
+
+    monkeypatch.chdir(tmp_path)
+    cli(*shlex.split(html.unescape(re.search(r"<code>popgrowth (report .*)</code>", report)[1])))
+    assert Path("my bears-report.html").read_text() == report
+
+
+def test_a_bad_file_shows_the_readers_message_and_keeps_the_settings(page, tmp_path):
+    bad = tmp_path / "bad.csv"
+    bad.write_text(pg.datasets.path("wolf").read_text().replace("3.62", "<b>3"))
+    with pytest.raises(pg.DataError) as refusal:
+        pg.read_counts(bad)
+    page.fill("#threshold", "0.4")
+    page.check("#models input[value=egpn]")
+    page.set_input_files("#file", bad)
+    shows(page, "#problem", str(refusal.value))
+    assert page.locator("#problem b, .answer").count() == 0
+    page.select_option("#data", "wolf")
+    shows(page, ".answer", pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 30, seed=1).risk(0.4).headline())
+
+
+def test_a_file_past_the_limit_is_refused(page, tmp_path):
+    (tmp_path / "huge.csv").write_bytes(b"1,2\n" * (MAX_UPLOAD_BYTES // 4 + 1))
+    page.set_input_files("#file", tmp_path / "huge.csv")
+    shows(page, "#file_progress", "over the limit of 20 MB")
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"), [({}, 200), ({"Host": "other.invalid"}, 403), ({"Origin": "http://other.invalid"}, 403)]
+)
+def test_only_its_own_pages_are_served(address, headers, status):
+    connection = http.client.HTTPConnection(address, timeout=60)
+    connection.request("GET", "/", headers=headers)
+    assert connection.getresponse().status == status
