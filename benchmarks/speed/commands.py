@@ -1,5 +1,6 @@
 """Whole commands, start-up included."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ def timed(*arguments):
 
 
 def measure():
+    compileall.compile_dir(Path(pg.__file__).parent, quiet=1)  # as installing it does
     baseline, theirs = "importing pandas and scipy.optimize", timed("-c", "import pandas, scipy.optimize")
     ours = timed("-m", "popgrowth", "fit", pg.datasets.path("wolf"))
     yield Comparison("`popgrowth fit` on the wolf file, all eight models", baseline, ours, theirs, at_most=2)

@@ -1,5 +1,7 @@
 """The page's layout."""
 
+from typing import Any
+
 from shiny import ui
 
 import popgrowth as pg
@@ -85,9 +87,9 @@ def layout() -> ui.Tag:
 
 
 def results(statements: list[str], notes: tuple[str, ...]) -> ui.TagList:
-    def tab(title: str, name: str) -> ui.TagChild:
+    def tab(title: str, name: str) -> Any:
         figure, tables = ui.output_plot(f"{name}_figure"), ui.output_ui(f"{name}_tables", class_="result")
-        return ui.nav_panel(title, figure, tables)  # type: ignore[return-value]
+        return ui.nav_panel(title, figure, tables)
 
     doubts = ui.div(ui.strong("Keep in mind"), ui.tags.ul(*map(ui.tags.li, notes)), class_="doubts")
     return ui.TagList(

@@ -6,12 +6,12 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import counted, listed
-from popgrowth.inference.likelihood import Solution, Surface, from_linear, parameter_names
+from popgrowth.inference.likelihood import CACHE_SIZED, Solution, Surface, from_linear, parameter_names
 from popgrowth.inference.search import maximise
 from popgrowth.models.base import GrowthModel, Likelihood
 from popgrowth.models.design import Design
 
-BATCH = 1000
+BATCH = 2500
 DATA_FAULTS = (
     "The series is constant",
     "The counts follow",
@@ -44,7 +44,8 @@ class Estimates:
 
 def estimate(model: GrowthModel, design: Design, likelihood: Likelihood) -> Estimates:
     surface = Surface.of(model, design, likelihood)
-    batches = [_estimate(surface.take(slice(start, start + BATCH))) for start in range(0, design.series, BATCH)]
+    size = BATCH if surface.axes else max(BATCH, CACHE_SIZED // len(design.time))
+    batches = [_estimate(surface.take(slice(start, start + size))) for start in range(0, design.series, size)]
     return Estimates(
         parameter_names(model, design),
         *(np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True)),
@@ -72,7 +73,7 @@ def _estimate(surface: Surface) -> tuple[Array, ...]:
 
     good = np.flatnonzero(problem == "")
     if len(good):
-        positions[:, good], found = maximise(part := surface.take(good))
+        positions[:, good], found = maximise(part := surface if len(good) == series else surface.take(good))
         record(part, good)
         if surface.likelihood == "ml" and "n0" in names and not found.all():
             lost = good[~found]

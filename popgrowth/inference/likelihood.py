@@ -1,7 +1,7 @@
 """The likelihood at a given shape, with the coefficients and the noise scale solved in closed form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from popgrowth.common.arrays import Array
 from popgrowth.models.base import Axis, GrowthModel, Likelihood, Regression, Shape
 from popgrowth.models.design import Design
 
-_CACHE_SIZED = 120_000  # numbers in one array of the filter
+CACHE_SIZED = 250_000  # numbers in one array of the filter
 _NARROWEST_BATCH = 1024  # below this, Python's loop costs more than the arithmetic
 
 
@@ -42,11 +42,12 @@ class Surface:
             return Solution(self, shape, self.model.regression(self.design, shape, self.likelihood))
 
     def loglik(self, positions: Array) -> Array:
-        return self.in_pieces(positions, lambda solution: solution.loglik)
+        lean = replace(self, likelihood="differences") if self.likelihood == "reml" else self
+        return lean.in_pieces(positions, lambda solution: solution.loglik)
 
     def in_pieces(self, positions: Array, read: Callable[["Solution"], Array]) -> Array:
         """`read` of the solution at many points, a few at a time so that the work stays in the cache."""
-        width = max(_CACHE_SIZED // len(self.design.time), _NARROWEST_BATCH)
+        width = max(CACHE_SIZED // len(self.design.time), _NARROWEST_BATCH)
         points = max(1, width // max(self.design.series, positions.shape[2]))
         starts = range(0, positions.shape[1], points)
         return np.concatenate([read(self.solve(positions[:, start : start + points])) for start in starts], axis=-2)
@@ -76,7 +77,7 @@ class Solution:
                 rows[j] = {k: entry - factor * row[k] for k, entry in rows[j].items()}
         *self.pivots, self.residual_squares = (row[i] for i, row in enumerate(rows))
 
-        restricted = surface.likelihood == "reml"
+        restricted = surface.likelihood in ("reml", "differences")
         self.scale_is_known = surface.design.survey_variance is not None
         self.freedom = regression.observations - size
         self.observations = self.freedom if restricted else regression.observations

@@ -29,7 +29,7 @@ def maximise(surface: Surface) -> tuple[Array, Array]:
     best, height = np.full((len(grids), series), 0.5), np.full(series, -np.inf)
     if len(owner):
         reach = np.array([np.diff(grid).max() for grid in grids]).min()
-        tops, top_heights = _climb(surface, positions[:, point, 0], owner, reach)
+        tops, top_heights = _climb(surface, _first_guess(positions[:, :, 0], heights, point, owner), owner, reach)
         if np.isposinf(heights).any():
             top_heights[_near_infinity(surface.take(owner), tops)] = -np.inf
         order = np.argsort(top_heights, kind="stable")  # the highest of each series is written last
@@ -73,6 +73,17 @@ def _hilltops(heights: Array, sizes: list[int]) -> tuple[Array, Array]:
         points.append(left.argmax(axis=0)[owners[-1]])
         left[left >= highest - 100 * _NEGLIGIBLE] = -np.inf
     return np.concatenate(points), np.concatenate(owners)
+
+
+def _first_guess(grid: Array, heights: Array, point: Array, owner: Array) -> Array:
+    """On a single even axis, the top of the parabola through three grid points saves a step of the climb."""
+    if len(grid) > 1:
+        return grid[:, point]
+    inner = np.clip(point, 1, len(heights) - 2)
+    before, middle, after = (heights[inner + offset, owner] for offset in (-1, 0, 1))
+    with np.errstate(all="ignore"):
+        shift = (before - after) / (before - 2 * middle + after) / 2
+    return grid[:, point] + np.where((inner == point) & (np.abs(shift) <= 0.5), shift, 0) * (grid[0, 1] - grid[0, 0])
 
 
 def _climb(surface: Surface, starts: Array, owner: Array, reach: float) -> tuple[Array, Array]:
@@ -131,7 +142,7 @@ def _near_infinity(surface: Surface, positions: Array) -> Array:
 def _snap_to_ends(surface: Surface, best: Array, height: Array) -> Array:
     """Put an estimate exactly on a boundary when that fits as well."""
     for index, axis in enumerate(surface.axes):
-        trials = np.repeat(best[:, None], 2, axis=1)
+        trials = np.repeat(best[:, None] if len(best) > 1 else best[:, None, :1], 2, axis=1)
         trials[index] = np.array(axis.ends)[:, None]
         heights = surface.loglik(trials)
         as_good = np.isfinite(heights) & (heights >= height - 10 * _NEGLIGIBLE)

@@ -13,7 +13,8 @@ from popgrowth.models.design import Design
 Params = Mapping[str, Any]  # by name; numbers or arrays that broadcast
 Shape = Mapping[str, Array]  # by axis name; (points, series), where either may be 1
 # "conditional" is the plain likelihood of the later counts given the first: the scale of the ranking.
-Likelihood = Literal["ml", "reml", "conditional"]
+# "differences" equals "reml" but leaves n0 out of the columns, which makes a search quicker.
+Likelihood = Literal["ml", "reml", "conditional", "differences"]
 VARIANCES = ("sigma2", "tau2")
 STATE = "log abundance today"  # its key among drawn parameters; no term can have this name
 

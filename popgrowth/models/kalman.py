@@ -3,8 +3,8 @@
     X[i + 1] = persistence[i] X[i] + shift[i] + N(0, process[i])
     Y[i]     = X[i] + N(0, error[i])
 
-Time is the first axis, so that each step works on contiguous memory; the other axes are the batch
-and broadcast. An infinite variance means "nothing is known": a diffuse start, a restart or a gap.
+Time is the first axis, so that each step works on contiguous memory; the other axes are the batch.
+Both broadcast. An infinite variance means "nothing is known": a diffuse start, a restart or a gap.
 Variances do not depend on the counts and means are linear in them, so the two passes are apart:
 one variance pass serves the data and every regression column.
 """
@@ -25,15 +25,17 @@ class Gains:
     filtered: Array  # Var(X[i] | counts up to i)
     weight: Array  # the share of count i's surprise that moves the state
     surprise: Array  # Var(Y[i] | earlier counts); infinite where count i is not scored
+    passed: Array  # how much of a count goes into the next predicted mean
     carry: Array  # how much of one predicted mean survives into the next
 
 
 def gains(persistence: Array, process: Array, error: Array, observed: Array, start_variance: Array) -> Gains:
-    error = np.where(observed, np.maximum(error, EXACT), np.inf)
-    precision = 1 / error
+    complete, walk = observed.all(), (persistence == 1).all()  # either saves passes over the arrays
+    error = np.maximum(error, EXACT) if complete else np.where(observed, np.maximum(error, EXACT), np.inf)
+    precision = _over(len(observed), 1 / error)
     batch = np.broadcast_shapes(persistence.shape[1:], process.shape[1:], error.shape[1:], start_variance.shape)
-    predicted, filtered = np.empty((2, len(error), *batch))
-    squared = persistence**2
+    predicted, filtered = np.empty((2, len(observed), *batch))
+    squared, process = (_over(len(observed) - 1, values) for values in (persistence**2, process))
     predicted[0] = start_variance
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         for i, (before, after) in enumerate(zip(predicted, filtered, strict=True)):
@@ -41,19 +43,19 @@ def gains(persistence: Array, process: Array, error: Array, observed: Array, sta
             after += precision[i]
             np.reciprocal(after, out=after)
             if i < len(process):
-                np.multiply(after, squared[i], out=predicted[i + 1])
-                predicted[i + 1] += process[i]
+                np.add(after if walk else after * squared[i], process[i], out=predicted[i + 1])
         weight = filtered * precision
-    if not observed.all():
+    if not complete:
         np.copyto(weight, 0.0, where=~observed)
-    return Gains(persistence, predicted, filtered, weight, predicted + error, persistence * (1 - weight[:-1]))
+    passed = weight[:-1] if walk else persistence * weight[:-1]
+    return Gains(persistence, predicted, filtered, weight, predicted + error, passed, persistence - passed)
 
 
 def predicted_means(gain: Gains, start: Array, shift: Array | None, counts: Array | None = None) -> Array:
     """E(X[i] | earlier counts). `counts` must hold a finite number in gaps; None stands for zeros."""
-    push = shift
+    push = None if shift is None else _over(len(gain.carry), shift)
     if counts is not None:
-        push = gain.persistence * gain.weight[:-1] * counts[:-1]
+        push = gain.passed * counts[:-1]
         push = push if shift is None else push + shift
     batch = np.broadcast_shapes(gain.carry.shape[1:], start.shape, () if push is None else push.shape[1:])
     means = np.empty((len(gain.weight), *batch))
@@ -77,3 +79,7 @@ def smooth(gain: Gains, predicted: Array, counts: Array) -> tuple[Array, Array]:
             mean[i] += pull * (mean[i + 1] - predicted[i + 1])
             variance[i] += np.where(linked, pull**2 * (variance[i + 1] - ahead), 0)
     return mean, np.maximum(variance, 0)
+
+
+def _over(rows: int, values: Array) -> Array:
+    return np.broadcast_to(values, (rows, *values.shape[1:]))

@@ -64,10 +64,8 @@ class StateSpaceModel(GrowthModel):
         return float("sigma2" in self.parameters), float(self.has_observation_error)
 
     def errors(self, design: Design, shape: Shape) -> Array:
-        """Each count's observation variance from the first row used, in units of the scale."""
-        rows = len(design.time) - design.first_row
-        known = design.survey_variance
-        known = np.zeros((rows, 1)) if known is None else known[design.first_row :]
+        """Observation variances from the first row used (one row where all agree), in units of the scale."""
+        known = np.zeros((1, 1)) if design.survey_variance is None else design.survey_variance[design.first_row :]
         return known[:, None] + self.step_variances(shape)[1]
 
     def regression(self, design: Design, shape: Shape, likelihood: Likelihood) -> Regression:
@@ -76,7 +74,10 @@ class StateSpaceModel(GrowthModel):
 
         counts, errors = window(design.centred), self.errors(design, shape)
         intervals = window(design.intervals[:, None])
-        dynamics = self.dynamics(design, shape, intervals, [window(term) for term in design.centred_terms])
+        even = not design.terms and (intervals == intervals[0]).all()  # then one row of dynamics serves for all
+        dynamics = self.dynamics(
+            design, shape, intervals[:1] if even else intervals, [window(term) for term in design.centred_terms]
+        )
         step_variance = self.step_variances(shape)[0]
         broken = window(design.broken)
         restarts_stationary = likelihood == "conditional" and dynamics.stationary_variance is not None
@@ -88,7 +89,7 @@ class StateSpaceModel(GrowthModel):
         zero = np.zeros((1, 1))
         start, start_variance = zero, zero + np.inf
         columns: list[tuple[Array, Array | None]] = [(zero, shift) for shift in dynamics.shifts]
-        free_start = "n0" in self.parameters and likelihood != "conditional"
+        free_start = "n0" in self.parameters and likelihood in ("ml", "reml")
         if dynamics.stationary_variance is not None:
             start_variance = dynamics.stationary_variance * step_variance
             columns[0] = (zero + 1, dynamics.shifts[0])
@@ -97,15 +98,16 @@ class StateSpaceModel(GrowthModel):
             start, start_variance = counts[0], zero
             columns.append((-np.sqrt(np.maximum(errors[0], kalman.EXACT)), None))
         gain = kalman.gains(dynamics.persistence, process, errors, window(design.observed), start_variance)
-        means = [kalman.predicted_means(gain, first, shift) for first, shift in columns]
+        means = [kalman.predicted_means(gain, origin, shift) for origin, shift in columns]
         predicted = kalman.predicted_means(gain, start, None, counts)
 
         scored = window(design.scored).copy()
         scored[0] = likelihood != "conditional" and (free_start or dynamics.stationary_variance is not None)
-        logs = np.log(np.where(scored, gain.surprise, 1.0))
+        later = np.log(gain.surprise[1:] if scored[1:].all() else np.where(scored[1:], gain.surprise[1:], 1.0))
+        first = np.where(scored[0], gain.surprise[0], 1.0)
         if free_start:
-            with np.errstate(divide="ignore"):
-                logs[0] = np.log(errors[0]) if likelihood == "ml" else 0  # integrating over n0 cancels it
+            first = errors[0] if likelihood == "ml" else zero + 1  # integrating over n0 cancels it
+        log_determinant = later.sum(axis=0) + np.log(first)
 
         last = design.last_row - design.first_row
         weight = _at(gain.weight, last)
@@ -116,7 +118,7 @@ class StateSpaceModel(GrowthModel):
             means,
             counts - predicted,
             precision,
-            logs.sum(axis=0),
+            log_determinant,
             scored.sum(axis=0),
             state,
             _at(gain.filtered, last),

@@ -243,4 +243,8 @@ def _columns(values: Array, own: Array | None) -> Array:
 def _interleaved(paths: list[Array], members: list[tuple[Fit, Array | None]]) -> Array:
     if len(paths) == 1:
         return paths[0]
-    return np.hstack(paths).take(np.argsort(np.concatenate([own for _, own in members if own is not None])), axis=1)
+    order = np.argsort(np.concatenate([own for _, own in members if own is not None]))
+    whole = np.empty((len(paths[0]), len(order)))
+    for row, *pieces in zip(whole, *paths, strict=True):  # a row at a time stays in the cache
+        np.concatenate(pieces).take(order, out=row, mode="clip")
+    return whole

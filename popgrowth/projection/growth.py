@@ -32,22 +32,33 @@ class Growth:
     growth_cap: float | None = None  # the greatest multiplier in a unit of time
     may_be_empty: bool = False
     _starts: list[Array] = field(default_factory=list)
-    _deviations: dict[float, Any] = field(default_factory=dict)
+    _steps: dict[float, tuple[Any, Any, Any]] = field(default_factory=dict)
 
     def step(self, index: int, log_abundance: Array, noise: Array | None) -> Array:
         """Log abundance at the end of a step, from that at its start and standard normal noise."""
-        model, interval = self.formula.growth, round(self.time[index + 1] - self.time[index], 9)
+        model, interval = self.formula.growth, round(float(self.time[index + 1] - self.time[index]), 9)
         start = np.maximum(log_abundance, -LOG_LIMIT) if self.may_be_empty else log_abundance
-        with np.errstate(over="ignore", invalid="ignore"):
-            end = model.advance(start, self.params, self._effect(index, start), interval)
+        shift, persistence, deviation = self._constants(interval)
+        if model.stepwise or self.formula.terms:
+            with np.errstate(over="ignore", invalid="ignore"):
+                end = model.advance(start, self.params, self._effect(index, start), interval)
+        else:
+            end = start * persistence
+            end += shift
         if noise is not None:
-            if interval not in self._deviations:
-                self._deviations[interval] = np.sqrt(model.process_variance(self.params, interval))
-            end = end + self._deviations[interval] * noise
+            end += deviation * noise
         if self.growth_cap is not None:
             end = np.minimum(end, start + interval * np.log(self.growth_cap))
         end = end.clip(-LOG_LIMIT, LOG_LIMIT, out=end)
         return np.where(np.isneginf(log_abundance), -np.inf, end) if self.may_be_empty else end
+
+    def _constants(self, interval: float) -> tuple[Any, Any, Any]:
+        """A log-linear model's step is a straight line, the same every time; so is any model's noise."""
+        if interval not in self._steps:
+            model = self.formula.growth
+            at_0, at_1 = (model.advance(x, self.params, 0.0, interval) for x in (0.0, 1.0))
+            self._steps[interval] = at_0, at_1 - at_0, np.sqrt(model.process_variance(self.params, interval))
+        return self._steps[interval]
 
     def _effect(self, index: int, log_abundance: Array) -> Any:
         if not self.formula.terms:
