@@ -6,7 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from popgrowth.cli.reading import CountsInput
 from popgrowth.errors import ModelError
+from popgrowth.inference.fit import Fit
 
 ModelsOption = Annotated[
     list[str] | None,
@@ -24,10 +26,41 @@ class Fitting:
     model: ModelsOption = None
     method: Annotated[str | None, typer.Option(help="ml, reml or bayes. Default: each model's usual one.")] = None
     diffuse: Annotated[bool, typer.Option("--diffuse", help="For ouss: the counts began far from equilibrium.")] = False
+    observation: Annotated[
+        str | None, typer.Option(help="lognormal, exact, poisson or negative_binomial. Implies --method bayes.")
+    ] = None
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=PRIOR", help="As in 'mu=normal(0, 0.1)'. May be repeated. Implies --method bayes."),
+    ] = None
+    draws: Annotated[int | None, typer.Option(help="For bayes: draws in each of four chains. Default: 1000.")] = None
+    target_accept: Annotated[float | None, typer.Option(help="For bayes: nearer 1 gives fewer divergences.")] = None
+    shared: Annotated[
+        str | None, typer.Option(help="The file holds several sites: fit them together, sharing a trend or a state.")
+    ] = None
+    by: Annotated[str | None, typer.Option(metavar="COLUMN", help="With --shared: the column of sites.")] = None
 
     def options(self) -> dict[str, Any]:
         """Keywords for `fit` and `compare`."""
-        return {"start": "diffuse"} if self.diffuse else {}
+        priors = dict(map(assignment, self.prior or []))
+        if len(priors) < len(self.prior or []):
+            raise ModelError("--prior names one parameter twice. Give one prior for each.")
+        options = {"start": "diffuse" if self.diffuse else None, "priors": priors or None}
+        options |= {name: getattr(self, name) for name in ("observation", "draws", "target_accept")}
+        return {name: value for name, value in options.items() if value is not None}
+
+    def sites(self, source: CountsInput, seed: int) -> Fit | None:
+        """The fit of several sites, if that is what is asked for."""
+        if self.shared is None:
+            if self.by is not None:
+                raise ModelError("--by needs --shared trend or --shared state. For one site, use --where.")
+            return None
+        if len(self.model or []) > 1 or self.diffuse or (self.method or "bayes").lower() != "bayes":
+            raise ModelError("--shared makes one Bayesian fit. Name one model at most, without --method or --diffuse.")
+        from popgrowth.inference.bayes.sites import fit_sites
+
+        model = self.model[0] if self.model else "egss"
+        return fit_sites(source.read_series(self.by), model, self.shared, seed=seed, **self.options())
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,10 @@ class Fit(Result):
         kept = [note for note in self.notes if note not in BOUNDARY_NOTES.values()]
         return [f"{label}: {note}" if label and note not in shared else note for note in kept]
 
+    def sampler_notes(self) -> list[str]:
+        """Those of the notes that say that a sampler ran poorly."""
+        return []
+
     def observe(self, abundance: Array, params: Params, rng: np.random.Generator) -> Array:
         """What surveys like the past ones would report of these true abundances."""
         known = self.design.survey_variance

@@ -1,5 +1,6 @@
 """`fit`: from counts and a formula to a fitted model."""
 
+from collections.abc import Mapping
 from typing import Any, cast
 
 from popgrowth.common.checks import one_of
@@ -27,11 +28,13 @@ def fit(
 
     `method` is "ml", "reml" or "bayes"; left out, it is the model's usual one. `start="diffuse"` is for
     an `ouss` population that began far from its equilibrium. `zeros="missing"` treats zero counts
-    as not surveyed. Other keywords, such as `observation`, `priors` and `seed`, are for "bayes".
+    as not surveyed. Other keywords are for "bayes": `observation` ("lognormal", "exact", "poisson" or
+    "negative_binomial") and `priors`, either of which implies it, and `seed`, `draws`, `tune`, `chains` and
+    `target_accept`.
     """
     counts = checked_counts(counts, zeros)
     formula = read_formula(model, counts, start)
-    if isinstance(method, str) and method.lower() == "bayes":
+    if is_bayes(method, bayes_options):
         from popgrowth.inference.bayes.fitting import fit_bayes
 
         return fit_bayes(counts, formula, **bayes_options)
@@ -39,6 +42,13 @@ def fit(
     if bayes_options:
         raise ModelError(f'{next(iter(bayes_options))} is not an option of this method. Did you mean method="bayes"?')
     return fit_design(counts, formula, lay_out(counts, formula.growth, formula.terms), method)
+
+
+def is_bayes(method: str | None, options: Mapping[str, Any]) -> bool:
+    """Whether a Bayesian fit is asked for, by name or by an option that only it has."""
+    if method is None:
+        return any(options.get(name) is not None for name in ("observation", "priors"))
+    return str(method).lower() == "bayes"
 
 
 def fit_design(counts: Counts, formula: Formula, design: Design, method: str | None = None) -> LikelihoodFit:

@@ -12,7 +12,7 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.inference.fit import Fit
-from popgrowth.inference.fitting import checked_counts, fit_design
+from popgrowth.inference.fitting import checked_counts, fit_design, is_bayes
 from popgrowth.inference.scoring import score
 from popgrowth.models.base import VARIANCES
 from popgrowth.models.catalogue import MODELS, growth_model, read_formula
@@ -113,7 +113,7 @@ def compare(
     with "bayes" the ranking is by one-step predictive score instead, and takes `fit`'s options.
     """
     counts = checked_counts(counts, zeros)
-    if method == "bayes":
+    if is_bayes(method, options):
         from popgrowth.inference.bayes.ranking import compare_bayes
 
         return compare_bayes(counts, models, **options)

@@ -14,6 +14,7 @@ from popgrowth.models.terms import Input, Term, input_values
 from popgrowth.models.timing import is_one_step, rows_at, usual_step, values_at, with_gaps_filled
 
 LOG_LIMIT = 300.0  # simulated log abundance stays within this, so that nothing overflows
+_ZERO_STAND_IN = 0.5
 _SURE_CODES = [code for code in MISSING_CODES if code <= -99]  # -1 and -9 are ordinary covariate values
 
 
@@ -26,11 +27,15 @@ def zeros_message(times: Array) -> str:
     )
 
 
-def lay_out(counts: Counts, model: GrowthModel, terms: tuple[Term, ...] = ()) -> Design:
+def lay_out(counts: Counts, model: GrowthModel, terms: tuple[Term, ...] = (), latent: bool = False) -> Design:
+    """`latent` is for a fit that samples true abundance and has its own model of the counts.
+
+    Any model then bridges gaps, survey errors are left to the caller, and a zero's `log_count` only marks its row.
+    """
     surveys = counts.time[counts.surveyed]
-    if 0 in counts.abundance:
+    if 0 in counts.abundance and not latent:
         raise DataError(zeros_message(counts.time[counts.abundance == 0]))
-    log_counts = np.log(counts.abundance[counts.surveyed])
+    log_counts = np.log(np.where(counts.abundance == 0, _ZERO_STAND_IN, counts.abundance)[counts.surveyed])
     if np.abs(log_counts).max() > LOG_LIMIT / 2:
         raise DataError("Counts must lie between 1e-65 and 1e65. Check them, or change their unit.")
     step = usual_step(surveys)
@@ -48,14 +53,16 @@ def lay_out(counts: Counts, model: GrowthModel, terms: tuple[Term, ...] = ()) ->
     rows = np.searchsorted(time, surveys)
     log_count = np.full((len(time), 1), np.nan)
     log_count[rows, 0] = log_counts
-    known = _survey_variance(counts, model, notes)
+    known = None if latent else _survey_variance(counts, model, notes)
     on_grid = None
     if known is not None:
         on_grid = np.zeros_like(log_count)
         on_grid[rows, 0] = known
     design = Design(time, log_count, step, model.stepwise, on_grid, terms, inputs)
     _check_terms(design)
-    return replace(design, notes=tuple(dict.fromkeys([*notes, *_interval_notes(design)])))
+    if latent and model.stepwise:
+        design = replace(design, stepwise=False, removed=~is_one_step(design.intervals, step)[:, None])
+    return replace(design, notes=tuple(dict.fromkeys([*notes, *_interval_notes(design, model)])))
 
 
 def _on_grid(source: Input, counts: Counts, time: Array, step: float, notes: list[str]) -> Array:
@@ -92,6 +99,12 @@ def _survey_variance(counts: Counts, model: GrowthModel, notes: list[str]) -> Ar
     if not model.has_observation_error:
         notes.append(f"{model.name} takes the counts as exact, so the survey standard errors were not used.")
         return None
+    return log_survey_variance(counts, notes)
+
+
+def log_survey_variance(counts: Counts, notes: list[str]) -> Array:
+    """The log-scale variance that each survey's standard error stands for."""
+    assert counts.se is not None
     variance = np.log1p((counts.se / counts.abundance)[counts.surveyed] ** 2)
     lacking = np.isnan(variance)
     if lacking.any():
@@ -122,10 +135,12 @@ def _check_terms(design: Design) -> None:
             )
 
 
-def _interval_notes(design: Design) -> list[str]:
+def _interval_notes(design: Design, model: GrowthModel) -> list[str]:
     surveys = design.time[design.observed[:, 0]]
     lengths = np.diff(surveys)
     usual = is_one_step(lengths, design.step) | (not design.stepwise)
+    if design.removed is not None:
+        usual = np.diff(np.r_[0, np.cumsum(design.removed)][design.observed[:, 0]]) == 0
     causes = {
         f"this model works in steps of {moment(design.step)} and cannot span a gap": ~usual,
         "a covariate or lag has no value there": usual & ~design.scored_intervals(),
@@ -135,6 +150,6 @@ def _interval_notes(design: Design) -> list[str]:
         if left_out.any():
             spans = listed(f"{moment(surveys[i])}-{moment(surveys[i + 1])}" for i in np.flatnonzero(left_out))
             notes.append(f"Left out {counted(left_out.sum(), 'interval')} ({spans}): {cause}.")
-    if design.stepwise and not np.allclose(lengths[usual], design.step):
+    if model.stepwise and not np.allclose(lengths[is_one_step(lengths, design.step)], design.step):
         notes.append(f"Intervals within 10% of {moment(design.step)} were each taken as one step.")
     return notes

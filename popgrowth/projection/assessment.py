@@ -8,7 +8,7 @@ from popgrowth.common.phrases import chance, moment
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary
 from popgrowth.data.counts import Counts
-from popgrowth.errors import PopGrowthError
+from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import checked_counts, fit
 from popgrowth.inference.ranking import Ranking, compare, model_list
@@ -97,7 +97,12 @@ class Outlook(Result):
 def forecast_source(
     counts: Counts, models: Sequence[str] | None, method: str | None, **fit_options: Any
 ) -> Counts | Fit | Ranking:
-    """What to project: the default forecast, the one model named, or those named by their weights."""
+    """What to project: the default forecast, the one model named, or those named by their weights.
+
+    Counts with zeros get a count model, unless a method is named.
+    """
+    if method is None and 0 in counts.abundance:
+        method = "bayes"
     if not models and method is None and not fit_options.keys() - {"seed"}:
         return counts
     names = model_list(models or ["egss"])
@@ -107,7 +112,7 @@ def forecast_source(
 
 
 def assess(
-    counts: Counts,
+    counts: Counts | Fit,
     threshold: Level | None = None,
     horizon: float = 30,
     models: Sequence[str] | None = None,
@@ -123,9 +128,17 @@ def assess(
 
     With no `models`, the risk is that of the default forecast and all eight models are ranked. With
     some, the risk is theirs, by weight. `fit_options` go to `fit`, and other options to `project`.
+    Whole-number counts with zeros get a Bayesian count model. A fit, as from `fit_sites`, may stand for the counts.
     """
-    counts, seed = checked_counts(counts), as_integer(seed)
-    source = forecast_source(counts, models, method, seed=seed, **(fit_options or {}))
+    seed, fit_options, is_fitted = as_integer(seed), fit_options or {}, isinstance(counts, Fit)
+    source: Counts | Fit | Ranking
+    if isinstance(counts, Fit):
+        if models or method or fit_options:
+            raise ModelError("A fit has its model and method already. Leave them out, or give its counts.")
+        source, counts = counts, counts.counts
+    else:
+        counts = checked_counts(counts)
+        source = forecast_source(counts, models, method, seed=seed, **fit_options)
     projection = project(source, horizon, replicates, seed, **options)
     risk = projection.risk(threshold)
     notes = list(risk.notes)
@@ -142,10 +155,17 @@ def assess(
         ranking = attempt("ranking", lambda: compare(counts))
     best = source if isinstance(source, Fit) else ranking.best if ranking else fit(counts)
     trend_fit = best
-    if best.growth.name != "egss" or best.formula.terms:  # only egss allows for both kinds of noise
-        trend_fit = attempt("trend", lambda: fit(counts)) or best
+    if (best.growth.name != "egss" or best.formula.terms) and not is_fitted:  # only egss allows for both kinds of noise
+        alike = {name: value for name, value in fit_options.items() if name not in ("start", "priors")}
+        alike = alike | {"method": "bayes", "seed": seed} if best.method == "bayes" else {}
+        trend_fit = attempt("trend", lambda: fit(counts, **alike)) or best
+        notes += [f"Trend: {note}" for note in trend_fit.sampler_notes() if trend_fit is not best]
+    has_zeros = 0 in counts.abundance
+    if has_zeros:
+        notes.append("Year-by-year monitoring and the hindcast are left out, since they cannot use zeros.")
     surveys = int(counts.surveyed.sum())
     checkable = surveys >= _COUNTS_FOR_HINDCAST and not isinstance(source, Ranking) and best.method != "bayes"
+    monitored = not (has_zeros or is_fitted)
     return Assessment(
         counts,
         trend_fit,
@@ -153,12 +173,14 @@ def assess(
         risk,
         ranking,
         best,
-        attempt("monitoring", lambda: monitor(counts, risk.threshold, horizon, seed=seed)),
+        attempt("monitoring", lambda: monitor(counts, risk.threshold, horizon, seed=seed)) if monitored else None,
         attempt(
             "partition",
             lambda: partition(source, horizon, _PARTITION_REPLICATES, seed, scale="log", **options),
         ),
-        attempt("hindcast", lambda: hindcast(counts, best.model if models else None, seed=seed)) if checkable else None,
+        attempt("hindcast", lambda: hindcast(counts, best.model if models or is_fitted else None, seed=seed))
+        if checkable
+        else None,
         None
         if generation_time is None
         else projection.red_list(generation_time, None if risk.chosen.origin else risk.threshold),

@@ -8,7 +8,7 @@ from popgrowth.cli.options import SeedOption
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
 from popgrowth.inference.density_test import density_dependence_test
-from popgrowth.inference.fit_set import fit_set
+from popgrowth.inference.fit_set import FitSet, fit_set
 
 
 def command(
@@ -23,7 +23,9 @@ def command(
 ) -> None:
     """Fit growth models and rank them. Without --model, all eight."""
     out.check(source.file)
-    counts = source.read()
-    fits = fit_set(counts, fitting.model or None, fitting.method, seed=seed, **fitting.options())
-    tests = [density_dependence_test(counts, model, seed=seed) for model in test or []]
+    if sites := fitting.sites(source, seed):
+        fits = FitSet(sites.counts, [sites], None)
+    else:
+        fits = fit_set(source.read(), fitting.model or None, fitting.method, seed=seed, **fitting.options())
+    tests = [density_dependence_test(fits.counts, model, seed=seed) for model in test or []]
     out.show(replace(fits, tests=tests), source.file)

@@ -1,6 +1,6 @@
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,16 +26,16 @@ def command(
     if out.output is None and out.format in (None, "html"):
         out = replace(out, output=Path(f"{source.file.stem}-report.html"))
     out.check(source.file)
+    sites = fitting.sites(source, seed)
+    choices: dict[str, Any] = {"models": fitting.model, "method": fitting.method, "fit_options": fitting.options()}
     assessment = assess(
-        source.read(),
+        sites or source.read(),
         threshold,
         horizon,
-        fitting.model,
-        method=fitting.method,
         replicates=replicates,
         seed=seed,
         generation_time=generation_time,
-        fit_options=fitting.options(),
+        **({} if sites else choices),
         **future.options(),
     )
     out.show(assessment, source.file)

@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """The risk of falling to a threshold. Without --model, from the default forecast."""
     out.check(source.file)
-    counts = source.read()
-    basis = forecast_source(counts, fitting.model, fitting.method, seed=seed, **fitting.options())
+    sites = fitting.sites(source, seed)
+    counts = sites.counts if sites else source.read()
+    basis = sites or forecast_source(counts, fitting.model, fitting.method, seed=seed, **fitting.options())
     projection = project(basis, horizon, replicates, seed, source_list(sources), **future.options())
     out.show(Outlook(counts, projection, projection.risk(threshold), target), source.file)

@@ -1,0 +1,1 @@
+"""Bayesian fits. PyMC, PyTensor, nutpie and ArviZ are imported only here, and only once a model is built."""

@@ -1,0 +1,139 @@
+"""Several sites of one region in one density. Counts, errors and anchors are (sites, rows)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from popgrowth.common.arrays import Array
+from popgrowth.inference.bayes.joint import PATH, SCORES, Data, Joint
+from popgrowth.inference.bayes.priors import START_SD
+from popgrowth.models.base import Params
+
+SITE_PATHS, SITE_TRENDS = "site log abundance", "site trend departure"
+
+
+@dataclass(frozen=True, eq=False)
+class SiteJoint(Joint):
+    """`PATH` is the log of the sites' total. States named "total x" are the parameter x of that total."""
+
+    names: tuple[str, ...]
+
+    @property
+    def _path_anchor(self) -> Array:
+        return special.logsumexp(self.anchor, axis=0)
+
+    def guided_by(self, draws: Mapping[str, Array]) -> Self:
+        return replace(self, anchor=np.median(draws[SITE_PATHS], axis=0))
+
+    def labels(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
+        dims, coords = super().labels()
+        dims |= {"count": ["site", "time"], SITE_PATHS: ["site", "time"], SITE_TRENDS: ["site"]}
+        return dims, coords | {"site": list(self.names)}
+
+
+class SharedState(SiteJoint):
+    """ln N[site, t] = ln total[t] + ln share[site]. A site departs from that year by year, by the error tau2."""
+
+    @property
+    def vectors(self) -> dict[str, int]:
+        return super().vectors | {"offset scores": len(self.names) - 1}
+
+    @cached_property
+    def data(self) -> dict[str, Array]:
+        data, rough = super().data, self.anchor.mean(axis=1)
+        best_known = np.argmax(np.nansum(np.sqrt(self.counts), axis=1))  # the others' offsets are measured from it
+        others = np.delete(np.eye(len(rough)), best_known, axis=1)
+        return data | {"rough offset": rough - rough.max(), "others": others, "unseen": 1.0 - data["seen"].max(axis=0)}
+
+    def equations(self, values: Params, data: Data, xp: Any) -> tuple[dict[str, Any], Any]:
+        params = self.parameters(values, data, xp)
+        tau2 = params.get("tau2", 0.0)
+        offset = data["rough offset"] + (data["others"] * (START_SD * values["offset scores"])).sum(axis=1)
+        log_share = (offset - xp.log(xp.exp(offset).sum()))[:, None]
+        each = data["seen"] / (data["target error"] + tau2)
+        precision = each.sum(axis=0)
+        target = (each * (data["target"] - log_share)).sum(axis=0) / (precision + data["unseen"])
+        total, log_weight = self._guided_path(params, target, precision, values[SCORES], data, xp)
+        sites = total + log_share
+        states = {PATH: total, SITE_PATHS: sites, "total tau2": tau2 * xp.exp(2 * log_share).sum()}
+        return states, log_weight.sum() + self._log_likelihood(sites, tau2, data, xp).sum()
+
+
+class SharedTrend(SiteJoint):
+    """Each site has its own start and walk, with a trend of N(mu, trend sd^2) and the process variance sigma2.
+
+    The share `site synchrony` of that variance is good and bad years common to all. Without them, many sites
+    would pass for many independent runs of years, and the region's trend would look far too sure.
+    """
+
+    @property
+    def vectors(self) -> dict[str, int]:
+        return {SCORES: self.counts.size, "year scores": len(self.time), "trend scores": len(self.names)}
+
+    @cached_property
+    def data(self) -> dict[str, Array]:
+        data = super().data
+        seen, linked = data["seen"], ~data["restart"]
+        before = {name: np.roll(data[name], 1, axis=1) for name in ("seen", "target", "target error")}
+        spanned = (np.cumsum(seen, axis=1) > seen) & (np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] > 0) & linked
+        return data | {
+            "start mean": self.anchor,
+            "paired": seen * before["seen"] * linked,
+            "change": data["target"] - before["target"],
+            "change error": data["target error"] + before["target error"],
+            "spanned": 1.0 * spanned,
+            "span": spanned @ data["interval"],
+            "rise": (spanned * (self.anchor - np.roll(self.anchor, 1, axis=1))).sum(axis=1),
+            "mean error": (seen * data["target error"]).sum(axis=1) / np.maximum(seen.sum(axis=1), 1),
+            "every site": np.ones((len(self.names), 1)),
+        }
+
+    def equations(self, values: Params, data: Data, xp: Any) -> tuple[dict[str, Any], Any]:
+        params, synchrony = self.parameters(values, data, xp), values["site synchrony"]
+        tau2, restart, span = params.get("tau2", 0.0), data["restart"], data["span"]
+        drift, variance = (
+            self.advance(0.0, params, data, xp),
+            self.growth.process_variance(params, data["interval"], xp),
+        )
+        own = (1 - synchrony) * variance
+
+        each = data["paired"] / (own + data["change error"] + 2 * tau2)
+        pull = (each * (data["change"] - drift)).sum(axis=0)
+        years, year_weight = _guided(xp.sqrt(synchrony * variance), each.sum(axis=0), pull, values["year scores"], xp)
+        common = drift + years
+
+        doubt = (1 - synchrony) * params["sigma2"] * span + data["mean error"] + tau2
+        pull = span * (data["rise"] - (data["spanned"] * common).sum(axis=1)) / doubt
+        trends, trend_weight = _guided(values["trend sd"], span**2 / doubt, pull, values["trend scores"], xp)
+
+        arrays = (
+            xp.where(restart, 0.0, data["every site"]),
+            xp.where(restart, data["start mean"], common + trends[:, None] * data["interval"]),
+            xp.where(restart, START_SD**2, own) * data["every site"],
+            data["target"],
+            data["seen"] / (data["target error"] + tau2),
+        )
+        flat, log_weight = xp.path(*(array.reshape((self.counts.size,)) for array in arrays), values[SCORES])
+        sites = flat.reshape(self.counts.shape)
+        total = xp.log(xp.exp(sites).sum(axis=0))
+        share = xp.exp(sites[:, -1] - total[-1])
+        states = {
+            PATH: total,
+            SITE_PATHS: sites,
+            SITE_TRENDS: trends,
+            "total mu": params["mu"] + (share * trends).sum(),
+            "total sigma2": params["sigma2"] * (synchrony + (1 - synchrony) * (share**2).sum()),
+            "total tau2": tau2 * (share**2).sum(),
+        }
+        return states, year_weight + trend_weight + log_weight.sum() + self._log_likelihood(sites, tau2, data, xp).sum()
+
+
+def _guided(sd: Any, precision: Any, pull: Any, scores: Any, xp: Any) -> tuple[Any, Any]:
+    """Independent N(0, sd^2) effects from scores, and their log weight: `paths.path` with no persistence."""
+    left = 1 / (1 + sd**2 * precision)
+    noise = sd * left * pull + xp.sqrt(left) * scores
+    return sd * noise, 0.5 * (xp.log(left) + scores**2 - noise**2).sum()

@@ -1,0 +1,142 @@
+"""`fit_sites`: several sites or surveys of one region in one hierarchical fit."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.checks import one_of
+from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.data.counts import Counts
+from popgrowth.data.read_series import SeriesTable, read_series
+from popgrowth.errors import DataError, ModelError
+from popgrowth.inference.bayes.distributions import default
+from popgrowth.inference.bayes.fitting import checked_design, checked_settings
+from popgrowth.inference.bayes.joint import rough_log_abundance
+from popgrowth.inference.bayes.observation import choose_observation
+from popgrowth.inference.bayes.priors import default_priors, typical_change, with_given
+from popgrowth.inference.bayes.sampling import Settings, sample_well
+from popgrowth.inference.bayes.site_joints import SharedState, SharedTrend, SiteJoint
+from popgrowth.inference.bayes.sites_fit import SitesFit
+from popgrowth.models.catalogue import Formula, read_formula
+
+MAX_CELLS = 5000  # sites times rows
+_JOINTS: dict[str, type[SiteJoint]] = {"trend": SharedTrend, "state": SharedState}
+
+
+def fit_sites(
+    sites: Any,
+    model: str = "egss",
+    shared: str = "trend",
+    *,
+    observation: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+    **options: Any,
+) -> SitesFit:
+    """One Bayesian fit to several sites: a dict of Counts by name, or a file or DataFrame of many series.
+
+    With `shared="trend"` each site has its own path, and its trend departs from a common one. With "state" all
+    are surveys of one path, each seeing a fixed share of it. The result is a `Fit` of the sites' total, which
+    `project` takes; `.sites` describes each site. Other keywords are the sampler's, or say how to read the table
+    (`by`, `time`, `abundance`, ...).
+    """
+    one_of("choice for shared", shared, _JOINTS)
+    settings = checked_settings({item.name: options.pop(item.name, None) for item in fields(Settings)})
+    each, seed = _each_site(sites, options), as_integer(seed)
+    region = _region(each)
+    formula = read_formula(model, region)
+    joint = site_joint(each, region, formula, shared, observation, priors)
+    return SitesFit.of(region, formula, sample_well(joint, settings, Streams(seed), f"{len(each)} sites"), seed)
+
+
+def site_joint(
+    each: Mapping[str, Counts], region: Counts, formula: Formula, shared: str, observation: str | None, given: Any
+) -> SiteJoint:
+    growth, design = formula.growth, checked_design(region, formula)
+    if shared == "trend" and not {"mu", "sigma2"} <= set(growth.parameters):
+        raise ModelError(f'Sites can share a trend under egss or egpn. For {growth.name}, use shared="state".')
+    if design.uses_abundance:
+        raise ModelError('Terms in N need a count of the whole region. Use ricker or gompertz with shared="state".')
+    if len(each) * len(design.time) > MAX_CELLS:
+        raise DataError(
+            f"{len(each):,} sites at {len(design.time):,} times are more than the {MAX_CELLS:,} abundances that one "
+            "fit takes. Pool small sites, or give years in place of dates."
+        )
+    counts, known = np.full((len(each), len(design.time)), np.nan), np.zeros((len(each), len(design.time)))
+    rows = [np.searchsorted(design.time, site.time[site.surveyed]) for site in each.values()]
+    for index, site in enumerate(each.values()):
+        counts[index, rows[index]] = site.abundance[site.surveyed]
+    kind, reason = choose_observation(observation, growth, np.broadcast_to(design.time, counts.shape), counts)
+    if shared == "state" and kind.name == "exact":
+        raise ModelError('Surveys of one state cannot all be exact. Use egss, or observation="lognormal".')
+    notes = [reason] if reason else []
+    for index, site in enumerate(each.values()):
+        known[index, rows[index]] = kind.known_error(site, notes)
+    if shared == "state" and not kind.has_tau2:
+        notes.append("Poisson counts let no site depart from the shared state, so the limits may be too narrow.")
+    if (~np.isnan(counts)).sum(axis=1).max() < 2:
+        raise DataError("No site was counted twice, so change cannot be told from differences between sites.")
+    change = typical_change(design.time, counts, design.step, kind)
+    anchor = np.array([rough_log_abundance(site, kind, change) for site in counts])
+    total = np.log(np.exp(anchor).sum(axis=0))
+    design = design.with_counts(np.where(design.observed, total[:, None], np.nan))
+    design = replace(design, notes=tuple(dict.fromkeys([*notes, *design.notes])))
+    defaults = default_priors(growth, design, kind, change, total[design.first_row])
+    if shared == "trend":
+        del defaults["n0"]
+        defaults["site synchrony"] = default("beta", 1.5, 1.5)
+        defaults["trend sd"] = default("halfnormal", change / design.step / 2)
+    priors = with_given(defaults, given, growth, design, kind, change)
+    arrays = (values[:, design.first_row :] for values in (counts, known, anchor))
+    return _JOINTS[shared](growth, design, kind, priors, *arrays, names=tuple(each))  # type: ignore[misc]
+
+
+def _each_site(sites: Any, reading: dict[str, Any]) -> dict[str, Counts]:
+    if isinstance(sites, Mapping):
+        if reading:
+            raise ModelError(f"{next(iter(reading))} is no option for a dict of Counts.")
+        if not all(isinstance(site, Counts) for site in sites.values()):
+            raise DataError("Give a dict of Counts by site, a DataFrame or a file.")
+        each = {str(name): site for name, site in sites.items()}
+    else:
+        for name in reading:
+            one_of("option", name, ["by", "time", "abundance", *(read_series.__kwdefaults__ or ())])
+        each = _from_table(sites if isinstance(sites, SeriesTable) else read_series(sites, **reading))
+    if len(each) < 2:
+        raise DataError("There must be two or more sites. For one series, use fit.")
+    return each
+
+
+def _from_table(table: SeriesTable) -> dict[str, Counts]:
+    each = {}
+    for name, rows in table.frame.groupby("series", sort=False):
+        try:
+            if name in table.problems:
+                raise DataError(table.problems[name])
+            covariates = rows.drop(columns=["series", "time", "abundance", "se"], errors="ignore")
+            each[str(name)] = Counts(
+                rows["time"], rows["abundance"], covariates, rows.get("se"), notes=table.notes, reading=table.reading
+            )
+        except DataError as error:
+            raise DataError(f"Site {name}: {error}") from None
+    return each
+
+
+def _region(each: Mapping[str, Counts]) -> Counts:
+    """The sum of what was counted at each time, with the covariates on which all sites agree."""
+    total = (
+        pd.concat([pd.Series(site.abundance, site.time) for site in each.values()]).groupby(level=0).sum(min_count=1)
+    )
+    by_time = pd.concat([site.covariates.set_axis(site.time) for site in each.values()]).groupby(level=0)
+    regional = [name for name, most in by_time.nunique().max().items() if most <= 1]
+    return Counts(
+        total.index,
+        total,
+        by_time.first()[regional] if regional else None,
+        name=f"total of {len(each)} sites",
+        notes=list(dict.fromkeys(note for site in each.values() for note in site.notes)),
+        reading=list(dict.fromkeys(line for site in each.values() for line in site.reading)),
+    )

@@ -1,0 +1,129 @@
+"""A hierarchical fit of several sites, seen as a fit of their total."""
+
+from dataclasses import dataclass, replace
+from typing import Self, cast
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.checks import confidence_level
+from popgrowth.common.phrases import counted
+from popgrowth.common.results import Summary, Table
+from popgrowth.data.counts import Counts
+from popgrowth.inference.bayes.bayes_fit import BayesFit, in_order, medians
+from popgrowth.inference.bayes.joint import PATH, Joint
+from popgrowth.inference.bayes.sampling import Run
+from popgrowth.inference.bayes.site_joints import SITE_PATHS, SITE_TRENDS, SiteJoint
+from popgrowth.inference.residual_checks import autocorrelation
+from popgrowth.models.base import covariate_effect
+from popgrowth.models.catalogue import Formula
+
+_TAILS = [0.5, 0.025, 0.975]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SitesFit(BayesFit):
+    """`params`, `states()` and `counts` are those of the total. The priors are those of a typical site."""
+
+    @classmethod
+    def of(cls, counts: Counts, formula: Formula, run: Run, seed: int) -> Self:
+        joint = run.joint
+        of_total = {name: run.states[f"total {name}"] for name in run.params if f"total {name}" in run.states}
+        posterior = in_order(formula, {**run.params, **of_total, "n0": np.exp(run.states[PATH][:, 0])})
+        point = medians(run, posterior) | {name: float(np.median(draws)) for name, draws in of_total.items()}
+        expected, missed = np.exp(np.median(run.states[SITE_PATHS], axis=0)), np.isnan(joint.counts)
+        filled = np.where(missed, expected, joint.counts).sum(axis=0)
+        filled = np.where(missed.all(axis=0), np.nan, filled.round() if joint.observation.is_count else filled)
+        known = (joint.known_error * (expected / expected.sum(axis=0)) ** 2).sum(axis=0)
+        anchor = np.median(run.states[PATH], axis=0)
+        series = Joint(joint.growth, joint.design, joint.observation, joint.priors, filled, known, anchor)
+        notes = list(counts.notes)
+        if gaps := int(missed[:, ~missed.all(axis=0)].sum()):
+            notes.append(
+                f"The totals shown as counts use the model's estimate for {counted(gaps, 'site survey')} not made. "
+                "The fit itself uses only the real counts."
+            )
+        totals = pd.Series(filled, joint.time).reindex(counts.time).fillna(pd.Series(counts.abundance, counts.time))
+        counts = Counts(counts.time, totals, counts.covariates, name=counts.name, notes=notes, reading=counts.reading)
+        return cls(counts, formula, joint.design, "bayes", point, run, seed, series, posterior)
+
+    @property
+    def shared(self) -> str:
+        return "trend" if SITE_TRENDS in self.run.states else "state"
+
+    @property
+    def state_is_uncertain(self) -> bool:
+        return True
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """By site: its surveys, its share of today's total and, under a shared trend, its own yearly percent change."""
+        run = self.run
+        draws = {"share": np.exp(run.states[SITE_PATHS][:, :, -1] - run.states[PATH][:, -1:])}
+        if self.shared == "trend":
+            typical = run.params["mu"] + covariate_effect(run.params, self.design, self.design.term_means)
+            draws["percent_change"] = 100 * np.expm1(typical[:, None] + run.states[SITE_TRENDS])
+        columns = {
+            f"{name}{end}": values
+            for name in draws
+            for end, values in zip(("", "_lower", "_upper"), np.quantile(draws[name], _TAILS, axis=0), strict=True)
+        }
+        surveys = (~np.isnan(run.joint.counts)).sum(axis=1)
+        return pd.DataFrame({"surveys": surveys, **columns}, pd.Index(self._names, name="site"))
+
+    def site_states(self, level: float = 0.95) -> pd.DataFrame:
+        """By site and time: count, abundance, lower, upper."""
+        level, joint = confidence_level(level), self.run.joint
+        limits = np.exp(np.quantile(self.run.states[SITE_PATHS], [0.5, (1 - level) / 2, (1 + level) / 2], axis=0))
+        columns = zip(("count", "abundance", "lower", "upper"), (joint.counts, *limits), strict=True)
+        index = pd.MultiIndex.from_product([self._names, joint.time], names=["site", "time"])
+        return pd.DataFrame({name: values.ravel() for name, values in columns}, index)
+
+    def projection_notes(self, label: str | None = None) -> list[str]:
+        held = "The total is projected with each site at today's share; a site can be lost while the total persists."
+        return [*super().projection_notes(label), held]
+
+    def summary(self) -> Summary:
+        usual, run = super().summary(), self.run
+        between = {name: run.values[name] for name in ("trend sd", "site synchrony") if name in run.values}
+        typical = {name: np.quantile(draws, _TAILS) for name, draws in {**run.params, **between}.items()}
+        table = pd.DataFrame(typical, ["estimate", "lower", "upper"]).T.rename_axis("parameter")
+        design = (
+            f"The {len(self._names)} sites were fitted together, "
+            + (
+                "each with its own path, about a shared trend and with shared good and bad years. "
+                if self.shared == "trend"
+                else "as surveys of one shared path, each seeing a fixed share of it. "
+            )
+            + "The trend and estimates are those of their total."
+        )
+        tables = {
+            "sites": Table(self.sites, "Each site, with 95% limits", chances=["share", "share_lower", "share_upper"]),
+            "typical_site": Table(table, "Estimates for a typical site, to which the priors apply"),
+            "site_states": Table(self.site_states(), "Estimated true abundance at each site", detail=True),
+        }
+        return replace(
+            usual,
+            title=f"{usual.title}: {len(self._names)} sites with a shared {self.shared}",
+            statements=[design, *usual.statements],
+            values={**usual.values, "shared": self.shared},
+            tables={**usual.tables, **tables},
+            methods=f"{design} {usual.methods}",
+        )
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return cast(SiteJoint, self.run.joint).names
+
+    def _misfit_notes(self) -> list[str]:
+        """Under a shared state, a site's departures should not last from one survey to the next."""
+        if self.shared == "trend":
+            return []
+        states, half = self.site_states(), 0.5 * self.series.observation.is_count
+        departures = np.log((states["count"] + half) / (states["abundance"] + half)).dropna()
+        correlation, p = autocorrelation(departures.to_numpy())
+        note = (
+            f"Sites stay above or below their share for years on end (r = {correlation:.2f}), so they do not follow "
+            'one state and the limits may be too narrow. Use shared="trend".'
+        )
+        return [note] if correlation > 0 and p < 0.01 else []
