@@ -10,10 +10,10 @@ from popgrowth.app.guards import MAX_UPLOAD_BYTES
 AUTOMATIC = {"": "(find it)"}
 OWN_FILE = "own"
 MODELS = {
-    "egss": "egss: trend, both kinds of noise",
+    "egss": "egss: trend, imperfect counts",
     "egpn": "egpn: trend, exact counts",
     "egoe": "egoe: trend, survey error only",
-    "ouss": "ouss: equilibrium, both kinds of noise",
+    "ouss": "ouss: equilibrium",
     "ricker": "ricker",
     "gompertz": "gompertz",
     "theta_logistic": "theta_logistic",
@@ -86,7 +86,7 @@ def layout() -> ui.Tag:
     )
 
 
-def results(statements: list[str], notes: tuple[str, ...]) -> ui.TagList:
+def results(statements: list[str], notes: tuple[str, ...], open_tab: str | None) -> ui.TagList:
     def tab(title: str, name: str) -> Any:
         figure, tables = ui.output_plot(f"{name}_figure"), ui.output_ui(f"{name}_tables", class_="result")
         return ui.nav_panel(title, figure, tables)
@@ -106,5 +106,6 @@ def results(statements: list[str], notes: tuple[str, ...]) -> ui.TagList:
             tab("Fits", "fits"),
             tab("Monitoring", "monitoring"),
             id="tab",
+            selected=open_tab,
         ),
     )

@@ -105,7 +105,9 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
 
     @render.ui
     def results() -> ui.TagList:
-        return page.results(assessment().summary().statements, assessment().notes)
+        with reactive.isolate():
+            open_tab = input.tab() if input.tab.is_set() else None
+        return page.results(assessment().summary().statements, assessment().notes, open_tab)
 
     _show(output, "forecast", assessment, lambda: [assessment().projection, assessment().counts])
     _show(output, "risk", lambda: assessment().risk, lambda: [assessment().risk])
@@ -140,7 +142,7 @@ def _show(output: Outputs, name: str, drawn: Callable[[], Any], listed: Callable
     @output(id=f"{name}_figure")
     @render.plot(alt=f"Figure: {name}")
     def figure() -> Figure:
-        canvas = Figure(layout="constrained")
+        canvas = Figure(layout="tight")
         pg.plot(req(drawn()), canvas.add_subplot())
         return canvas
 

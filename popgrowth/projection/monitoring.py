@@ -93,7 +93,8 @@ def monitor(
 ) -> Monitoring:
     """Refit `egss` or `egpn` to the counts up to each year from `start`, and track the risk.
 
-    The threshold and horizon stay fixed. `start` defaults to the tenth count.
+    The threshold and horizon stay fixed. `start` defaults to the tenth count, or in a short series to
+    as early as the sixth.
     """
     counts, horizon, seed = (
         checked_counts(counts, zeros),
@@ -105,7 +106,8 @@ def monitor(
     whole = fit(counts, model)
     design, chosen = whole.design, threshold_from(threshold, counts.last_count, "the last count")
     surveys = np.flatnonzero(design.observed[:, 0])
-    first = design.time[surveys[:SHORT_SERIES][-1]] if start is None else number("start", start)
+    counts_at_first = int(np.clip(len(surveys) - 3, 6, SHORT_SERIES))
+    first = design.time[surveys[:counts_at_first][-1]] if start is None else number("start", start)
     ends = surveys[design.time[surveys] >= first]
     if not 0 < len(ends) <= MAX_YEARS:
         raise ModelError(

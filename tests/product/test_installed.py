@@ -28,7 +28,9 @@ def test_the_report_runs_once_installed(origin, tmp_path, public_data):
 
     def run(*arguments):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-        return subprocess.run([sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True, check=True).stdout
+        return subprocess.run(
+            [sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
+        ).stdout
 
     grizzly = run("-c", "import popgrowth as pg; print(pg.datasets.path('grizzly'))").strip()
     assert Path(grizzly).is_relative_to(tmp_path / "site") and Path(grizzly).is_file()
