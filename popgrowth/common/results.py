@@ -38,6 +38,8 @@ class Table:
     def _cell(self, column: str, value: Any) -> str:
         if value is None or value is pd.NA:
             return "-"
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
         if not isinstance(value, float | np.floating):
             return str(value)
         if column in self.chances:

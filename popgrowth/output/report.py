@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,11 @@ import pandas as pd
 
 from popgrowth.common.results import Result, Table, input_files, walk
 from popgrowth.common.version import __version__
+from popgrowth.data.counts import Counts
+from popgrowth.data.leks import Leks
 from popgrowth.errors import ModelError
+from popgrowth.inference.fit import Fit
+from popgrowth.inference.ranking import Ranking
 from popgrowth.output.figures.canvas import svg_figures
 from popgrowth.output.files import check_destination, write_whole
 
@@ -64,7 +69,7 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
         answer=head.statements,
         doubts=doubts,
         sections=[s for s in sections if s["statements"] or s["figures"] or s["tables"] or s["notes"]],
-        methods=_distinct(summary.methods for _, summary in parts),
+        methods=_methods(parts),
         reading=_distinct(line for _, summary in parts for line in summary.reading),
         record=record,
     )
@@ -80,6 +85,17 @@ def _table(table: Table, as_part: bool) -> Mapping[str, Any]:
         "rows": cells.head(MAX_TABLE_ROWS).to_numpy().tolist(),
         "more": max(0, len(cells) - MAX_TABLE_ROWS),
     }
+
+
+def _methods(parts: list[tuple[Result, Summary]]) -> list[str]:
+    """Each sentence once, in the order that the work is done: data, fits, their ranking, then the rest."""
+
+    def stage(part: tuple[Result, Summary]) -> int:
+        return [isinstance(part[0], kind) for kind in (Counts | Leks, Fit, Ranking, Result)].index(True)
+
+    paragraphs = [summary.methods for _, summary in sorted(parts, key=stage)]
+    sentences = _distinct(sentence for text in paragraphs for sentence in re.split(r"(?<=[a-z)]{2}\.) (?=[A-Z])", text))
+    return [*sentences, f"The analysis used popgrowth {__version__}."] if sentences else []
 
 
 def _distinct(items: Iterable[Any]) -> list[str]:

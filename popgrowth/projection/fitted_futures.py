@@ -178,12 +178,13 @@ class FittedFutures(Simulator):
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         options, sentences = self.options, []
         if "model" in sources:
+            weights, few = self.details()["models"], len(self.fits) < 3
             shares = [
-                f"{fit.model} ({chance(w / sum(self.weights))})" for fit, w in zip(self.fits, self.weights, strict=True)
+                f"{fit.model} ({(fit.growth.title + '; ') * few}{chance(weights[fit.model])})" for fit in self.fits
             ]
             sentences.append(f"Each future follows one of the models {listed(shares, 8, 'or')}.")
         else:
-            sentences.append(f"The futures follow the model {self.history.model}.")
+            sentences.append(f"The futures follow the model {self.history.model} ({self.history.growth.title}).")
         settings = {
             f"start from {figure(options.abundance or 0, 6)}": options.abundance,
             f"gain {options.releases:g} a year by releases": options.releases,

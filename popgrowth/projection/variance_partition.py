@@ -19,6 +19,7 @@ from popgrowth.projection.simulator import SOURCES
 
 _GROUPS = 50  # left out in turn, for the jackknife's Monte Carlo errors
 _MAX_REPLICATES = 2_000_000
+_LOG_RANGE = 1e6
 _ADVICE = {
     "process": "More study cannot remove that part",
     "parameters": "More years of counts would narrow that part",
@@ -48,6 +49,8 @@ class Partition(Result):
     def headline(self) -> str:
         top = self.table["share"].idxmax()
         share = self.table.loc[top, "share"]
+        if not self.table.loc[top, "share_error"] < 0.1:
+            return f"A few extreme futures hide which source of doubt about abundance in {self.end} is the largest."
         amount = "nearly all" if share > 0.95 else f"about {5 * round(20 * share)}%"
         return (
             f"The largest source of doubt about abundance in {self.end} is {SOURCES[top]}, "
@@ -100,9 +103,8 @@ def partition(
         [np.concatenate([block[-1].copy() for block in replace(plan, sources=on).blocks()]) for on in subsets]
     )
     if scale == "log":
-        vanished = finals.min() < 1e-100
-        notes += ["Some futures end at 0, so the log is that of abundance + 1."] * bool(vanished)
-        finals = np.log(finals + vanished)
+        finals, log_notes = _bounded_logs(finals)
+        notes += log_notes
     variances = dict(zip(subsets, _jackknife_variances(finals), strict=True))
     total = variances[sources]
     if total[0] <= 1e-24 * np.abs(finals[-1]).max() ** 2:
@@ -128,6 +130,18 @@ def partition(
         plan.seed,
         tuple(dict.fromkeys(notes)),
     )
+
+
+def _bounded_logs(finals: Array) -> tuple[Array, list[str]]:
+    """Rows run from no sources on to all. One future that crashes to 1e-100 must not outweigh all the others."""
+    empties = bool((finals == 0).any())
+    logs = np.log(finals + empties)
+    centre = np.median(logs[-1])
+    bounded = logs.clip(centre - np.log(_LOG_RANGE), centre + np.log(_LOG_RANGE))
+    notes = ["Some futures end at 0, so the log is that of abundance + 1."] * empties
+    if (beyond := np.mean(bounded[-1] != logs[-1])) >= 0.01:
+        notes.append(f"{beyond:.0%} of futures end over a millionfold from the median, and count as just that far.")
+    return bounded, notes
 
 
 def _jackknife_variances(finals: Array) -> Array:

@@ -141,6 +141,12 @@ def test_partition_errors_are_the_spread_between_seeds():
     )
 
 
+def test_rare_crashes_do_not_decide_the_log_partition():
+    ranking = pg.compare(pg.datasets.load("pronghorn_wild"), ["egpn + log(precip)", "ricker + log(precip)"])
+    alone, mixed = (pg.partition(source, seed=1, scale="log") for source in (ranking.best, ranking))
+    assert mixed.table["share"][:3].to_list() == approx(alone.table["share"].to_list(), abs=0.04)
+
+
 def test_a_variance_ruled_by_a_few_futures_is_flagged():
     result = pg.partition(WOLF, 50, 2000, seed=1)
     assert result.table.index.to_list() == ["process", "parameters", "state", "model"]
