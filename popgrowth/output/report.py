@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from popgrowth.common.results import Result, Table, input_files, walk
+from popgrowth.common.results import Result, Summary, Table, input_files, walk
 from popgrowth.common.version import __version__
 from popgrowth.data.counts import Counts
 from popgrowth.data.leks import Leks

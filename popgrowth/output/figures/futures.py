@@ -15,7 +15,7 @@ from popgrowth.output.figures.canvas import (
     year_axis,
 )
 from popgrowth.output.figures.counts import abundance_axis, draw_counts, draw_states
-from popgrowth.projection.assessment import Assessment
+from popgrowth.projection.assessment import Assessment, Outlook
 from popgrowth.projection.hindcast import Hindcast
 from popgrowth.projection.monitoring import Monitoring
 from popgrowth.projection.projection import Projection
@@ -55,10 +55,13 @@ def draw_fan(projection: Projection, ax: Axes, threshold: float | None = None) -
 
 
 @figure(Assessment, "forecast")
-def forecast(assessment: Assessment, ax: Axes) -> str:
-    return draw_fan(assessment.projection, ax, assessment.risk.threshold)
+@figure(Outlook, "forecast")
+def forecast(result: Assessment | Outlook, ax: Axes) -> str:
+    return draw_fan(result.projection, ax, result.risk.threshold)
 
 
+# In a report on counts, the figure above has already shown it.
+@figure(Projection, "fan", when=lambda projection: projection.run.simulator.history is None)
 @figure(Projection, "fan", in_parts=False)
 def fan(projection: Projection, ax: Axes) -> str:
     return draw_fan(projection, ax)
