@@ -15,7 +15,7 @@ from popgrowth.models.design import Design
 from popgrowth.models.series import simulate_counts
 
 MAX_REPLICATES = 1_000_000
-_NUMBERS_AT_ONCE = 1_000_000
+_NUMBERS_AT_ONCE = 4_000_000
 
 
 def checked_replicates(replicates: Any, at_least: int = 1) -> int:

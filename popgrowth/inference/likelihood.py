@@ -11,6 +11,7 @@ from popgrowth.models.base import Axis, GrowthModel, Likelihood, Regression, Sha
 from popgrowth.models.design import Design
 
 CACHE_SIZED = 250_000  # numbers in one array of the filter
+_LARGEST_ARRAY = 8_000_000
 _NARROWEST_BATCH = 1024  # below this, Python's loop costs more than the arithmetic
 
 
@@ -30,6 +31,10 @@ class Surface:
     def of(cls, model: GrowthModel, design: Design, likelihood: Likelihood) -> "Surface":
         return cls(model, design, likelihood, model.axes(design, likelihood))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Axes hold closures, which do not pickle; a fit must, to reach another process."""
+        return Surface.of, (self.model, self.design, self.likelihood)
+
     def take(self, series: Array | slice) -> "Surface":
         return Surface(self.model, self.design.take(series), self.likelihood, self.axes)
 
@@ -47,7 +52,8 @@ class Surface:
 
     def in_pieces(self, positions: Array, read: Callable[["Solution"], Array]) -> Array:
         """`read` of the solution at many points, a few at a time so that the work stays in the cache."""
-        width = max(CACHE_SIZED // len(self.design.time), _NARROWEST_BATCH)
+        rows = len(self.design.time)
+        width = max(CACHE_SIZED // rows, min(_NARROWEST_BATCH, _LARGEST_ARRAY // rows))
         points = max(1, width // max(self.design.series, positions.shape[2]))
         starts = range(0, positions.shape[1], points)
         return np.concatenate([read(self.solve(positions[:, start : start + points])) for start in starts], axis=-2)

@@ -1,5 +1,7 @@
 """What must not change the answer, and what must be refused."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -101,3 +103,10 @@ def test_results_cannot_be_changed_in_place():
     assert fit.params["mu"] < 0
     with pytest.raises(ValueError, match="read-only"):
         counts.abundance[0] = 1
+
+
+def test_a_used_fit_survives_pickling():
+    fit = pg.fit(pg.datasets.load("pronghorn_wild"), "ouss + log(precip)")
+    limits, draws = fit.conf_int(), fit.draw(5, seed=1)
+    copy = pickle.loads(pickle.dumps(fit))
+    assert copy.conf_int().equals(limits) and copy.draw(5, seed=1).equals(draws)
