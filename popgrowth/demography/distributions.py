@@ -5,6 +5,7 @@ Parameters may be arrays (a value for each patch, say); draws put their own axes
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +57,15 @@ class Distribution:
         log_variance = np.log1p((self.sd / np.where(self.mean > 0, self.mean, 1)) ** 2)
         return np.clip(self.mean * np.exp(np.sqrt(log_variance) * scores - log_variance / 2), self.low, self.high)
 
+    def quickly_at_scores(self, scores: Array) -> Array:
+        """`at_scores` for millions of draws. A beta's slow quantile function is read from a fine table."""
+        if not self.family.endswith("beta"):
+            return self.at_scores(scores)
+        position = (scores.clip(_SCORES[0], _SCORES[-2]) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        row, column = position.astype(np.intp), np.arange(self.mean.size).reshape(self.mean.shape)
+        below = self._grid[row, column]
+        return (below + (position - row) * (self._grid[row + 1, column] - below)).clip(self.low, self.high)
+
     def pick(self, index: int) -> "Distribution":
         """The distribution of one rate of the array, counted as if the array were flat."""
         values = (read_only(array.flat[index]) for array in (self.mean, self.sd, self.low, self.high))
@@ -63,9 +73,13 @@ class Distribution:
 
     def clipping_shift(self) -> Array:
         """How far clipping moves the mean of the draws from `mean`."""
-        if self.family not in ("normal", "lognormal"):
+        if self.family not in ("normal", "lognormal") or not self.sd.any():
             return np.zeros(self.mean.shape)
-        return (_WEIGHTS @ self._on_grid()).reshape(self.mean.shape) - self.mean
+        return (_WEIGHTS @ self._grid).reshape(self.mean.shape) - self.mean
+
+    @cached_property
+    def drawn_mean(self) -> Array:
+        return read_only(np.clip(self.mean + self.clipping_shift(), self.low, self.high))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -73,14 +87,21 @@ class Distribution:
         worst = np.argmax(np.abs(shifts))
         if abs(shifts[worst]) <= 0.001 * abs(means[worst]) + 1e-12:
             return ()
+        drawn = means[worst] + shifts[worst]
+        spread = np.sqrt(_WEIGHTS @ (self._grid[:, worst] - drawn) ** 2)
+        where = " where it moves most" if np.ptp(shifts) > 1e-9 else ""
         return (
             f"Some {self.family} draws of {self.name} fall outside its limits and are clipped, which moves "
-            f"its mean from {means[worst]:.4g} to {means[worst] + shifts[worst]:.4g}. A beta needs no "
-            "clipping.",
+            f"its mean from {means[worst]:.4g} to {drawn:.4g}{where}, and its standard deviation from "
+            f"{self.sd.flat[worst]:.3g} to {spread:.3g}. A beta needs no clipping.",
         )
 
-    def _on_grid(self) -> Array:
-        return self.at_scores(_SCORES.reshape(-1, *[1] * self.mean.ndim)).reshape(len(_SCORES), -1)
+    @cached_property
+    def _grid(self) -> Array:
+        """(scores, rates). Rates that are alike, as those of patches often are, are worked out once."""
+        columns = np.array([np.ravel(values) for values in (self.mean, self.sd, self.low, self.high)])
+        distinct, which = np.unique(columns, axis=1, return_inverse=True)
+        return Distribution(self.name, self.family, *distinct).at_scores(_SCORES[:, None])[:, which.ravel()]
 
     def _stretch(self, unit: Array) -> Array:
         return np.where(self.sd > 0, self.low + (self.high - self.low) * unit, self.mean)
@@ -170,13 +191,15 @@ class JointDistribution:
         ]
 
 
-def joint(parts: Sequence[Distribution], correlation: ArrayLike | None = None) -> JointDistribution:
+def joint(
+    parts: Sequence[Distribution], correlation: ArrayLike | None = None, labels: Sequence[str] | None = None
+) -> JointDistribution:
     """Rates whose ordinary (Pearson) correlations are `correlation`, each keeping its own distribution.
 
     Correlated normal scores are mapped to the rates. That mapping weakens a correlation, so the scores
     get the stronger one that makes up for it. A note tells of any that the shapes cannot reach.
     """
-    labels = [part.name for part in parts for _ in range(part.mean.size)]
+    labels = labels or [part.name for part in parts for _ in range(part.mean.size)]
     notes = tuple(note for part in parts for note in part.notes)
     wanted = np.eye(len(labels)) if correlation is None else checked_correlation(correlation, labels)
     if np.array_equal(wanted, np.eye(len(labels))):
@@ -202,11 +225,15 @@ def joint(parts: Sequence[Distribution], correlation: ArrayLike | None = None) -
 
 def _hermite_terms(part: Distribution) -> Array:
     """Each rate as a series of orthonormal Hermite polynomials in its score, scaled to variance 1."""
-    orders = np.arange(1, _HERMITE_TERMS + 1)[:, None]
-    basis = special.eval_hermitenorm(orders, _SCORES) / np.sqrt(special.factorial(orders))
-    terms = (basis * _WEIGHTS) @ (part._on_grid() - part.mean.ravel())
+    terms = _weighted_hermite_basis() @ (part._grid - part.mean.ravel())
     terms[0, part.sd.ravel() == 0] = 1  # a constant can take any correlation
     return terms / np.linalg.norm(terms, axis=0)
+
+
+@cache
+def _weighted_hermite_basis() -> Array:
+    orders = np.arange(1, _HERMITE_TERMS + 1)[:, None]
+    return _WEIGHTS * special.eval_hermitenorm(orders, _SCORES) / np.sqrt(special.factorial(orders))
 
 
 def _rate_correlation(terms: Array, score_correlation: Array) -> Array:

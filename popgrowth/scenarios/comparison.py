@@ -2,22 +2,27 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.checks import number
-from popgrowth.common.phrases import chance, counted, listed, roughly
+from popgrowth.common.checks import number, whole_number
+from popgrowth.common.phrases import listed
 from popgrowth.common.randomness import Seed, as_integer
-from popgrowth.common.results import Result, Summary, Table
+from popgrowth.common.results import Result, Summary
 from popgrowth.errors import ModelError
-from popgrowth.projection.projecting import project
+from popgrowth.projection.projecting import chosen_horizon, project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.risk import Risk
 from popgrowth.projection.thresholds import Level, Threshold, threshold_from
 from popgrowth.projection.variance_partition import Partition
+from popgrowth.scenarios.comparison_summary import summarise
 from popgrowth.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from popgrowth.demography.metapopulation.occupancy import Occupancy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,112 +52,28 @@ class ScenarioComparison(Result):
             note if len(names) == len(self.risks) else f"In {listed(names)}: {note}" for note, names in holders.items()
         )
 
-    def summary(self) -> Summary:
-        first = next(iter(self.projections.values()))
-        table, end = self.table.dropna(axis=1, how="all"), first.run.end
-        chances = ["risk", "lower", "upper", "ends_below", "ends_above_target"]
-        risk_columns = [name for name in table if name in chances[:3] or name.startswith("difference")]
-        outcomes = table.drop(columns=risk_columns)
-        target = f" and above {self.target:g}" if self.target else ""
-        tables = {
-            "scenarios": Table(table, "Risk and outcomes of each scenario", chances, detail=True),
-            "risks": Table(
-                table[risk_columns].rename(columns=lambda name: name.replace("difference_", "its_")),
-                "Risk with 95% limits; its difference from the first scenario, with Monte Carlo error and 95% limits",
-                chances,
-                decimals=dict.fromkeys(("difference", "its_error", "its_lower", "its_upper"), 3),
-                exported=False,
-            ),
-            "outcomes": Table(
-                outcomes,
-                f"In {end}: the chance of being below the threshold{target}, and abundance",
-                chances,
-                decimals=dict.fromkeys(outcomes.columns[-3:], 0) if outcomes.iloc[:, -3:].max(axis=None) > 20 else {},
-                exported=False,
-            ),
-            "parts": Table(self._by_part(), f"Abundance of each part in {end}: median and 90% range", detail=True),
-            "curves": Table(self.curves, "Risk by year", list(self.risks), detail=True),
-            "settings": Table(self._settings(), "The settings of each scenario", detail=True),
-        }
-        shared = [set(p.run.simulator.assumptions(p.sources)) for p in self.projections.values()]
-        return Summary(
-            next(iter(self.scenarios.values())).question.title or "Scenarios",
-            self._statements(first),
-            values={
-                "threshold": self.chosen.level,
-                "target": self.target,
-                "horizon": np.ptp(first.time),
-                "replicates": first.replicates,
-                "seed": self.seed,
-            },
-            tables={key: table for key, table in tables.items() if len(table.frame)},
-            parts={"partition": self.partition} if self.partition else {},
-            methods=" ".join(
-                [
-                    first.run.methods(),
-                    *(
-                        f"In {name}: {' '.join(sorted(own - shared[0]))}"
-                        for name, own in zip(self.projections, shared, strict=True)
-                        if own - shared[0]
-                    ),
-                    "All scenarios were run on the same random numbers, so their differences "
-                    "are due to the actions alone.",
-                ]
-            ),
-        )
-
     @property
     def curves(self) -> pd.DataFrame:
         """By time, each scenario's risk so far."""
         return pd.DataFrame({name: risk.table["probability"] for name, risk in self.risks.items()})
 
-    def _statements(self, first: Projection) -> list[str]:
-        rows, span = list(self.table.iterrows()), counted(round(float(np.ptp(first.time)), 4), "year")
-        statements = [f"The risk is that of the total falling to {self.chosen} or below at some time within {span}."]
-        for name, row in rows:
-            description = self.scenarios[name].question.description
-            limits = self.risks[name].limit_words()
-            words = f"{name}{f' ({description})' if description else ''}: risk {chance(row['risk'])}{limits}"
-            words += f", median final abundance {roughly(row['median_final'])}."
-            statements.append(words if name == rows[0][0] else f"{words} {_difference_words(row, rows[0][0])}")
-        return statements
+    @cached_property
+    def occupancy(self) -> Mapping[str, "Occupancy"]:
+        """For each scenario that has patches, its futures by patch and stage."""
+        with_patches = [name for name, scenario in self.scenarios.items() if "patches" in scenario.settings]
+        if not with_patches:
+            return {}
+        from popgrowth.demography.metapopulation.occupancy import occupancy
 
-    def _by_part(self) -> pd.DataFrame:
-        rows = []
-        for name, projection in self.projections.items():
-            run, parts = projection.run, projection.parts
-            if parts:
-                blocks = (run.paths(batch).parts for batch in run.batches())
-                finals = np.hstack([np.array([block[part][-1] for part in parts]) for block in blocks])
-                rows += [
-                    (name, part, *np.quantile(final, [0.5, 0.05, 0.95]))
-                    for part, final in zip(parts, finals, strict=True)
-                ]
-        return pd.DataFrame(rows, columns=["scenario", "part", "median", "5%", "95%"])
+        return {name: occupancy(self.projections[name]) for name in with_patches}
 
-    def _settings(self) -> pd.DataFrame:
-        every = pd.DataFrame(
-            {name: pd.Series(scenario.written_settings()) for name, scenario in self.scenarios.items()}
-        )
-        return pd.DataFrame(
-            [
-                (key, value, "all" if len(names) == len(self.scenarios) else ", ".join(names))
-                for key, row in every.iterrows()
-                for value, names in row.dropna().groupby(row.dropna(), sort=False).groups.items()
-            ],
-            columns=["key", "value", "scenarios"],
-        )
+    def summary(self) -> Summary:
+        return self._summary
 
-
-def _difference_words(row: pd.Series, baseline: str) -> str:
-    points = 100 * row["difference"]
-    if abs(row["difference"]) <= 2 * row["difference_error"] or abs(points) < 0.5:
-        return f"That is no clear change from {baseline}."
-    words = f"That is {counted(round(abs(points)), 'point')} {'lower' if points < 0 else 'higher'} than {baseline}"
-    if np.isnan(row["difference_lower"]):
-        return f"{words}."
-    lower, upper = (f"{round(100 * row[f'difference_{end}']):+d}".replace("+0", "0") for end in ("lower", "upper"))
-    return f"{words} (95% limits of the change: {lower} to {upper})."
+    @cached_property
+    def _summary(self) -> Summary:
+        """Kept, since the tables by part need the futures to be simulated again."""
+        return summarise(self)
 
 
 def compare_scenarios(
@@ -186,7 +107,9 @@ def compare_scenarios(
     chosen = threshold_from(given["threshold"], first.simulator.reference(), first.simulator.reference_name)
     goal = None if given["target"] is None else number("target", given["target"], above=0)
     sources = sources if sources is None or isinstance(sources, str) else tuple(sources)
-    count = 10_000 if given["replicates"] is None else given["replicates"]
+    count = whole_number("replicates", 10_000 if given["replicates"] is None else given["replicates"])
+    for scenario in scenarios.values():
+        scenario.check_size(count, number("horizon", chosen_horizon(scenario, given["horizon"], 30), above=0))
     projections = {
         name: project(scenario, given["horizon"], count, seed, sources) for name, scenario in scenarios.items()
     }

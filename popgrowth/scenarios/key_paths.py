@@ -33,3 +33,9 @@ def without(settings: Mapping[str, Any], path: str) -> dict[str, Any]:
 def leaves(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in settings.items():
         yield from leaves(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(f"{prefix}{key}", value)]
+
+
+def matches(pattern: str, path: str) -> bool:
+    """In a pattern, * stands for any one key."""
+    wanted, keys = pattern.split("."), path.split(".")
+    return len(wanted) == len(keys) and all(want in ("*", key) for want, key in zip(wanted, keys, strict=True))

@@ -11,11 +11,13 @@ from pydantic import Field
 
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.common.toml_files import Section, located, validated
+from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.projection.linked import building
 from popgrowth.projection.simulator import Plan, Simulator
 from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.scenarios.key_paths import leaves, merged, nested, without
+from popgrowth.scenarios.sensitivity.settings import LeverageSettings, SensitivitySettings
 
 
 class Question(Section):
@@ -27,15 +29,17 @@ class Question(Section):
     threshold: Any = None
     target: Annotated[float, Field(gt=0)] | None = None
     replicates: Annotated[int, Field(gt=0)] | None = None
+    sensitivity: SensitivitySettings = SensitivitySettings()
+    leverage: LeverageSettings = LeverageSettings()
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Scenario(Result, Plan):
     """Populations and what is done to them, for `project`, `partition` and `compare_scenarios`.
 
-    The keywords are the keys of a scenario file, with dicts for its tables. In `models`, a Fit may
-    stand in place of a table. Data files are looked for from `folder`. Everything is checked, and
-    every model fitted, here.
+    The keywords are the keys of a scenario file, with dicts for its tables: `populations` that grow by
+    `models` of counts, or `patches` of animals in `stages`. In `models`, a Fit may stand in place of a table.
+    Data files are looked for from `folder`. Everything is checked, and every model fitted, here.
     """
 
     name: str
@@ -61,7 +65,7 @@ class Scenario(Result, Plan):
         with located("threshold"):
             threshold_from(question.threshold, 1.0, "")
         own = {key: value for key, value in settings.items() if key not in Question.model_fields}
-        simulator = building.build(name, own, folder, cache)
+        simulator = _simulator(name, own, folder, cache)
         vars(self).update(
             name=name, folder=folder, question=question, simulator=simulator, _settings=settings, _cache=cache
         )
@@ -88,17 +92,24 @@ class Scenario(Result, Plan):
         settings = self._settings
         for path in [remove] if isinstance(remove, str) else remove:
             settings = without(settings, path)
+        overlay: dict[str, Any] = {}
         for path, value in changes.items():
-            settings = merged(settings, nested(path, value))
-        return Scenario.sharing(name or self.name, self.folder, settings, self._cache)
+            overlay = merged(overlay, nested(path, value))
+        return Scenario.sharing(name or self.name, self.folder, merged(settings, overlay), self._cache)
+
+    def check_size(self, replicates: int, horizon: float) -> None:
+        """Refuse a run that is past the limits of this kind of scenario."""
+        if check := getattr(self.simulator, "check_size", None):
+            check(replicates, horizon)
 
     def written_settings(self) -> dict[str, str]:
-        """Each key path with its value as text."""
+        """Each key path that bears on a projection, with its value as text."""
         return {
             path: f"a fit of {value.model}"
             if isinstance(value, Fit)
             else json.dumps(value, default=str, ensure_ascii=False)
             for path, value in leaves(self._settings)
+            if not path.startswith(("sensitivity.", "leverage."))
         }
 
     def summary(self) -> Summary:
@@ -109,3 +120,13 @@ class Scenario(Result, Plan):
             values={"name": self.name, "settings": self._settings},
             tables={"settings": Table(table, "Its settings")},
         )
+
+
+def _simulator(name: str, settings: Mapping[str, Any], folder: Path, cache: dict[str, Any]) -> Simulator:
+    if "patches" not in settings and ("stages" not in settings or "populations" in settings):
+        return building.build(name, settings, folder, cache)
+    if "populations" in settings:
+        raise ModelError("patches: a scenario has populations or patches, not both. Remove one of the tables.")
+    from popgrowth.demography.metapopulation.building import build  # scenarios of counts start without it
+
+    return build(name, settings)

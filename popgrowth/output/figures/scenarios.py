@@ -6,6 +6,7 @@ from popgrowth.common.phrases import figure as as_figure
 from popgrowth.output.figures.canvas import BLUE, INK, ORANGE, chance_axis, figure, legend, line_style, year_axis
 from popgrowth.output.figures.counts import abundance_axis
 from popgrowth.output.figures.futures import draw_fan
+from popgrowth.output.figures.metapopulation import draw_occupied, draw_patches, has_capacities
 from popgrowth.projection.projecting import project
 from popgrowth.scenarios.comparison import ScenarioComparison
 from popgrowth.scenarios.scenario import Scenario
@@ -41,6 +42,16 @@ def final_abundance(comparison: ScenarioComparison, ax: Axes) -> str:
     abundance_axis(ax, min(column("5%")) if spread_out else 0, f"Total abundance in {end}", "x")
     legend(ax)
     return f"The range of total abundance in {end}, in each scenario."
+
+
+@figure(ScenarioComparison, "patches", when=lambda comparison: has_capacities(comparison.occupancy))
+def patches(comparison: ScenarioComparison, ax: Axes) -> str:
+    return draw_patches(comparison.occupancy, ax)
+
+
+@figure(ScenarioComparison, "occupancy", when=lambda comparison: bool(comparison.occupancy))
+def occupied(comparison: ScenarioComparison, ax: Axes) -> str:
+    return draw_occupied(comparison.occupancy, ax)
 
 
 @figure(Scenario, "fan")

@@ -1,0 +1,1 @@
+"""Stage-structured populations in patches that animals move between."""

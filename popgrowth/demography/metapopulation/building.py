@@ -1,0 +1,102 @@
+"""From a scenario's settings to its simulator, with every cross-reference checked before anything runs."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from popgrowth.common.checks import one_of
+from popgrowth.common.toml_files import located, validated
+from popgrowth.demography.metapopulation.density import DensityDependence
+from popgrowth.demography.metapopulation.dispersal import Movement
+from popgrowth.demography.metapopulation.environment import Environment
+from popgrowth.demography.metapopulation.futures import Metapopulation
+from popgrowth.demography.metapopulation.landscape import Landscape
+from popgrowth.demography.metapopulation.life_cycle import LifeCycle, starting_numbers
+from popgrowth.demography.metapopulation.settings import EVENTS, Rates, Settings
+from popgrowth.errors import ModelError
+
+MAX_CELLS = 5000  # patches x stages
+Mentions = Iterator[tuple[str, Iterable[str] | None]]  # a key path, and the names given there
+
+
+def build(name: str, content: Mapping[str, Any]) -> Metapopulation:
+    settings = validated(Settings, content)
+    if len(settings.patches) * len(settings.stages) > MAX_CELLS:
+        raise ModelError(f"patches: patches x stages passes the limit of {MAX_CELLS:,}. Merge some of either.")
+    _check_names(settings)
+    events = _events(settings)
+    landscape = Landscape.of(settings)
+    environment = Environment.of(settings, landscape)
+    cycle = LifeCycle.of(settings, environment)
+    density = DensityDependence.of(settings, landscape, cycle)
+    movements = tuple(
+        Movement.of(f"dispersal.{key}", rule, settings, landscape) for key, rule in settings.dispersal.items()
+    )
+    start = starting_numbers(settings, cycle)
+    return Metapopulation(name, settings, events, landscape, environment, cycle, density, movements, start)
+
+
+def _check_names(settings: Settings) -> None:
+    for table, what, mentions in (("stages", "stage", _stage_mentions), ("patches", "patch", _patch_mentions)):
+        known = getattr(settings, table)
+        for name in known:
+            if "." in name or not name.strip():
+                raise ModelError(f"{table}: the name {name!r} cannot be part of a key path. Use one without a dot.")
+        if not any(own.counted for own in known.values()):
+            raise ModelError(f"{table}: none is counted, so there is no total. Remove one counted = false.")
+        for path, names in mentions(settings):
+            for name in names or ():
+                with located(path):
+                    one_of(what, name, known)
+    for name in sorted(settings.patches.keys() & settings.stages.keys()):
+        raise ModelError(f"patches.{name}: a stage has the same name. Rename one of them.")
+    for key, transfer in settings.transfers.items():
+        if transfer.source in [route.population for route in transfer.to]:
+            raise ModelError(f"transfers.{key}.to: {transfer.source!r} is where they come from. Choose another.")
+        if transfer.source is None and len(settings.stage_rows(transfer.stages)) != 1:
+            raise ModelError(f"transfers.{key}.stages: name the one stage of the animals that come from outside.")
+
+
+def _stage_mentions(settings: Settings) -> Mentions:
+    rates: dict[str, Rates] = {f"stages.{name}": stage for name, stage in settings.stages.items()}
+    for name, patch in settings.patches.items():
+        yield f"patches.{name}.stages", patch.stages
+        yield f"patches.{name}.abundance", patch.abundance if isinstance(patch.abundance, dict) else None
+        rates |= {f"patches.{name}.stages.{stage}": own for stage, own in patch.stages.items()}
+    for path, own in rates.items():
+        yield f"{path}.becomes", own.becomes
+        yield f"{path}.offspring", own.offspring
+    yield "density.stages", settings.density.stages
+    yield "density.affects", settings.density.affects
+    for table in ("dispersal", "harvests", "transfers", "catastrophes"):
+        yield from ((f"{table}.{key}.stages", event.stages) for key, event in getattr(settings, table).items())
+
+
+def _patch_mentions(settings: Settings) -> Mentions:
+    for key, rule in settings.dispersal.items():
+        yield f"dispersal.{key}.from", rule.source
+        yield f"dispersal.{key}.to", rule.to
+    for key, harvest in settings.harvests.items():
+        yield f"harvests.{key}.from", [harvest.source]
+    for key, transfer in settings.transfers.items():
+        yield f"transfers.{key}.from", None if transfer.source is None else [transfer.source]
+        yield f"transfers.{key}.to", [route.population for route in transfer.to]
+    for key, catastrophe in settings.catastrophes.items():
+        yield f"catastrophes.{key}.patches", catastrophe.populations
+
+
+def _events(settings: Settings) -> tuple[str, ...]:
+    """The events that happen, in the user's order."""
+    happens = {
+        "survival": True,
+        "reproduction": True,
+        "density": set(settings.local_density("form")) != {"none"} or any(settings.local_density("allee")),
+        "extinction": any(level is not None for level in settings.local_thresholds()),
+    }
+    used = [event for event in EVENTS if (happens[event] if event in happens else getattr(settings, event))]
+    with located("order"):
+        for event in settings.order:
+            if settings.order.count(one_of("event", event, EVENTS)) > 1:
+                raise ModelError(f"{event} is listed twice. Each event happens once a year.")
+        if lacking := [event for event in used if event not in settings.order]:
+            raise ModelError(f"it leaves out {lacking[0]}, which this scenario has. Add it where it falls in the year.")
+    return tuple(event for event in settings.order if event in used)

@@ -1,0 +1,138 @@
+"""A metapopulation in words: how its futures are made, and what to doubt."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from popgrowth.common.phrases import counted, figure, listed, moment
+from popgrowth.demography.metapopulation.settings import Dispersal, Settings
+
+if TYPE_CHECKING:
+    from popgrowth.demography.metapopulation.futures import Metapopulation
+
+_FORMS = {"ceiling": "a ceiling", "ricker": "Ricker's form", "beverton_holt": "Beverton and Holt's form"}
+
+
+def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
+    settings, growth = model.settings, model.cycle.long_run[0]
+    rates = " to ".join(dict.fromkeys(f"{rate:.3f}" for rate in (growth.min(), growth.max())))
+    said = [
+        f"There {'is' if len(growth) == 1 else 'are'} {counted(len(growth), 'patch', 'patches')} and "
+        f"{counted(len(settings.stages), 'stage')}, with a total of {figure(model.reference(), 4)} at the start.",
+        f"Each year's events are, in order: {', '.join(model.events)}.",
+        f"At its mean rates, with no crowding or movement, a patch grows by a factor of {rates} a year.",
+    ]
+    left_out = [name for name, stage in settings.stages.items() if not stage.counted]
+    left_out += [name for name, patch in settings.patches.items() if not patch.counted]
+    if left_out:
+        said.append(f"The total leaves out {listed(left_out)}.")
+    if forms := [words for form, words in _FORMS.items() if form in model.density.form]:
+        said.append(f"Density dependence follows {listed(forms, last='or')}, on {_stages(settings.density.stages)}.")
+    if model.density.allee.any():
+        said.append("An Allee effect lowers survival in sparse patches.")
+    said += [_dispersal(rule) for rule in settings.dispersal.values()]
+    if with_chance and model.environment.varying:
+        said.append(f"Rates are drawn afresh each year, {_correlation(settings)}.")
+    if with_chance and settings.demographic:
+        said.append("Births are Poisson, and each animal survives or moves by chance.")
+    return said
+
+
+def doubts(model: "Metapopulation", horizon: float) -> list[str]:
+    settings, environment = model.settings, model.environment
+    notes = [*environment.notes, *_idle_settings(model, horizon)]
+    if not environment.varying:
+        notes.append("No rate varies from year to year, so the futures are too alike and the risk too low.")
+    elif len(settings.patches) > 1 and not settings.correlation.model_fields_set - {"rates"}:
+        notes.append(
+            "Patches have their good and bad years independently. If they share their weather the risk is "
+            "higher: state a correlation."
+        )
+    if len(rows := model.density.unregulated):
+        notes.append(
+            f"The rates of {_patches(model, rows)} give no growth, so the density form does nothing there and "
+            "capacity sets no limit. Ricker and Beverton-Holt need the rates of an uncrowded patch."
+        )
+    over = model.start[model.density.competing].sum(axis=0) > model.density.capacity[:, 0] + 0.5
+    if len(rows := np.flatnonzero(over & (model.density.form[:, 0] == "ceiling"))):
+        notes.append(f"The start is above the ceiling in {_patches(model, rows)}, and drops to it in the first year.")
+    return [*notes, "The mean rates are taken as exact. A sensitivity analysis shows how much errors in them matter."]
+
+
+def _idle_settings(model: "Metapopulation", horizon: float) -> Iterator[str]:
+    """What the user stated that can have no effect."""
+    settings, order = model.settings, model.events
+    end = settings.start + horizon
+    for table in ("dispersal", "transfers", "harvests", "catastrophes"):
+        for key, event in getattr(settings, table).items():
+            if not event.years_within(settings.start, end):
+                span = f"{moment(settings.start)} to {moment(end)}"
+                yield f"{table}.{key} never happens: its years are outside the projection, {span}."
+    # A stage that no survivor enters is empty from survival until the next births.
+    transient = [name for row, name in enumerate(settings.stages) if not model.cycle.becomes[:, row].any()]
+    for stage in transient:
+        if model.environment.means["fecundity", stage].any():
+            yield (
+                f"stages.{stage}.fecundity has no lasting effect: all of that stage have died or moved on before the "
+                "next births. Fecundity belongs to the stage that an animal is in when it breeds."
+            )
+    for table in ("dispersal", "transfers", "harvests", "catastrophes"):
+        for key, event in getattr(settings, table).items():
+            released = table == "transfers" and event.source is None
+            if event.stages and set(event.stages) <= set(transient) and _before_births(order, table) and not released:
+                yield f"{table}.{key} finds no {listed(event.stages)} between survival and births. Change the order."
+    limited = settings.density.affects or settings.density.stages
+    if "density" in order and limited and set(limited) <= set(transient) and _before_births(order, "density"):
+        yield f"Density dependence finds no {listed(limited)} between survival and births. Change the order."
+    for key, rule in settings.dispersal.items():
+        if (
+            rule.excess
+            and (model.density.form == "ceiling").all()
+            and order.index("density") + 1 == order.index("dispersal")
+        ):
+            yield f"dispersal.{key} moves the excess, but the ceiling has just removed it. Put dispersal first."
+
+
+def _before_births(order: tuple[str, ...], event: str) -> bool:
+    """Whether the event falls after survival and before the next reproduction."""
+    since_survival = {name: (at - order.index("survival")) % len(order) for at, name in enumerate(order)}
+    return since_survival[event] < since_survival["reproduction"]
+
+
+def _dispersal(rule: Dispersal) -> str:
+    amount = (
+        "The excess over capacity"
+        if rule.excess
+        else "A stated share"
+        if rule.rate is None
+        else f"{100 * rule.rate:.3g}%"
+    )
+    survival = ""
+    if rule.lethal_distance:
+        survival = f", with survival falling to 0 at a distance of {rule.lethal_distance:g}"
+    elif rule.halving_distance:
+        survival = f", with survival halving over each distance of {rule.halving_distance:g}"
+    elif rule.survival < 1:
+        survival = f", with a survival of {rule.survival:g}"
+    origin = f" from {listed(rule.source)}" if rule.source else ""
+    return f"{amount} of {_stages(rule.stages)} disperses{origin} each year{survival}."
+
+
+def _correlation(settings: Settings) -> str:
+    stated = settings.correlation
+    among = "independently in each patch"
+    if stated.distance:
+        among = f"with a correlation between patches of exp(-distance / {stated.distance:g})"
+    elif stated.matrix or stated.value:
+        strength = "the stated correlations" if stated.matrix else f"a correlation of {stated.value:g}"
+        among = f"with {strength} between patches"
+    return among + (f" and with a correlation of {stated.rates:g} between rates" if stated.rates else "")
+
+
+def _stages(names: list[str] | None) -> str:
+    return listed(names) if names else "all stages"
+
+
+def _patches(model: "Metapopulation", rows: Iterable[int]) -> str:
+    return listed(model.landscape.names[row] for row in rows)

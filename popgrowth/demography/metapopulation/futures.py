@@ -1,0 +1,108 @@
+"""The simulator of a metapopulation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.demography.matrix.futures import _OnDemand
+from popgrowth.demography.metapopulation import description
+from popgrowth.demography.metapopulation.density import DensityDependence
+from popgrowth.demography.metapopulation.dispersal import Movement
+from popgrowth.demography.metapopulation.environment import Environment
+from popgrowth.demography.metapopulation.landscape import Landscape
+from popgrowth.demography.metapopulation.life_cycle import LifeCycle
+from popgrowth.demography.metapopulation.settings import Settings
+from popgrowth.demography.metapopulation.stepping import Stepper
+from popgrowth.errors import ModelError
+from popgrowth.projection.simulator import Batch, Paths, Simulator, stepped_times
+
+MAX_WORK = 10**10  # patches x stages x replicates x years
+_GROUP = 1000  # futures held at once; the same for any landscape, so that scenarios share their random numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Metapopulation(Simulator):
+    name: str
+    settings: Settings
+    events: tuple[str, ...]  # those that happen, in their order
+    landscape: Landscape
+    environment: Environment
+    cycle: LifeCycle
+    density: DensityDependence
+    movements: tuple[Movement, ...]
+    start: Array  # (stages, patches)
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return ("process",) * bool(self.settings.demographic or self.environment.varying or self.settings.catastrophes)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return (*self.settings.patches, *self.settings.stages)
+
+    @cached_property
+    def counted_stages(self) -> list[int]:
+        return [row for row, stage in enumerate(self.settings.stages.values()) if stage.counted]
+
+    @cached_property
+    def counted_patches(self) -> list[int]:
+        return [row for row, patch in enumerate(self.settings.patches.values()) if patch.counted]
+
+    def counted_by_patch(self, numbers: Array) -> Array:
+        return numbers[self.counted_stages].sum(axis=0)
+
+    def reference(self, part: str | None = None) -> float:
+        return float(self.start[self._cells(part)].sum())
+
+    def times(self, horizon: float) -> Array:
+        return stepped_times(self.settings.start, 1.0, horizon)
+
+    def check_size(self, replicates: int, years: float) -> None:
+        if self.start.size * replicates * years > MAX_WORK:
+            stages, patches = self.start.shape
+            raise ModelError(
+                f"{patches} patches x {stages} stages x {replicates:,} replicates x {years:,.0f} years pass the limit "
+                f"of {MAX_WORK:,}. Ask for fewer replicates or a shorter horizon."
+            )
+
+    def simulate(self, batch: Batch) -> Paths:
+        return Paths(self._totals(batch, None), _OnDemand(self.parts, lambda part: self._totals(batch, part)))
+
+    def censuses(self, batch: Batch) -> Iterator[Iterator[Array]]:
+        """For each group of the batch's futures, its yearly (stages, patches, replicates)."""
+        self.check_size(batch.replicates, len(batch.time) - 1)
+        for first in range(0, batch.replicates, _GROUP):
+            size = min(_GROUP, batch.replicates - first)
+            if "process" in batch.sources:
+                yield Stepper(self, size, batch.streams.child("process", first)).run(batch.time)
+            else:  # the futures are all alike
+                years = Stepper(self, 1, None).run(batch.time)
+                yield (np.broadcast_to(numbers, (*self.start.shape, size)) for numbers in years)
+
+    def assumptions(self, sources: tuple[str, ...]) -> list[str]:
+        return description.assumptions(self, "process" in sources)
+
+    def doubts(self, horizon: float) -> list[str]:
+        return description.doubts(self, horizon)
+
+    def details(self) -> dict[str, Any]:
+        return {"patches": self.landscape.names, "stages": tuple(self.settings.stages), "order": self.events}
+
+    def _cells(self, part: str | None) -> tuple[Array, ...]:
+        """A patch is its counted stages; a stage is summed over the counted patches."""
+        stages = self.settings.stage_rows([part]) if part else []
+        patches = self.settings.patch_rows([part]) if part else []
+        return np.ix_(stages or self.counted_stages, patches or self.counted_patches)
+
+    def _totals(self, batch: Batch, part: str | None) -> Array:
+        cells = self._cells(part)
+        groups = [[numbers[cells].sum(axis=(0, 1)) for numbers in years] for years in self.censuses(batch)]
+        return np.concatenate(groups, axis=1, dtype=float)

@@ -1,0 +1,133 @@
+"""A group of futures of a metapopulation, year by year. Each event is a method named as in `order`."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.randomness import Streams
+from popgrowth.demography.metapopulation.environment import CAPACITY
+from popgrowth.demography.metapopulation.fates import DrawnFates, ExpectedFates
+from popgrowth.demography.metapopulation.settings import Transfer
+from popgrowth.projection.linked.events import surviving_share, taken
+
+if TYPE_CHECKING:
+    from popgrowth.demography.metapopulation.futures import Metapopulation
+
+
+class Stepper:
+    def __init__(self, model: "Metapopulation", replicates: int, streams: Streams | None) -> None:
+        """Without `streams`, everything takes its expected value."""
+        self.model, self.settings, self.replicates, self.streams = model, model.settings, replicates, streams
+        self.fates = (
+            DrawnFates(streams.generator("animals")) if streams and self.settings.demographic else ExpectedFates()
+        )
+        self.numbers: Array = np.repeat(model.start[:, :, None], replicates, axis=2).astype(self.fates.dtype)
+        self.stages = list(self.settings.stages)
+        self.strikes = list(self._strikes())
+
+    def run(self, time: Array) -> Iterator[Array]:
+        """Each census, as (stages, patches, replicates). Read it before asking for the next."""
+        years = self.model.environment.years(self.streams and self.streams.child("years"), self.replicates)
+        events = [getattr(self, event) for event in self.model.events]
+        yield self.numbers
+        for year in range(1, len(time)):
+            self.span, self.rates = (time[year - 1], time[year]), next(years)
+            self.capacity = self.model.density.capacity_in(year, self.rates[CAPACITY])
+            for event in events:
+                event()
+            yield np.minimum(self.numbers, self.fates.largest, out=self.numbers)
+
+    def survival(self) -> None:
+        grown = np.zeros_like(self.numbers)
+        for stage, animals, moves in zip(self.stages, self.numbers, self.model.cycle.moves, strict=True):
+            unplaced = self.fates.thin(animals, self.rates["survival", stage])
+            for target, share in moves[:-1]:
+                assert share is not None
+                moving = self.fates.thin(unplaced, share)
+                grown[target] += moving
+                unplaced -= moving
+            grown[moves[-1][0]] += unplaced
+        self.numbers = grown
+
+    def reproduction(self) -> None:
+        means = {
+            target: np.sum(
+                [share * self.rates["fecundity", self.stages[row]] * self.numbers[row] for row, share in parents],
+                axis=0,
+            )
+            for target, parents in self.model.cycle.births.items()
+        }
+        for target, mean in means.items():
+            self.numbers[target] += self.fates.born(mean)
+
+    def density(self) -> None:
+        self.model.density.act(self.numbers, self.capacity, self.fates)
+
+    def dispersal(self) -> None:
+        """All leave before any arrive, so that no animal moves twice in a year."""
+        journeys = []
+        for movement in self.model.movements:
+            if not (years := movement.rule.years_within(*self.span)):
+                continue
+            present = self.numbers[movement.stages]
+            if movement.rule.excess:
+                excess = self.model.density.excess(self.numbers, self.capacity, self.fates)
+                leaving = self.fates.pick(present, excess * movement.leaving)
+            else:
+                leaving = self.fates.thin(present, 1 - (1 - movement.leaving) ** years)
+            self.numbers[movement.stages] = present - leaving
+            journeys += [(stage, own, movement.arriving) for stage, own in zip(movement.stages, leaving, strict=True)]
+        for stage, animals, shares in journeys:
+            self.numbers[stage] += self.fates.scatter(animals, shares)
+
+    def catastrophes(self) -> None:
+        for key, patches, rng in self.strikes:
+            catastrophe = self.settings.catastrophes[key]
+            chance = None if rng is None else rng.random(self.replicates)
+            share = surviving_share(catastrophe, catastrophe.years_within(*self.span), chance)
+            cells = np.ix_(self.settings.stage_rows(catastrophe.stages), patches)
+            self.numbers[cells] = self.fates.thin(self.numbers[cells], share)
+
+    def harvests(self) -> None:
+        for harvest in self.settings.harvests.values():
+            if years := harvest.years_within(*self.span):
+                cells = self.settings.stage_rows(harvest.stages), self._row(harvest.source)
+                wanted = self.fates.whole(taken(harvest, self.numbers[cells].sum(axis=0), years))
+                self.numbers[cells] -= self.fates.pick(self.numbers[cells], wanted)
+
+    def transfers(self) -> None:
+        census = self.model.counted_by_patch(self.numbers)
+        for transfer in self.settings.transfers.values():
+            if years := transfer.years_within(*self.span):
+                self._move(transfer, census, years)
+
+    def extinction(self) -> None:
+        levels = np.array(self.settings.local_thresholds(), dtype=float)[:, None]  # NaN where there is none
+        self.numbers *= ~(self.model.counted_by_patch(self.numbers) <= levels)
+
+    def _move(self, transfer: Transfer, census: Array, years: float) -> None:
+        """Offer the animals to each route in turn. Those that no route takes stay where they are."""
+        stages = self.settings.stage_rows(transfer.stages)
+        cells = stages, self._row(transfer.source or transfer.to[0].population)
+        waiting = self.fates.whole(taken(transfer, self.numbers[cells].sum(axis=0), years))
+        for route in transfer.to:
+            size = census[self._row(route.population)]
+            is_open = (route.below is None or size < route.below) & (route.above is None or size > route.above)
+            going = self.fates.whole(waiting * route.share * is_open)
+            waiting, animals = waiting - going, going[None]
+            if transfer.source is not None:
+                animals = self.fates.pick(self.numbers[cells], going)
+                self.numbers[cells] -= animals
+            self.numbers[stages, self._row(route.population)] += self.fates.thin(animals, transfer.survival)
+
+    def _strikes(self) -> Iterator[tuple[str, list[int], np.random.Generator | None]]:
+        """Each catastrophe's name, the patches that one draw strikes, and the stream of those draws."""
+        for key, catastrophe in self.settings.catastrophes.items():
+            rows, names = self.settings.patch_rows(catastrophe.populations), self.model.landscape.names
+            for label, struck in ({"": rows} if catastrophe.together else {names[row]: [row] for row in rows}).items():
+                yield key, struck, self.streams.generator("catastrophe", key, label) if self.streams else None
+
+    def _row(self, patch: str) -> int:
+        return self.model.landscape.names.index(patch)

@@ -1,0 +1,161 @@
+"""A comparison of scenarios in words and tables."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.phrases import chance, counted, listed, roughly
+from popgrowth.common.results import Summary, Table
+from popgrowth.projection.projection import Projection
+
+if TYPE_CHECKING:
+    from popgrowth.scenarios.comparison import ScenarioComparison
+
+_CHANCES = ("risk", "lower", "upper", "ends_below", "ends_above_target")
+_AMOUNTS = ("median_final", "mean_final", "expected_minimum")
+
+
+def summarise(comparison: "ScenarioComparison") -> Summary:
+    first = next(iter(comparison.projections.values()))
+    end = first.run.end
+    tables = {
+        **_digests(comparison, end),
+        "scenarios": Table(
+            comparison.table.dropna(axis=1, how="all"), "Risk and outcomes of each scenario", _CHANCES, detail=True
+        ),
+        "parts": Table(
+            _by_population(comparison), f"Abundance of each part in {end}: median and 90% range", detail=True
+        ),
+        **_by_patch_and_stage(comparison),
+        "curves": Table(comparison.curves, "Risk by year", list(comparison.risks), detail=True),
+        "settings": Table(_settings(comparison), "The settings of each scenario", detail=True),
+    }
+    return Summary(
+        next(iter(comparison.scenarios.values())).question.title or "Scenarios",
+        _statements(comparison, first),
+        values={
+            "threshold": comparison.chosen.level,
+            "target": comparison.target,
+            "horizon": np.ptp(first.time),
+            "replicates": first.replicates,
+            "seed": comparison.seed,
+        },
+        tables={key: table for key, table in tables.items() if len(table.frame)},
+        parts={"partition": comparison.partition} if comparison.partition else {},
+        methods=_methods(comparison, first),
+    )
+
+
+def _statements(comparison: "ScenarioComparison", first: Projection) -> list[str]:
+    rows, span = list(comparison.table.iterrows()), counted(round(float(np.ptp(first.time)), 4), "year")
+    statements = [f"The risk is that of the total falling to {comparison.chosen} or below at some time within {span}."]
+    for name, row in rows:
+        description = comparison.scenarios[name].question.description
+        limits = comparison.risks[name].limit_words()
+        words = f"{name}{f' ({description})' if description else ''}: risk {chance(row['risk'])}{limits}"
+        words += f", median final abundance {roughly(row['median_final'])}."
+        statements.append(words if name == rows[0][0] else f"{words} {_difference_words(row, rows[0][0])}")
+    return statements
+
+
+def _difference_words(row: pd.Series, baseline: str) -> str:
+    points = 100 * row["difference"]
+    if abs(row["difference"]) <= 2 * row["difference_error"] or abs(points) < 0.5:
+        return f"The risk shows no clear change from {baseline}."
+    words = (
+        f"The risk is {counted(round(abs(points)), 'point')} {'lower' if points < 0 else 'higher'} than in {baseline}"
+    )
+    if np.isnan(row["difference_lower"]):
+        return f"{words}."
+    lower, upper = (f"{round(100 * row[f'difference_{end}']):+d}".replace("+0", "0") for end in ("lower", "upper"))
+    return f"{words} (95% limits of the change: {lower} to {upper})."
+
+
+def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
+    """The main table in two that fit a page."""
+    table = comparison.table.dropna(axis=1, how="all")
+    names = {"": "change", "_error": "change_error", "_lower": "change_lower", "_upper": "change_upper"}
+    changes = 100 * table.filter(like="difference").rename(columns=lambda name: names[name.removeprefix("difference")])
+    changes.iloc[0] = np.nan
+    risks = table.filter(_CHANCES[:3]).join(changes.dropna(axis=1, how="all"))
+    limits = " with 95% limits" * ("lower" in risks)
+    change = (
+        f", and its change from {table.index[0]} in percentage points, with the Monte Carlo error"
+        f"{' and 95% limits' * ('change_lower' in risks)} of that change"
+    )
+    outcomes = table.filter([*_CHANCES[3:], *_AMOUNTS])
+    decimals = dict.fromkeys(_AMOUNTS, 0) if table[list(_AMOUNTS)].max(axis=None) > 20 else {}
+    target = f" and above {comparison.target:g}" if comparison.target else ""
+    caption = (
+        f"The chance of being below the threshold{target} in {end}; abundance then; and the average of each "
+        "future's lowest abundance"
+    )
+    if comparison.occupancy:
+        occupied = {name: own.by_time["mean"].iloc[-1] for name, own in comparison.occupancy.items()}
+        outcomes = outcomes.assign(patches_occupied=pd.Series(occupied))
+        caption += f". The last column is the mean number of patches occupied in {end}"
+    return {
+        "risks": Table(
+            risks,
+            f"Risk{limits}{change * (len(table) > 1)}",
+            _CHANCES,
+            decimals=dict.fromkeys(names.values(), 1),
+            exported=False,
+        ),
+        "outcomes": Table(outcomes, caption, _CHANCES, decimals=decimals | {"patches_occupied": 1}, exported=False),
+    }
+
+
+def _by_population(comparison: "ScenarioComparison") -> pd.DataFrame:
+    rows = []
+    for name, projection in comparison.projections.items():
+        run, parts = projection.run, projection.parts
+        if parts and name not in comparison.occupancy:
+            blocks = (run.paths(batch).parts for batch in run.batches())
+            finals = np.hstack([np.array([block[part][-1] for part in parts]) for block in blocks])
+            rows += [
+                (name, part, *np.quantile(final, [0.5, 0.05, 0.95])) for part, final in zip(parts, finals, strict=True)
+            ]
+    return pd.DataFrame(rows, columns=["scenario", "part", "median", "5%", "95%"])
+
+
+def _by_patch_and_stage(comparison: "ScenarioComparison") -> dict[str, Table]:
+    """Each table of the scenarios' occupancy, one scenario under another."""
+    own = {name: occupancy.tables() for name, occupancy in comparison.occupancy.items()}
+    return {
+        key: Table(
+            pd.concat({name: tables[key].frame for name, tables in own.items()}, names=["scenario"]),
+            table.caption,
+            table.chances,
+            detail=table.detail or len(own) > 1,
+            decimals=table.decimals,
+        )
+        for key, table in next(iter(own.values()), {}).items()
+    }
+
+
+def _settings(comparison: "ScenarioComparison") -> pd.DataFrame:
+    holders: dict[str, dict[str, list[str]]] = {}
+    for name, scenario in comparison.scenarios.items():
+        for key, value in scenario.written_settings().items():
+            holders.setdefault(key, {}).setdefault(value, []).append(name)
+    rows = [
+        (key, value, "all" if len(names) == len(comparison.scenarios) else ", ".join(names))
+        for key, values in holders.items()
+        for value, names in values.items()
+    ]
+    return pd.DataFrame(rows, columns=["key", "value", "scenarios"])
+
+
+def _methods(comparison: "ScenarioComparison", first: Projection) -> str:
+    """The first scenario in full, and then what the others add or replace."""
+    said = first.run.simulator.assumptions(first.sources)
+    holders: dict[str, list[str]] = {}
+    for name, projection in comparison.projections.items():
+        for sentence in projection.run.simulator.assumptions(projection.sources):
+            if sentence not in said:
+                holders.setdefault(sentence, []).append(name)
+    others = [f"In {listed(names)}: {sentence}" for sentence, names in holders.items()]
+    shared = "All scenarios were run on the same random numbers, which makes their differences more precise."
+    return " ".join([first.run.methods(), *others, *[shared] * (len(comparison.projections) > 1)])

@@ -1,0 +1,1 @@
+"""Global sensitivity: which parameters, and which patches, decide the outcome."""

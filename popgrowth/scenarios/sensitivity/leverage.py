@@ -1,0 +1,111 @@
+"""`leverage`: what a unit of capacity in each patch adds to the whole metapopulation."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.regression.linear_model import OLS
+
+from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.checks import number, one_of, whole_number
+from popgrowth.common.phrases import counted, listed
+from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.common.toml_files import located
+from popgrowth.demography.metapopulation.futures import Metapopulation
+from popgrowth.demography.metapopulation.landscape import Landscape
+from popgrowth.errors import ModelError
+from popgrowth.scenarios.scenario import Scenario
+from popgrowth.scenarios.sensitivity.evaluation import Design, ScenarioSubject, check_runs, evaluate
+from popgrowth.scenarios.sensitivity.leverage_models import rank_models
+from popgrowth.scenarios.sensitivity.leverage_result import BLOCKS, Leverage
+from popgrowth.scenarios.sensitivity.parameters import read_parameters
+
+_POOR_FIT = 0.9
+
+
+def leverage(
+    scenario: Scenario,
+    spread: float | str | None = None,
+    samples: int | None = None,
+    replicates: int | None = None,
+    *,
+    origin: str | None = None,
+    horizon: float | None = None,
+    sources: Iterable[str] | None = None,
+    seed: Seed = None,
+    executor: Any = None,
+) -> Leverage:
+    """Each patch's leverage: the slope of the mean final total on that patch's capacity, in animals per unit.
+
+    All capacities are drawn together `samples` times, each uniform within `spread` of its own: a number, or a
+    percent such as "20%" (the default). Each set has `replicates` futures. Leverage is then regressed on capacity
+    and on distance from the patch `origin`, by default the largest. What is left out is taken from the scenario's
+    `leverage` table. `executor` is any `concurrent.futures` executor or Dask client.
+    """
+    if not isinstance(scenario, Scenario) or not isinstance(scenario.simulator, Metapopulation):
+        raise ModelError("Leverage needs one Scenario that has patches. For populations, vary each ceiling instead.")
+    stated, landscape, seed = scenario.question.leverage, scenario.simulator.landscape, as_integer(seed)
+    names, capacity = landscape.names, landscape.capacity
+    with located("leverage.spread"):
+        widths = _widths(next(given for given in (spread, stated.spread, "20%") if given is not None), landscape)
+    origin = one_of("patch for origin", origin or stated.origin or names[int(capacity.argmax())], names)
+    samples = whole_number(
+        f"With {counted(len(names), 'patch', 'patches')}, samples",
+        stated.samples or max(500, 5 * len(names)) if samples is None else samples,
+        at_least=2 * (BLOCKS + len(names)),
+    )
+    check_runs(samples, len(names))
+    count = stated.replicates if replicates is None else replicates
+    subject = ScenarioSubject(scenario, "mean_final", None, horizon, count, sources)
+    ranges = {
+        f"patches.{name}.capacity": (own - width, own + width)
+        for name, own, width in zip(names, capacity, widths, strict=True)
+    }
+    unit = stats.qmc.LatinHypercube(len(names), rng=Streams(seed).generator("design")).random(samples)
+    design = Design(unit, np.arange(samples) % BLOCKS)
+    runs = evaluate(subject, read_parameters(ranges, scenario.settings), design, seed, executor)
+
+    # Each block has its own run of good and bad years. Slopes are found within blocks, and their limits among them.
+    outcome, capacities, noise = (_within(values, design.blocks) for values in (runs.outcome, runs.values, runs.noise))
+    if np.abs(outcome).max() <= 1e-12 * np.abs(runs.outcome).max():
+        raise ModelError("Capacity has no effect in this scenario, so no patch has leverage. Check density.form.")
+    fit = OLS(outcome, capacities).fit(cov_type="cluster", cov_kwds={"groups": design.blocks}, use_t=True)
+    distance = np.nan if landscape.distances is None else landscape.distances[names.index(origin)]
+    lower, upper = fit.conf_int().T
+    columns = {"capacity": capacity, "spread": widths, "distance": distance, "leverage": fit.params}
+    table = pd.DataFrame(columns | {"lower": lower, "upper": upper}, pd.Index(names, name="patch"))
+    models, notes = rank_models(table)
+    noise_share = min(1.0, float(np.sum(noise**2) / np.sum(outcome**2)))
+    if noise_share < 0.5 and (explained := fit.rsquared / (1 - noise_share)) < _POOR_FIT:
+        notes.append(f"Straight lines explain only {explained:.0%} of what capacity does. Narrow the spread.")
+    if unclear := list(table.index[(lower <= 0) & (upper >= 0)]):
+        notes.append(
+            f"The leverage of {listed(unclear)} cannot be told from 0. More replicates would narrow the limits."
+        )
+    frame = pd.DataFrame(runs.values, columns=[f"capacity {name}" for name in names]).assign(mean_final=runs.outcome)
+    covariance = read_only(fit.cov_params())
+    return Leverage(subject, table, models, origin, covariance, frame, noise_share, seed, (*notes, *subject.doubts()))
+
+
+def _widths(spread: Any, landscape: Landscape) -> Array:
+    capacity = landscape.capacity
+    for row in np.flatnonzero(~(capacity > 0))[:1]:
+        raise ModelError(f"patches.{landscape.names[row]} has no capacity to vary. Give it one above 0.")
+    is_percent = isinstance(spread, str) and spread.strip().endswith("%")
+    try:
+        amount = float(spread.strip().removesuffix("%")) if isinstance(spread, str) else spread
+    except ValueError:
+        raise ModelError(f"cannot read {spread!r}. Give a number such as 200, or a percent such as 20%.") from None
+    widths = number("it", amount, above=0) * (capacity / 100 if is_percent else np.ones(len(capacity)))
+    for row in np.flatnonzero(widths > capacity)[:1]:
+        raise ModelError(
+            f"it would take {landscape.names[row]}, with a capacity of {capacity[row]:g}, below 0. Give a smaller "
+            "number, or a percent."
+        )
+    return widths
+
+
+def _within(values: Array, blocks: Array) -> Array:
+    return values - pd.DataFrame(values).groupby(blocks).transform("mean").to_numpy().reshape(values.shape)

@@ -1,0 +1,166 @@
+"""The result of a leverage study, and the habitat offsets read from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.checks import number, one_of
+from popgrowth.common.phrases import chance, figure, listed
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.errors import ModelError
+from popgrowth.scenarios.sensitivity.evaluation import Subject
+from popgrowth.scenarios.sensitivity.method import TAILS
+
+TERMS = ("intercept", "capacity", "ln_capacity", "distance", "interaction")
+BLOCKS = 20  # independent sets of random numbers, among which the runs are dealt
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Offset(Result):
+    """Losing `amount` of capacity in one patch is made up for by `needed` more in another."""
+
+    lost_in: str
+    gained_in: str
+    amount: float
+    needed: float  # NaN, like its limits, where the gain cannot be shown to help
+    lower: float
+    upper: float
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        loss = f"a loss of {figure(self.amount)} of capacity in {self.lost_in}"
+        statement = (
+            f"To offset {loss}, add {figure(self.needed)} in {self.gained_in} "
+            f"(95% limits: {figure(self.lower)} to {figure(self.upper)})."
+        )
+        if np.isnan(self.needed):
+            statement = f"More capacity in {self.gained_in} cannot be shown to help, so no amount offsets {loss}."
+        values = {key: value for key, value in vars(self).items() if key != "notes"}
+        table = Table(pd.DataFrame([values]), "The offset", detail=True)
+        return Summary("Habitat offset", [statement], values, {"table": table})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Leverage(Result):
+    """`table`, by patch: capacity, spread, distance from `origin`, and leverage with its 95% limits.
+
+    `models` ranks the regressions of leverage on capacity and distance. `runs` has each set of capacities.
+    """
+
+    subject: Subject
+    table: pd.DataFrame
+    models: pd.DataFrame
+    origin: str
+    covariance: Array  # of the leverages
+    runs: pd.DataFrame
+    noise_share: float
+    seed: int
+    notes: tuple[str, ...]
+    asked: Offset | None = None
+
+    def offset(self, lost_in: str, gained_in: str, amount: float = 1) -> Offset:
+        """The capacity to add in patch A for `amount` h lost in patch B: h L_B / L_A, with Fieller's limits."""
+        amount = checked_offset(self.table.index, lost_in, gained_in, amount)
+        needed, lower, upper = amount * self._ratio(lost_in, gained_in)
+        changes = {lost_in: amount, gained_in: abs(needed)}
+        notes = []
+        if beyond := [name for name, change in changes.items() if change > self.table.loc[name, "spread"]]:
+            notes.append(
+                f"The change in {listed(beyond)} is larger than the spread over which leverage was measured. Check "
+                "it by comparing a scenario that has both changes."
+            )
+        if lower <= 0:
+            notes.append(f"The loss in {lost_in} cannot be shown to lower the total.")
+        return Offset(lost_in, gained_in, amount, needed, lower, upper, tuple(notes))
+
+    def summary(self) -> Summary:
+        table, long = self.table.dropna(axis=1, how="all"), len(self.table) > 30
+        others = table.index.drop(self.origin)
+        ratios = np.reshape([self._ratio(self.origin, name) for name in others], (-1, 3))
+        offsets = pd.DataFrame(100 * ratios, others, ["needed", "lower", "upper"])
+        distance = f" Distance is from {self.origin}" if "distance" in table else ""
+        digest = self.models.filter(["k", "aicc", "delta", "weight", "r_squared", *TERMS[1:]])
+        tables = {
+            "patches": Table(
+                table,
+                f"Leverage of each patch, with 95% limits; its capacity was varied by up to the spread.{distance}",
+                detail=long,
+                decimals=dict.fromkeys(("leverage", "lower", "upper"), 2),
+            ),
+            "ranking": Table(
+                digest,
+                "Regressions of leverage, the best first by AICc, with the slope of each term",
+                decimals=dict.fromkeys(("aicc", "delta"), 1) | dict.fromkeys(("weight", "r_squared"), 2),
+                exported=False,
+            ),
+            "offsets": Table(
+                offsets,
+                f"Capacity to add in each patch for every 100 lost in {self.origin}, with 95% limits",
+                detail=long,
+                decimals=dict.fromkeys(offsets, 0),
+            ),
+            "models": Table(self.models, "The regressions, with 95% limits of their coefficients", detail=True),
+            "runs": Table(self.runs, "Every set of capacities", detail=True),
+        }
+        return Summary(
+            f"Patch leverage: {self.subject.title}",
+            self._statements(),
+            values={
+                **self.subject.details(),
+                "origin": self.origin,
+                "noise_share": self.noise_share,
+                "seed": self.seed,
+            },
+            tables={key: table for key, table in tables.items() if len(table.frame)},
+            parts={"offset": self.asked} if self.asked else {},
+            methods=(
+                f"All capacities were drawn together {len(self.runs):,} times, as a Latin hypercube, and "
+                f"{self.subject.words} was regressed on them. The runs were dealt into {BLOCKS} blocks, each with its "
+                "own random numbers; slopes were estimated within blocks and their limits among blocks, so the limits "
+                f"allow for simulation noise, but not for errors in the rates. {self.subject.methods()}"
+            ),
+        )
+
+    def _statements(self) -> list[str]:
+        slopes = self.table["leverage"]
+        said = [
+            f"A patch's leverage is what one more unit of its capacity adds to {self.subject.words}. It is highest in "
+            f"{slopes.idxmax()}, at {slopes.max():.2f}, and lowest in {slopes.idxmin()}, at {slopes.min():.2f}."
+        ]
+        if len(self.models) > 1:
+            best, words = (
+                self.models.iloc[0],
+                {"distance": f"distance from {self.origin}", "interaction": "their product"},
+            )
+            trends = [
+                f"{'falls' if best[term] < 0 else 'rises'} with {words.get(term, term.replace('_', ' '))}"
+                for term in TERMS[1:]
+                if pd.notna(best.get(term))
+            ]
+            if pd.notna(best.get("interaction")):  # the sign of one term then depends on the other
+                trends = [f"depends on ln capacity and on {words['distance']}, each changing the other's effect"]
+            finding = listed(trends) or "is the same in all patches"
+            said.append(
+                f"In the best regression, with {chance(best['weight'])} of the AICc weight, leverage {finding}."
+            )
+        return [*said, *(self.asked.summary().statements if self.asked else ())]
+
+    def _ratio(self, above: str, below: str) -> Array:
+        """One leverage over another, with Fieller's limits; NaN unless the divisor is clearly above 0."""
+        rows = self.table.index.get_indexer([above, below])
+        slopes = self.table["leverage"].to_numpy()[rows]
+        quantile = special.stdtrit(BLOCKS - 1, TAILS[1])
+        (top, cross), (_, bottom) = np.outer(slopes, slopes) - quantile**2 * self.covariance[np.ix_(rows, rows)]
+        if slopes[1] <= 1e-9 or bottom <= 0:
+            return np.full(3, np.nan)
+        margin = np.sqrt(max(cross**2 - top * bottom, 0))
+        return np.array([slopes[0] / slopes[1], (cross - margin) / bottom, (cross + margin) / bottom])
+
+
+def checked_offset(patches: pd.Index | tuple[str, ...], lost_in: str, gained_in: str, amount: float) -> float:
+    if one_of("patch", lost_in, patches) == one_of("patch", gained_in, patches):
+        raise ModelError("An offset is between two patches. Name another for the gain.")
+    return number("The amount lost", amount, above=0)

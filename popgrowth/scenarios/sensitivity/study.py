@@ -1,0 +1,103 @@
+"""`sensitivity`: vary all the parameters at once, and share the outcome's variation among them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.phrases import chance
+from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.errors import ModelError
+from popgrowth.projection.thresholds import Level
+from popgrowth.scenarios.scenario import Scenario
+from popgrowth.scenarios.sensitivity.evaluation import (
+    CHANCES,
+    FunctionSubject,
+    ScenarioSubject,
+    Subject,
+    check_runs,
+    evaluate,
+)
+from popgrowth.scenarios.sensitivity.method import Method
+from popgrowth.scenarios.sensitivity.morris import Morris
+from popgrowth.scenarios.sensitivity.parameters import describe, read_parameters
+from popgrowth.scenarios.sensitivity.regressions import Logistic, Regression, Sampling
+from popgrowth.scenarios.sensitivity.result import Sensitivity
+from popgrowth.scenarios.sensitivity.settings import SensitivitySettings
+from popgrowth.scenarios.sensitivity.variance import Fast, Sobol
+
+METHODS: dict[str, Method] = {
+    "sampling": Sampling(),
+    "morris": Morris(),
+    "regression": Regression(),
+    "logistic": Logistic(),
+    "sobol": Sobol(),
+    "fast": Fast(),
+}
+_NOISY = 0.25
+
+
+def sensitivity(
+    model: Scenario | Callable[..., float],
+    parameters: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    *,
+    outcome: str | None = None,
+    samples: int | None = None,
+    replicates: int | None = None,
+    threshold: Level | None = None,
+    horizon: float | None = None,
+    sources: Iterable[str] | None = None,
+    seed: Seed = None,
+    executor: Any = None,
+) -> Sensitivity:
+    """Which parameters decide the outcome of a Scenario, or of a function that takes them by name.
+
+    `parameters` maps a key path to its range, (low, high). To tie paths into a group, map a name to a dict of
+    `paths` (where * is any one key) and one of `range`, `times` (a multiplier of each path's own value) or `plus`.
+    `method` is "sobol" (the default), "fast", "morris", "regression", "logistic" or "sampling".
+    `outcome` is "mean_final" (the default), "median_final", "expected_minimum", "risk" or "ends_below", each
+    from `replicates` futures a run. What is left out is taken from the scenario's `sensitivity` table.
+    `executor` is any `concurrent.futures` executor or Dask client; the result does not depend on it.
+    """
+    stated = model.question.sensitivity if isinstance(model, Scenario) else SensitivitySettings()
+    name = one_of("method", method or stated.method or "sobol", METHODS)
+    subject: Subject
+    if isinstance(model, Scenario):
+        if name == "logistic" and outcome not in (None, *CHANCES):
+            raise ModelError(f'Logistic regression needs a chance as its outcome, not {outcome}. Choose "risk".')
+        usual = "risk" if name == "logistic" and stated.outcome not in CHANCES else stated.outcome or "mean_final"
+        count = stated.replicates if replicates is None else replicates
+        subject = ScenarioSubject(model, outcome or usual, threshold, horizon, count, sources)
+    elif not callable(model):
+        raise ModelError(f"Cannot study a {type(model).__name__}. Give one Scenario, or a function of the parameters.")
+    elif any(option is not None for option in (outcome, replicates, threshold, horizon, sources)):
+        raise ModelError("outcome, replicates, threshold, horizon and sources are for a Scenario. Leave them out.")
+    else:
+        subject = FunctionSubject(model)
+    given = stated.parameters if parameters is None else parameters
+    varied = read_parameters(given, model.settings if isinstance(model, Scenario) else None)
+
+    chosen, seed = METHODS[name], as_integer(seed)
+    fewest, default = chosen.samples(len(varied))
+    if samples is None:  # a sample means something else in each method, so the file's goes with the file's method
+        samples = (stated.samples if stated.method in (None, name) else None) or default
+    samples = whole_number(f"For {name} with these parameters, samples", samples, at_least=fewest)
+    check_runs(chosen.runs(len(varied), samples), len(varied))
+    streams = Streams(seed)
+    runs = evaluate(subject, varied, chosen.design(len(varied), samples, streams.generator("design")), seed, executor)
+    indices = chosen.analyse(runs, streams.generator("limits"))
+
+    names = pd.Index([parameter.name for parameter in varied], name="parameter")
+    table = pd.DataFrame(indices.columns, names).sort_values(chosen.measure, key=np.abs, ascending=False, kind="stable")
+    label = "outcome" + "_of_run" * ("outcome" in names)
+    frame = pd.DataFrame(np.column_stack([runs.values, runs.outcome]), columns=[*names, label])
+    notes = [*indices.notes, *(note for parameter in varied for note in parameter.spread.notes), *subject.doubts()]
+    if runs.noise_share > _NOISY:
+        notes.insert(
+            0, f"Simulation noise is {chance(runs.noise_share)} of the variance among runs. Ask for more replicates."
+        )
+    values = {"method": name, "samples": samples, **indices.values}
+    return Sensitivity(subject, chosen, table, describe(varied), frame, runs.noise_share, values, seed, tuple(notes))
