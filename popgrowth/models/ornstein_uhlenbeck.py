@@ -17,8 +17,8 @@ from popgrowth.models.state_space import Dynamics, StateSpaceModel, share_axis
 
 # Return rates, times the usual step: from a random walk to no memory of the closest earlier survey.
 _SLOWEST, _TYPICAL, _FASTEST = 1e-8, 0.1, 16.0
-# The two extra points show whether a little process noise beats none, at each return rate.
-_SHARE_GRID = np.r_[0, 0.01, 0.035, np.linspace(0, 1, 13)[1:]]
+# The extra points show whether a little of either noise beats none, at each return rate.
+_SHARE_GRID = np.union1d([0.01, 0.035, 0.96], np.linspace(0, 1, 13))
 
 
 class StationaryGompertz(StateSpaceModel):
@@ -125,7 +125,7 @@ def _rate_axis(design: Design) -> Axis:
         """Flat in the correlation between one step and the next."""
         return np.exp(-rate(low) * design.step) - np.exp(-rate(high) * design.step)
 
-    return Axis("return_rate", rate, prior_mass, np.linspace(0, 1, round(5 * stretch) + 1), 30, ends=(1.0, 0.0))
+    return Axis("return_rate", rate, prior_mass, np.linspace(0, 1, round(7 * stretch) + 1), 30, ends=(1.0, 0.0))
 
 
 def _is_random_walk(params: Params, design: Design) -> Array:
