@@ -108,6 +108,11 @@ class Fit(Result):
     def state_is_uncertain(self) -> bool:
         return self.growth.has_observation_error
 
+    @property
+    def counts_are_draws(self) -> bool:
+        """Under a count model a small last count is largely chance, so it is no level to measure a decline from."""
+        return False
+
     def projection_notes(self, label: str | None = None) -> list[str]:
         """The notes that still matter once parameters are drawn. Those on this fit alone get the label."""
         shared = (*self.counts.notes, *self._length_notes())

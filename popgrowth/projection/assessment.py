@@ -1,7 +1,8 @@
 """The whole analysis of one series, as `popgrowth report` shows it."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from popgrowth.common.phrases import chance, moment
@@ -18,7 +19,7 @@ from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.red_list import RedListScreening
 from popgrowth.projection.risk import Risk
-from popgrowth.projection.thresholds import Level
+from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.projection.variance_partition import Partition, partition
 
 _COUNTS_FOR_HINDCAST = 15
@@ -111,6 +112,15 @@ def forecast_source(
     return compare(counts, names, method=method, **fit_options)
 
 
+def risk_of(projection: Projection, threshold: Level | None) -> Risk:
+    """Under a count model, a default or percent threshold is measured from today's estimate."""
+    futures = projection.run.simulator
+    if futures.history is None or not futures.history.counts_are_draws or futures.reference_name != "the last count":
+        return projection.risk(threshold)
+    chosen = threshold_from(threshold, math.exp(futures.history.log_abundance_today), "today's estimated abundance")
+    return replace(projection.risk(chosen.level), chosen=chosen)
+
+
 def assess(
     counts: Counts | Fit,
     threshold: Level | None = None,
@@ -140,7 +150,7 @@ def assess(
         counts = checked_counts(counts)
         source = forecast_source(counts, models, method, seed=seed, **fit_options)
     projection = project(source, horizon, replicates, seed, **options)
-    risk = projection.risk(threshold)
+    risk = risk_of(projection, threshold)
     notes = list(risk.notes)
 
     def attempt(what: str, make: Callable[[], Part]) -> Part | None:
@@ -162,7 +172,7 @@ def assess(
         notes += [f"Trend: {note}" for note in trend_fit.sampler_notes() if trend_fit is not best]
     has_zeros = 0 in counts.abundance
     if has_zeros:
-        notes.append("Year-by-year monitoring and the hindcast are left out, since they cannot use zeros.")
+        notes.append("The parts that cannot use zeros are left out: monitoring, the hindcast and the usual ranking.")
     surveys = int(counts.surveyed.sum())
     checkable = surveys >= _COUNTS_FOR_HINDCAST and not isinstance(source, Ranking) and best.method != "bayes"
     monitored = not (has_zeros or is_fitted)

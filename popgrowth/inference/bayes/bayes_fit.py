@@ -62,6 +62,10 @@ class BayesFit(Fit):
     def state_is_uncertain(self) -> bool:
         return self.observation != "exact"
 
+    @property
+    def counts_are_draws(self) -> bool:
+        return self.series.observation.is_count
+
     @cached_property
     def log_abundance_today(self) -> float:
         return float(np.median(self._paths[:, -1]))
@@ -152,7 +156,7 @@ class BayesFit(Fit):
         if last and not 2 / 3 < today / last < 3 / 2:
             notes.append(
                 (f"{label}: " if label else "") + f"Futures start from about {figure(today, 2)}, today's estimated "
-                f"abundance, and not from the last count of {figure(last, 4)}. Choose a threshold with that in mind."
+                f"abundance, and not from the last count of {figure(last, 4)}."
             )
         return notes
 

@@ -100,9 +100,16 @@ def read_prior(name: str, given: Any) -> Prior:
 
 
 def _call(text: Any) -> tuple[str, list[Any], dict[Any, Any]]:
-    match parse_tree(text.strip()) if isinstance(text, str) else None:
-        case ast.Call(ast.Name(family), ordered, named):
-            return family, [_literal(node) for node in ordered], {item.arg: _literal(item.value) for item in named}
+    match parse_tree(text.strip(), {"=": "=="}) if isinstance(text, str) else None:
+        case ast.Call(ast.Name(family), arguments, []):
+            ordered, named = [], {}
+            for argument in arguments:
+                match argument:
+                    case ast.Compare(ast.Name(key), [ast.Eq()], [value]) if key not in named:
+                        named[key] = _literal(value)
+                    case _:
+                        ordered.append(_literal(argument))
+            return family, ordered, named
     raise ModelError('Write a distribution with its numbers, such as "normal(0, 0.1)".')
 
 

@@ -49,7 +49,8 @@ def density_maker(joint: Joint) -> Callable[[], Density]:
         try:
             return Recording(model.logp(), model.value_vars, shapes).density
         except NotImplementedError:  # another version of PyMC may write a density with other operations
-            return lambda density=compiled_density(model, shapes): density  # type: ignore[misc]
+            density = compiled_density(model, shapes)
+            return lambda: density
 
 
 def compiled_density(model: Any, shapes: list[Any], mode: str = "NUMBA") -> Density:

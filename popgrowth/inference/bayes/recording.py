@@ -36,7 +36,9 @@ class Recording:
             for variable, shape in zip(inputs, shapes, strict=True)
         }
         for node in in_order(inputs, [log_density]):
-            arguments = [known[variable] if variable in known else variable.data for variable in node.inputs]
+            arguments = [
+                known[variable] if variable.owner or variable in inputs else variable.data for variable in node.inputs
+            ]
             known.update(zip(node.outputs, self._record(node, arguments), strict=True))
         self._append(Code.Copy, np.zeros(()), known[log_density].index)
 

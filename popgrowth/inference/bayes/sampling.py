@@ -131,9 +131,15 @@ def _positions(
         tick()
         return {"position": position.copy()}
 
+    make_density = density_maker(joint)
+    if not any(np.isfinite(np.r_[make_density()(start(seed))]).all() for seed in range(5)):
+        raise ModelError(
+            "The sampler cannot start: the counts are all but impossible under these priors. Check the priors' units, "
+            "or try a simpler model."
+        )
     model = nutpie.compiled_pyfunc.from_pyfunc(
         size,
-        density_maker(joint),
+        make_density,
         lambda *_: keep,
         [np.dtype(float)],
         [(size,)],
@@ -148,11 +154,9 @@ def _positions(
     )
     try:
         trace = sampler.wait()
-    except RuntimeError as error:
-        raise ModelError(
-            "The sampler could not run: the counts are all but impossible under these priors. Check the priors' "
-            f"units, or try a simpler model. ({str(error).splitlines()[0]})"
-        ) from None
+    except BaseException:
+        sampler.cancel()
+        raise
     statistics = {name: trace.sample_stats[name].to_numpy().ravel() for name in _SAMPLER_STATISTICS}
     return trace.posterior["position"].to_numpy().reshape(-1, size), statistics
 

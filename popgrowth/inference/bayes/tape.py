@@ -121,31 +121,54 @@ def _path_inputs(slots: Array, i: int, n: int) -> tuple[Array, Array, Array, Arr
 
 
 @_compiled
-def run(operations: Array, slots: Array, by_slot: Array, position: Array) -> tuple[float, Array]:
-    """The last slot and its gradient by the first ones, which take the position. Rows are (code, three operands)."""
-    for i in range(len(position)):
-        slots[i] = position[i]
-    for i in range(len(slots)):
-        code, first, by_slot[i] = operations[i, 0], operations[i, 1], 0.0
+def _forward(operations: Array, slots: Array, start: int) -> int:
+    """Up to the next Path, or the end. Slicing inside this loop would slow every operation."""
+    for i in range(start, len(slots)):
+        code = operations[i, 0]
         if code == Code.Path:
-            states, log_weight = path(*_path_inputs(slots, i, first))
-            for j in range(first):
-                slots[i + j], slots[i + first + j] = states[j], log_weight[j]
-        elif code != Code.Given:
-            slots[i] = _apply(code, slots[first], slots[operations[i, 2]], slots[operations[i, 3]])
-    by_slot[-1] = 1.0
-    for i in range(len(slots) - 1, -1, -1):
+            return i
+        if code != Code.Given:
+            slots[i] = _apply(code, slots[operations[i, 1]], slots[operations[i, 2]], slots[operations[i, 3]])
+    return len(slots)
+
+
+@_compiled
+def _backward(operations: Array, slots: Array, by_slot: Array, end: int) -> int:
+    """Down to the last Path before `end`, or to -1."""
+    for i in range(end - 1, -1, -1):
         code, first, second, by = operations[i, 0], operations[i, 1], operations[i, 2], by_slot[i]
         if code == Code.Path:
-            by_outputs = by_slot[i : i + first], by_slot[i + first : i + 2 * first]
-            for k, by_input in enumerate(path_gradient(*_path_inputs(slots, i, first), *by_outputs)):
-                for j in range(first):
-                    by_slot[i - (6 - k) * first + j] = by_input[j]
-        elif code == Code.Switch:
+            return i
+        if code == Code.Switch:
             by_slot[second if slots[first] else operations[i, 3]] += by
         elif code != Code.Given and by != 0:  # a branch not taken may hold NaN
             by_first, by_second = _slopes(code, slots[first], slots[second], slots[i])
             by_slot[first] += by * by_first
             if by_second != 0:
                 by_slot[second] += by * by_second
+    return -1
+
+
+@_compiled
+def run(operations: Array, slots: Array, by_slot: Array, position: Array) -> tuple[float, Array]:
+    """The last slot and its gradient by the first ones, which take the position. Rows are (code, three operands)."""
+    for j in range(len(position)):
+        slots[j] = position[j]
+    i = _forward(operations, slots, 0)
+    while i < len(slots):
+        n = operations[i, 1]
+        states, log_weight = path(*_path_inputs(slots, i, n))
+        for j in range(n):
+            slots[i + j], slots[i + n + j] = states[j], log_weight[j]
+        i = _forward(operations, slots, i + 1)
+    by_slot[:] = 0.0
+    by_slot[-1] = 1.0
+    i = _backward(operations, slots, by_slot, i)
+    while i >= 0:
+        n = operations[i, 1]
+        arrays = (*_path_inputs(slots, i, n), by_slot[i : i + n], by_slot[i + n : i + 2 * n])
+        for k, by_input in enumerate(path_gradient(*arrays)):
+            for j in range(n):
+                by_slot[i - (6 - k) * n + j] = by_input[j]
+        i = _backward(operations, slots, by_slot, i)
     return slots[-1], by_slot[: len(position)].copy()
