@@ -5,7 +5,6 @@ import time
 from pathlib import Path
 
 import popgrowth as pg
-from popgrowth.scenarios.sensitivity.leverage import leverage
 
 FILE = Path(__file__).parents[1] / "examples" / "warbler.toml"
 PRINTED = {"NoD": 11182, "SymD": 9870, "SurvD": 7884, "KD": 13037, "KSurvD": 12212, "KSurvDVitals": 16879}
@@ -24,7 +23,7 @@ def main(replicates: int = 2000) -> None:
     print("|---|---|---|---|---|---|---|")
     for name, scenario in scenarios.items():
         cpu, clock = time.process_time(), time.perf_counter()
-        study = leverage(scenario, replicates=replicates, seed=1)
+        study = pg.leverage(scenario, replicates=replicates, seed=1)
         slope, lower, upper = study.models.loc["ln_capacity", ["ln_capacity", "ln_capacity_lower", "ln_capacity_upper"]]
         print(
             f"| {name} | {'falls' if name in PRINTED_AS_FALLING else '-'} | {slope:.3f} ({lower:.3f} to {upper:.3f}) "

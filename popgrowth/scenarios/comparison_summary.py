@@ -86,7 +86,7 @@ def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
     )
     outcomes = table.filter([*_CHANCES[3:], *_AMOUNTS])
     decimals = dict.fromkeys(_AMOUNTS, 0) if table[list(_AMOUNTS)].max(axis=None) > 20 else {}
-    target = f" and above {comparison.target:g}" if comparison.target else ""
+    target = f", and of being above {comparison.target:g}," if comparison.target else ""
     caption = (
         f"The chance of being below the threshold{target} in {end}; abundance then; and the average of each "
         "future's lowest abundance"

@@ -72,7 +72,7 @@ class Study:
         if self.offset and (patches := scenario.settings.get("patches")):
             checked_offset(tuple(patches), *self.offset)
         result = leverage(scenario, self.spread, self.samples, **options)
-        return replace(result, asked=result.offset(*self.offset)) if self.offset else result
+        return result.with_offset(*self.offset) if self.offset else result
 
 
 def command(

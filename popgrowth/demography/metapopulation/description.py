@@ -47,7 +47,7 @@ def doubts(model: "Metapopulation", horizon: float) -> list[str]:
     elif len(settings.patches) > 1 and not settings.correlation.model_fields_set - {"rates"}:
         notes.append(
             "Patches have their good and bad years independently. If they share their weather the risk is "
-            "higher: state a correlation."
+            "usually higher: state a correlation."
         )
     if len(rows := model.density.unregulated):
         notes.append(

@@ -57,6 +57,11 @@ def has_capacities(results: Mapping[str, Occupancy]) -> bool:
     return any((result.patches["capacity"] > 0).any() for result in results.values())
 
 
+def has_vacancies(results: Mapping[str, Occupancy]) -> bool:
+    """Whether a chart of occupancy would show more than a flat line."""
+    return any(result.by_time["mean"].min() < 0.99 * len(result.patches) for result in results.values())
+
+
 @figure(Occupancy, "occupancy")
 def occupied(result: Occupancy, ax: Axes) -> str:
     return draw_occupied({"Mean": result}, ax)

@@ -6,7 +6,7 @@ from popgrowth.common.phrases import figure as as_figure
 from popgrowth.output.figures.canvas import BLUE, INK, ORANGE, chance_axis, figure, legend, line_style, year_axis
 from popgrowth.output.figures.counts import abundance_axis
 from popgrowth.output.figures.futures import draw_fan
-from popgrowth.output.figures.metapopulation import draw_occupied, draw_patches, has_capacities
+from popgrowth.output.figures.metapopulation import draw_occupied, draw_patches, has_capacities, has_vacancies
 from popgrowth.projection.projecting import project
 from popgrowth.scenarios.comparison import ScenarioComparison
 from popgrowth.scenarios.scenario import Scenario
@@ -40,6 +40,9 @@ def final_abundance(comparison: ScenarioComparison, ax: Axes) -> str:
     spread_out = max(column("95%")) > 20 * max(column("median"))
     end = next(iter(comparison.projections.values())).run.end
     abundance_axis(ax, min(column("5%")) if spread_out else 0, f"Total abundance in {end}", "x")
+    if ax.get_xscale() == "linear":
+        ax.locator_params("x", nbins=6)
+        ax.xaxis.set_major_formatter(lambda value, _: as_figure(value, 4))
     legend(ax)
     return f"The range of total abundance in {end}, in each scenario."
 
@@ -49,7 +52,7 @@ def patches(comparison: ScenarioComparison, ax: Axes) -> str:
     return draw_patches(comparison.occupancy, ax)
 
 
-@figure(ScenarioComparison, "occupancy", when=lambda comparison: bool(comparison.occupancy))
+@figure(ScenarioComparison, "occupancy", when=lambda comparison: has_vacancies(comparison.occupancy))
 def occupied(comparison: ScenarioComparison, ax: Axes) -> str:
     return draw_occupied(comparison.occupancy, ax)
 

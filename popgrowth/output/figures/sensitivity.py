@@ -48,7 +48,7 @@ def runs(result: Sensitivity, ax: Axes) -> str:
     bins = pd.cut(values, _GROUPS, labels=False)
     ax.plot(values.groupby(bins).mean(), outcomes.groupby(bins).mean(), "s-", color=ORANGE, ms=4, label="Mean of runs")
     words = result.subject.words.removeprefix("the ")
-    ax.set(xlabel=top, ylabel=textwrap.fill(words[0].upper() + words[1:], 32))
+    ax.set(xlabel=top, ylabel=textwrap.fill(words[0].upper() + words[1:], 38))
     legend(ax)
     return f"The outcome against {top}, the first in rank. The scatter about the line is due to all else."
 

@@ -136,7 +136,8 @@ class ScenarioSubject(Subject):
 
     def doubts(self) -> list[str]:
         notes = self.scenario.simulator.doubts(self.plan.horizon)
-        return [note for note in notes if "taken as exact" not in note]  # here they are not
+        exact = "Stated values that this study does not vary are taken as exact."
+        return list(dict.fromkeys(exact if "taken as exact" in note else note for note in notes))
 
     def details(self) -> dict[str, Any]:
         level = {"threshold": self.threshold.level} if self.outcome in CHANCES else {}

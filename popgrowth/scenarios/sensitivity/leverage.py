@@ -20,6 +20,7 @@ from popgrowth.scenarios.scenario import Scenario
 from popgrowth.scenarios.sensitivity.evaluation import Design, ScenarioSubject, check_runs, evaluate
 from popgrowth.scenarios.sensitivity.leverage_models import rank_models
 from popgrowth.scenarios.sensitivity.leverage_result import BLOCKS, Leverage
+from popgrowth.scenarios.sensitivity.method import TAILS
 from popgrowth.scenarios.sensitivity.parameters import read_parameters
 
 _POOR_FIT = 0.9
@@ -71,9 +72,12 @@ def leverage(
     outcome, capacities, noise = (_within(values, design.blocks) for values in (runs.outcome, runs.values, runs.noise))
     if np.abs(outcome).max() <= 1e-12 * np.abs(runs.outcome).max():
         raise ModelError("Capacity has no effect in this scenario, so no patch has leverage. Check density.form.")
-    fit = OLS(outcome, capacities).fit(cov_type="cluster", cov_kwds={"groups": design.blocks}, use_t=True)
+    fit = OLS(outcome, capacities).fit()
+    # A jackknife over blocks: the usual clustered errors are too small when the sets are few.
+    without = [OLS(outcome[kept], capacities[kept]).fit().params for kept in design.blocks != np.c_[:BLOCKS]]
+    covariance = read_only((BLOCKS - 1) * np.atleast_2d(np.cov(without, rowvar=False, bias=True)))
     distance = np.nan if landscape.distances is None else landscape.distances[names.index(origin)]
-    lower, upper = fit.conf_int().T
+    lower, upper = fit.params + np.outer(stats.t.ppf(TAILS, BLOCKS - 1), np.sqrt(np.diag(covariance)))
     columns = {"capacity": capacity, "spread": widths, "distance": distance, "leverage": fit.params}
     table = pd.DataFrame(columns | {"lower": lower, "upper": upper}, pd.Index(names, name="patch"))
     models, notes = rank_models(table)
@@ -84,8 +88,12 @@ def leverage(
         notes.append(
             f"The leverage of {listed(unclear)} cannot be told from 0. More replicates would narrow the limits."
         )
+    if any(patch.abundance is None for patch in scenario.simulator.settings.patches.values()):
+        notes.append(
+            "The start is a share of capacity, so added capacity comes with animals in it. If new habitat would "
+            "start empty, give each patch its abundance."
+        )
     frame = pd.DataFrame(runs.values, columns=[f"capacity {name}" for name in names]).assign(mean_final=runs.outcome)
-    covariance = read_only(fit.cov_params())
     return Leverage(subject, table, models, origin, covariance, frame, noise_share, seed, (*notes, *subject.doubts()))
 
 

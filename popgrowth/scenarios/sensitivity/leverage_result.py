@@ -1,6 +1,6 @@
 """The result of a leverage study, and the habitat offsets read from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class Offset(Result):
         if np.isnan(self.needed):
             statement = f"More capacity in {self.gained_in} cannot be shown to help, so no amount offsets {loss}."
         values = {key: value for key, value in vars(self).items() if key != "notes"}
-        table = Table(pd.DataFrame([values]), "The offset", detail=True)
+        table = Table(pd.DataFrame([values]), "The offset, with 95% limits")
         return Summary("Habitat offset", [statement], values, {"table": table})
 
 
@@ -75,6 +75,11 @@ class Leverage(Result):
         if lower <= 0:
             notes.append(f"The loss in {lost_in} cannot be shown to lower the total.")
         return Offset(lost_in, gained_in, amount, needed, lower, upper, tuple(notes))
+
+    def with_offset(self, lost_in: str, gained_in: str, amount: float) -> "Leverage":
+        """The same study, reporting this offset with it."""
+        asked = self.offset(lost_in, gained_in, amount)
+        return replace(self, asked=asked, notes=(*asked.notes, *self.notes))
 
     def summary(self) -> Summary:
         table, long = self.table.dropna(axis=1, how="all"), len(self.table) > 30

@@ -12,10 +12,7 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.scenarios.sensitivity.evaluation import CHANCES, Subject
 from popgrowth.scenarios.sensitivity.method import Method
 
-NOISE_METHODS = (
-    "Simulation noise was measured from two independent halves of each run, and runs that are compared with each "
-    "other shared their random numbers."
-)
+NOISE_METHODS = "Simulation noise was measured from two independent halves of each run."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,11 +41,11 @@ class Sensitivity(Result):
         in_units = self.method.measure == "mu_star" and self.table["mu_star"].max()
         places = int(np.clip(2 - np.floor(np.log10(in_units)), 0, 12)) if in_units else 2
         tables = {
-            "indices": Table(self.table, "The indices, unrounded in exports", detail=True),
             "digest": Table(
                 self._digest(places), self.method.caption, exported=False, decimals=dict.fromkeys(self.table, places)
             ),
             "parameters": Table(self.parameters, "The parameters and their ranges"),
+            "indices": Table(self.table, "The indices, to more digits", detail=True),
             "runs": Table(self.runs, "Every run", detail=True),
         }
         sentences = [
@@ -94,7 +91,11 @@ class Sensitivity(Result):
     def _context(self) -> list[str]:
         show = chance if self.subject.details().get("outcome") in CHANCES else roughly
         low, middle, high = map(show, self.outcomes.quantile([0.05, 0.5, 0.95]))
-        said = [f"Over the runs its median is {middle}, and 9 runs in 10 lie between {low} and {high}."]
+        said = [
+            f"Over these ranges the outcome has a median of {middle}, and 9 runs in 10 lie between {low} and {high}."
+        ]
+        if self.method.measure == "mu_star":  # its runs favour the ends of the ranges
+            said = [f"The outcome runs from {show(self.outcomes.min())} to {show(self.outcomes.max())}."]
         if self.noise_share:
             said.append(f"Simulation noise makes up {chance(self.noise_share)} of the variance among runs.")
         if "r_squared" in self.values:
