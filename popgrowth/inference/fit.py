@@ -16,7 +16,7 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.inference.bootstrap import checked_replicates
 from popgrowth.inference.trend import Trend
-from popgrowth.models.base import GrowthModel, Params, covariate_effect
+from popgrowth.models.base import MEANINGS, GrowthModel, Params, covariate_effect
 from popgrowth.models.catalogue import Formula
 from popgrowth.models.design import Design
 
@@ -236,13 +236,15 @@ class Fit(Result):
         times = self.counts.time[self.counts.surveyed]
         estimates = pd.concat({"estimate": self.params, "se": self.se}, axis=1).join(self._usual_limits)
         measures = pd.DataFrame({"method": [self.method], "nobs": self.nobs, "loglik": self.loglik, "aicc": self.aicc})
+        derived = self._derived_table()
+        meanings = "; ".join(f"{name}: {MEANINGS[name]}" for name in estimates.index if name in MEANINGS)
         tables = {
-            "estimates": Table(estimates.rename_axis("parameter"), f"Estimates ({per}) with 95% limits"),
+            "estimates": Table(estimates.rename_axis("parameter"), f"Estimates ({per}) with 95% limits. {meanings}"),
             "derived_limits": Table(
-                self._derived_table(),
+                derived,
                 "Derived quantities with 95% limits"
                 + (", at mean covariates" if self.design.terms else "")
-                + (' ("-": many plausible fits have none)' if self._derived_table().isna().any(axis=None) else ""),
+                + (' ("-": many plausible fits have none)' if derived.isna().any(axis=None) else ""),
             ),
             "measures": Table(
                 measures.dropna(axis=1), "Intervals used (nobs) and scores; loglik is not comparable between methods"

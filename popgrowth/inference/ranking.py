@@ -15,7 +15,7 @@ from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import checked_counts, fit_design, is_bayes
 from popgrowth.inference.scoring import score
 from popgrowth.models.base import VARIANCES
-from popgrowth.models.catalogue import MODELS, growth_model, read_formula
+from popgrowth.models.catalogue import MODELS, Formula, growth_model, read_formula
 from popgrowth.models.layout import lay_out
 
 MAX_MODELS = 200
@@ -66,16 +66,21 @@ class Ranking(Result):
         table = pd.DataFrame.from_dict(averaged, orient="index", columns=["estimate", "se", "weight"])
         return table.rename_axis("parameter")
 
+    def _verdict(self, leads: str, is_close: pd.Series) -> str:
+        (best, weight), *others = self.weights.items()
+        if not others:
+            return f"Only {best} could be ranked."
+        rivals = [model for model, _ in others if is_close[model]]
+        doubt = f"; the counts cannot separate it from {listed(rivals, 8)}" if rivals else ""
+        return f"{best} {leads}, with {chance(weight)} of the weight{doubt}."
+
     def summary(self) -> Summary:
         weights = self.weights
-        rivals = [model for model in weights.index[1:] if self.table.loc[model, "delta"] < 2]
-        statement = f"{weights.index[0]} ranks first, with {chance(weights.iloc[0])} of the weight"
-        statement += f"; the counts cannot separate it from {listed(rivals)}." if rivals else "."
         table = self.table.sort_values("aicc", kind="stable")
         table = table.dropna(axis=1, how="all").fillna({"problem": ""})
         return Summary(
             "Ranking of models",
-            [statement if len(weights) > 1 else f"Only {weights.index[0]} could be ranked."],
+            [self._verdict("ranks first", self.table["delta"] < 2)],
             values={"best": weights.index[0], "ranking": self.table.reset_index()},
             tables={
                 "ranking": Table(
@@ -130,17 +135,22 @@ def model_list(models: Sequence[str] | None) -> list[str]:
     return names
 
 
+def read_formulas(counts: Counts, models: Sequence[str] | None, start: str | None) -> dict[str, Formula]:
+    """Among several models, `start` goes to those that have a choice of one."""
+    names = model_list(models)
+    starts = {name: start if len(names) == 1 or growth_model(name).name == "ouss" else None for name in names}
+    return {name: read_formula(name, counts, starts[name]) for name in names}
+
+
 def fit_each(
     counts: Counts, models: Sequence[str] | None, method: str | None = None, start: str | None = None
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """The fits, and why the other models could not be fitted. A mistyped formula stops everything."""
-    names = model_list(models)
-    starts = {name: start if len(names) == 1 or growth_model(name).name == "ouss" else None for name in names}
-    formulas = {name: read_formula(name, counts, starts[name]) for name in names}
+    formulas = read_formulas(counts, models, start)
     fits: dict[str, Fit] = {}
     errors: dict[str, PopGrowthError] = {}
     for name, formula in formulas.items():
-        ml_only = method == "reml" and len(names) > 1 and method not in formula.growth.methods
+        ml_only = method == "reml" and len(formulas) > 1 and method not in formula.growth.methods
         try:
             design = lay_out(counts, formula.growth, formula.terms)
             fits[name] = fit_design(counts, formula, design, None if ml_only else method)

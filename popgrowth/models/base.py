@@ -16,6 +16,18 @@ Shape = Mapping[str, Array]  # by axis name; (points, series), where either may 
 # "differences" equals "reml" but leaves n0 out of the columns, which makes a search quicker.
 Likelihood = Literal["ml", "reml", "conditional", "differences"]
 VARIANCES = ("sigma2", "tau2")
+MEANINGS = {
+    "mu": "trend in log abundance",
+    "sigma2": "variance of real growth between good and bad years",
+    "tau2": "variance of survey error",
+    "n0": "true abundance at the start",
+    "a": "intercept of the growth rate",
+    "b": "effect of crowding",
+    "c": "Allee effect",
+    "theta": "shape of the effect of crowding",
+    "log_equilibrium": "the log abundance returned to",
+    "return_rate": "speed of that return",
+}
 STATE = "log abundance today"  # its key among drawn parameters; no term can have this name
 
 

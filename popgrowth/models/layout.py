@@ -152,4 +152,10 @@ def _interval_notes(design: Design, model: GrowthModel) -> list[str]:
             notes.append(f"Left out {counted(left_out.sum(), 'interval')} ({spans}): {cause}.")
     if model.stepwise and not np.allclose(lengths[is_one_step(lengths, design.step)], design.step):
         notes.append(f"Intervals within 10% of {moment(design.step)} were each taken as one step.")
+    for end in (0, -1):
+        if len(lengths) > 3 and lengths[end] > max(lengths.sum() / 2, 8 * design.step):
+            notes.append(
+                f"The count of {moment(surveys[end])} is {moment(lengths[end])} years from the nearest, longer than "
+                "all the rest span, so it can decide the trend. Check that its time is not mistyped."
+            )
     return notes

@@ -89,7 +89,7 @@ def test_a_doubt_is_refused_until_its_option_is_given(file, text, named, options
         (bytes(range(256)) * 9, "not a text file"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged"),
-        (gzip.compress(b"year,n\n2001,5\n" * 99)[:-9], "incomplete gzip"),
+        (gzip.compress(b"year,n\n2001,5\n" * 99, mtime=0)[:-9], "incomplete gzip"),
     ],
 )
 def test_a_fault_is_named(file, content, named):

@@ -54,3 +54,10 @@ def test_averaged_estimates_use_bucklands_error():
 def test_coefficients_are_averaged_per_year_whatever_the_step():
     ranking = pg.compare(pg.datasets.load("pronghorn_wild"), ["ricker + precip", "egpn"])
     assert ranking.averaged.loc["precip", "estimate"] == approx(ranking.fits["ricker + precip"].params["precip"] / 2)
+
+
+def test_a_mistyped_year_far_from_the_rest_is_noted():
+    years, counts = [2001, 2002, 2003, 2004, 2005, 2006], [50, 46, 49, 41, 43, 38]
+    assert not any("mistyped" in note for note in pg.fit(pg.Counts(years, counts)).notes)
+    notes = pg.project(pg.Counts([*years[:-1], 2106], counts), seed=1).notes
+    assert any("2106 is 101 years from the nearest" in note for note in notes)

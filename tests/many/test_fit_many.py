@@ -1,5 +1,7 @@
 import io
 import multiprocessing
+import os
+import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -144,14 +146,15 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_stopped_midway(l
         def stop_a_worker(self):
             wait(self.futures[0])
             self.unfinished_at_stop = sum(not future.done() for future in self.futures)
-            cluster.workers[0].process.process.kill()
+            os.kill(first_pid, signal.SIGTERM)
 
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None, "scheduler_port": 0}
     quiet = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}, "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **settings, **quiet) as cluster, Client(cluster) as client:
-        executor = Interrupting()
+        executor, first_pid = Interrupting(), cluster.workers[0].pid
         interrupted = pg.fit_many(frame, by="site", trend=True, executor=executor)
         direct = pg.fit_many(frame, by="site", trend=True, executor=client)
+        assert first_pid not in client.run(os.getpid).values()
     assert executor.unfinished_at_stop > 0
     pd.testing.assert_frame_equal(interrupted, expected, check_exact=True)
     pd.testing.assert_frame_equal(direct, expected, check_exact=True)

@@ -171,7 +171,7 @@ class BayesFit(Fit):
             f"size at least {checks['ess_bulk'].min():,.0f}."
         )
         tables = {key: table for key, table in usual.tables.items() if key != "measures"}
-        tables["estimates"] = replace(tables["estimates"], caption=f"Posterior {tables['estimates'].caption.lower()}")
+        tables["estimates"] = replace(tables["estimates"], caption=f"Posterior e{tables['estimates'].caption[1:]}")
         tables |= {
             "priors": Table(self.priors, "Priors, with their 95% ranges"),
             "diagnostics": Table(checks, "Checks of the sampler", detail=True, decimals=_DIAGNOSTIC_DECIMALS),

@@ -78,6 +78,7 @@ def default(family: str, *values: float) -> Prior:
 
 def read_prior(name: str, given: Any) -> Prior:
     """From "normal(0, 0.1)", "normal(mean=0, sd=0.1)" or {"distribution": "normal", "mean": 0, "sd": 0.1}."""
+    ordered: list[Any]
     try:
         if isinstance(given, Mapping) and "distribution" in given:
             family, ordered, named = given["distribution"], [], {k: v for k, v in given.items() if k != "distribution"}
@@ -102,7 +103,8 @@ def read_prior(name: str, given: Any) -> Prior:
 def _call(text: Any) -> tuple[str, list[Any], dict[Any, Any]]:
     match parse_tree(text.strip(), {"=": "=="}) if isinstance(text, str) else None:
         case ast.Call(ast.Name(family), arguments, []):
-            ordered, named = [], {}
+            ordered: list[float] = []
+            named: dict[str, float] = {}
             for argument in arguments:
                 match argument:
                     case ast.Compare(ast.Name(key), [ast.Eq()], [value]) if key not in named:

@@ -41,7 +41,7 @@ def in_order(inputs: Any, outputs: Any) -> list[Any]:
     return list(home.io_toposort(inputs, outputs))
 
 
-def as_trace(groups: Mapping[str, Mapping[str, Array]], dims: Mapping[str, Any], coords: Mapping[str, Any]) -> Any:
+def as_trace(groups: Mapping[str, Any], dims: Mapping[str, Any], coords: Mapping[str, Any]) -> Any:
     """InferenceData under ArviZ 0, and a DataTree under ArviZ 1."""
     with quietly():
         if arviz.__version__.startswith("0."):

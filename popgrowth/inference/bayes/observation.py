@@ -83,7 +83,7 @@ class Poisson(Observation):
 
     def draw(self, abundance: Array, error: Any, rng: np.random.Generator) -> Array:
         drawable = abundance < 1e15
-        return np.where(drawable, rng.poisson(np.where(drawable, abundance, 0)), abundance)
+        return np.where(drawable, rng.poisson(np.where(drawable, abundance, 0)), np.rint(abundance))
 
 
 class NegativeBinomial(Poisson):

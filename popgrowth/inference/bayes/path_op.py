@@ -38,7 +38,7 @@ class Path(_Kernel):
         return PathGradient()(*inputs, *gradients)
 
     if not hasattr(pytensor.graph.Op, "pullback"):  # its name before PyTensor 3
-        L_op = pullback
+        L_op: Any = pullback
 
 
 numba_funcify.register(_Kernel)(lambda op, **_: op.kernel)

@@ -15,12 +15,13 @@ from popgrowth.common.checks import one_of
 from popgrowth.errors import ModelError
 from popgrowth.inference.bayes.distributions import Prior, default, read_prior
 from popgrowth.inference.bayes.observation import Observation
+from popgrowth.models.base import MEANINGS as PARAMETER_MEANINGS
 from popgrowth.models.base import GrowthModel, Params, covariate_effect
 from popgrowth.models.density_dependent import DensityDependent
 from popgrowth.models.design import Design
 
 START_SD = 2.0  # of log abundance, about the first count
-MEANINGS = {
+MEANINGS = PARAMETER_MEANINGS | {
     "mean growth": "log growth rate at the mean log count and mean covariates",
     "density slope": "change in growth rate with ln N, at the mean log count",
     "mean level": "log equilibrium at mean covariates",
@@ -28,7 +29,6 @@ MEANINGS = {
     "process share": "the share of that variance that is process noise",
     "process sd": "square root of sigma2",
     "observation sd": "square root of tau2",
-    "n0": "true abundance at the start",
     "site synchrony": "the share of a site's process variance that all sites have in common",
     "trend sd": "sd of the sites' trends about their mean",
 }

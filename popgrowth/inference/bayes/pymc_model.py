@@ -56,7 +56,7 @@ def density_maker(joint: Joint) -> Callable[[], Density]:
 def compiled_density(model: Any, shapes: list[Any], mode: str = "NUMBA") -> Density:
     """The same density from PyTensor itself."""
     log_density = model.logp()
-    outputs = [log_density, *pytensor.grad(log_density, model.value_vars)]
+    outputs = [log_density, *(pytensor.grad(log_density, value) for value in model.value_vars)]
     function = model.compile_fn(outputs, inputs=model.value_vars, point_fn=False, mode=mode)
     edges = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
 

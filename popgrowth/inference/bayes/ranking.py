@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import special
 
 from popgrowth.common.arrays import Array
-from popgrowth.common.phrases import chance, counted, listed, moment
+from popgrowth.common.phrases import counted, moment
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.common.results import Summary, Table
 from popgrowth.data.counts import Counts
@@ -26,8 +26,8 @@ from popgrowth.inference.bayes.joint import Joint
 from popgrowth.inference.bayes.one_step import forecasts
 from popgrowth.inference.bayes.priors import applicable
 from popgrowth.inference.bayes.sampling import Settings, sample, sample_well
-from popgrowth.inference.ranking import Ranking, model_list
-from popgrowth.models.catalogue import Formula, growth_model, read_formula
+from popgrowth.inference.ranking import Ranking, model_list, read_formulas
+from popgrowth.models.catalogue import Formula
 
 _LEARNING_COUNTS, _FEWEST_SCORED = 4, 3
 _REFIT = Settings(draws=750, tune=250, chains=2, target_accept=0.9)
@@ -43,13 +43,10 @@ class BayesRanking(Ranking):
 
     def summary(self) -> Summary:
         weights, table = self.weights, self.table.sort_values("score", ascending=False, kind="stable")
-        rivals = [name for name in weights.index[1:] if table.loc[name, "delta"] < max(1, 2 * table.loc[name, "se"])]
-        statement = f"{weights.index[0]} forecasts best, with {chance(weights.iloc[0])} of the weight"
-        statement += f"; the counts cannot separate it from {listed(rivals, 8)}." if rivals else "."
         caption = "Models by one-step predictive score (higher is better); delta is behind the best, and se its error"
         return Summary(
             "Ranking of models",
-            [statement if len(weights) > 1 else f"Only {weights.index[0]} could be ranked."],
+            [self._verdict("forecasts best", table["delta"] < np.maximum(1, 2 * table["se"]))],
             values={"best": weights.index[0], "ranking": self.table.reset_index()},
             tables={
                 "ranking": Table(
@@ -81,8 +78,7 @@ def compare_bayes(
 ) -> BayesRanking:
     """Each prior goes to the models that have its parameter."""
     names, settings, seed = model_list(models), checked_settings(settings), as_integer(seed)
-    starts = {name: start if len(names) == 1 or growth_model(name).name == "ouss" else None for name in names}
-    formulas = {name: read_formula(name, counts, starts[name]) for name in names}
+    formulas = read_formulas(counts, names, start)
     joints, problems = _joints(counts, formulas, observation, priors)
     if (
         models is None

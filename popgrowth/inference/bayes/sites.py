@@ -90,8 +90,8 @@ def site_joint(
         defaults["site synchrony"] = default("beta", 1.5, 1.5)
         defaults["trend sd"] = default("halfnormal", change / design.step / 2)
     priors = with_given(defaults, given, growth, design, kind, change)
-    arrays = (values[:, design.first_row :] for values in (counts, known, anchor))
-    return _JOINTS[shared](growth, design, kind, priors, *arrays, names=tuple(each))  # type: ignore[misc]
+    counts, known, anchor = (values[:, design.first_row :] for values in (counts, known, anchor))
+    return _JOINTS[shared](growth, design, kind, priors, counts, known, anchor, tuple(each))
 
 
 def _each_site(sites: Any, reading: dict[str, Any]) -> dict[str, Counts]:

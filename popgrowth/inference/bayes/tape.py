@@ -14,7 +14,7 @@ from popgrowth.inference.bayes.paths import path, path_gradient
 
 # All but the first three are named as PyTensor's scalar operations. Path reads the six vectors in the slots just
 # before it, whose length is its first operand, and writes two. Given is a slot that no operation of its own writes.
-Code = IntEnum(  # type: ignore[misc]
+Code = IntEnum(
     "Code",
     "Given Copy Path Add Sub Mul TrueDiv Neg Sqr Pow Sqrt Exp Expm1 Log Log1p Sigmoid Softplus GammaLn Switch "
     "LT LE GT GE EQ AND OR",
