@@ -7,7 +7,6 @@ import pytest
 import popgrowth as pg
 from popgrowth.inference.bayes.distributions import read_prior
 from popgrowth.inference.bayes.fitting import series_joint
-from popgrowth.inference.bayes.sites import fit_sites
 from popgrowth.models.catalogue import read_formula
 
 VALUES = [12, 9, 15, 22, 8, 5, 11, 14]
@@ -129,4 +128,4 @@ def test_a_ranking_refuses_a_prior_that_no_model_has_and_too_few_counts():
 )
 def test_sites_that_cannot_be_fitted(sites, options, words):
     with pytest.raises(pg.PopGrowthError, match=words):
-        fit_sites(sites, **options)
+        pg.fit_sites(sites, **options)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import popgrowth as pg
-from popgrowth.inference.bayes.sites import fit_sites
 from popgrowth.output.report import render_report
 
 
@@ -61,7 +60,7 @@ def region():
 
 def test_the_regions_trend_is_that_of_its_total_not_of_most_sites(region, quick):
     frame, true = region
-    fit = fit_sites(frame, **quick)
+    fit = pg.fit_sites(frame, **quick)
     assert fit.sites.loc["A", "percent_change_upper"] < 0 < fit.sites.loc[["B", "C", "D"], "percent_change_lower"].min()
     assert fit.trend.upper < 1
     today = fit.states(0.99).iloc[-1]
@@ -81,7 +80,7 @@ def test_a_shared_state_recovers_the_surveys_shares(quick):
     rng, shares = np.random.default_rng(2), np.array([0.7, 0.25, 0.05])
     total = 40 * np.exp(np.cumsum(rng.normal(-0.03, 0.2, 20)))
     counts = rng.poisson(shares[:, None] * total)
-    fit = fit_sites({f"net {i}": pg.Counts(range(20), row) for i, row in enumerate(counts)}, shared="state", **quick)
+    fit = pg.fit_sites({f"net {i}": pg.Counts(range(20), row) for i, row in enumerate(counts)}, shared="state", **quick)
     assert fit.observation == "negative_binomial"
     assert fit.sites["share"].to_numpy() == pytest.approx(counts.sum(axis=1) / counts.sum(), abs=0.02)
     states = fit.states()

@@ -8,7 +8,6 @@ from pytest import approx
 from scipy import stats
 
 import popgrowth as pg
-from popgrowth.demography.metapopulation.occupancy import occupancy
 
 NO_LIMIT = {"form": "none"}
 STILL = {"adult": {"survival": 1}}
@@ -59,8 +58,8 @@ def test_the_mean_follows_the_matrix_of_patches_and_stages():
     movement[np.ix_([0, 3], [0, 3])] = [[0.7, 0.05], [0.15, 0.9]]
     year = movement @ np.block([[BREEDING @ SURVIVAL, 0 * poorer], [0 * poorer, BREEDING @ poorer]])
     answer = (np.linalg.matrix_power(year, 6) @ [0, 0, 50, 0, 0, 0]).reshape(2, 3)
-    assert occupancy(pg.project(model, 6, 1, sources=())).by_patch_and_stage.to_numpy() == approx(answer)
-    assert occupancy(pg.project(model, 6, 10_000, seed=1)).by_patch_and_stage.to_numpy() == approx(answer, rel=0.02)
+    assert pg.occupancy(pg.project(model, 6, 1, sources=())).by_patch_and_stage.to_numpy() == approx(answer)
+    assert pg.occupancy(pg.project(model, 6, 10_000, seed=1)).by_patch_and_stage.to_numpy() == approx(answer, rel=0.02)
 
 
 def test_a_plain_start_is_the_stable_mix_and_counts_only_the_chosen_stages():
@@ -245,7 +244,7 @@ def test_the_order_of_events_changes_the_answer():
 def test_local_extinction_and_occupancy():
     model = scenario({"a": 10, "b": 1000, "c": 0}, {"adult": {"survival": 0.5}}, local_threshold=4)
     projection = pg.project(model, 1, 20_000, seed=1)
-    result, stays = occupancy(projection), stats.binom(10, 0.5).sf(4)
+    result, stays = pg.occupancy(projection), stats.binom(10, 0.5).sf(4)
     assert set(projection.part("a").final) == {0, *range(5, 11)}
     assert result.patches["occupied"].to_list() == approx([stays, 1, 0], abs=0.01)
     assert result.patches["emptied"].to_list() == approx([1 - stays, 0, 0], abs=0.01)

@@ -13,8 +13,7 @@ from pytest import approx
 from scipy import special, stats
 
 import popgrowth as pg
-from popgrowth.scenarios.sensitivity.leverage import leverage
-from popgrowth.scenarios.sensitivity.study import METHODS, sensitivity
+from popgrowth.scenarios.sensitivity.study import METHODS
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 WARBLER = pg.load_scenarios(EXAMPLES / "warbler.toml")["SurvD"]
@@ -47,7 +46,7 @@ def covers(table, name, truth):
 
 @pytest.mark.parametrize(("method", "samples", "tolerance"), [("sobol", 4096, 0.01), ("fast", None, 0.02)])
 def test_ishigami(method, samples, tolerance):
-    result = sensitivity(ishigami, CIRCLE, method, samples=samples, seed=1)
+    result = pg.sensitivity(ishigami, CIRCLE, method, samples=samples, seed=1)
     table = result.table.sort_index()
     for name, truth in ISHIGAMI.items():
         assert table[name].to_numpy() == approx(truth, abs=tolerance)
@@ -57,7 +56,7 @@ def test_ishigami(method, samples, tolerance):
 
 @pytest.mark.parametrize(("method", "samples"), [("sobol", 4096), ("fast", None)])
 def test_noise_is_kept_out_of_the_shares(method, samples):
-    result = sensitivity(noisy_line, UNIT, method, samples=samples, seed=1)
+    result = pg.sensitivity(noisy_line, UNIT, method, samples=samples, seed=1)
     assert result.noise_share == approx(0.18 / (0.18 + 5 / 12), abs=0.02)
     for name in ("first", "total"):  # left in, noise would give c a total of 0.3
         assert result.table[name].to_list() == approx([0.8, 0.2, 0], abs=0.06)
@@ -65,7 +64,7 @@ def test_noise_is_kept_out_of_the_shares(method, samples):
 
 
 def test_regression_and_partial_correlation():
-    result = sensitivity(noisy_line, UNIT, "regression", samples=3000, seed=1)
+    result = pg.sensitivity(noisy_line, UNIT, "regression", samples=3000, seed=1)
     table = result.table
     assert covers(table, "src", np.array([2, -1, 0]) / 5**0.5)
     assert result.to_dict()["r_squared"] == approx(1, abs=0.03)
@@ -73,11 +72,11 @@ def test_regression_and_partial_correlation():
         precision = np.linalg.inv(runs.corr())
         partial = -precision[-1, :3] / np.sqrt(precision[-1, -1] * np.diag(precision)[:3])
         assert table[name].to_numpy() == approx(partial)
-    assert "Straight lines explain only" in sensitivity(ishigami, CIRCLE, "regression", seed=1).notes[0]
+    assert "Straight lines explain only" in pg.sensitivity(ishigami, CIRCLE, "regression", seed=1).notes[0]
 
 
 def test_morris_gives_the_effect_of_crossing_each_range():
-    table = sensitivity(lambda a, b, c: 2 * a - b * c, UNIT | {"a": (0, 5)}, "morris", samples=200, seed=1).table
+    table = pg.sensitivity(lambda a, b, c: 2 * a - b * c, UNIT | {"a": (0, 5)}, "morris", samples=200, seed=1).table
     assert table.loc["a", ["mu_star", "mu", "sigma", "noise"]].to_list() == approx([10, 10, 0, 0], abs=1e-9)
     assert table.loc["b", ["mu", "sigma"]].to_list() == approx([-0.5, np.std([0, 1 / 3, 2 / 3, 1])], abs=0.06)
 
@@ -86,16 +85,16 @@ def test_logistic_regression_recovers_the_log_odds():
     def lost(a, b, c, seed):
         return np.random.default_rng(seed).random() < special.expit(4 * a - 2 * b - 1)
 
-    table = sensitivity(lost, UNIT, "logistic", samples=2000, seed=1).table
+    table = pg.sensitivity(lost, UNIT, "logistic", samples=2000, seed=1).table
     assert covers(table, "log_odds", np.array([4, -2, 0]) / 12**0.5)
     assert (table["log_odds_upper"] - table["log_odds_lower"]).max() < 0.2
     with pytest.raises(pg.ModelError, match="split the runs cleanly"):
-        sensitivity(lambda a, b, c: a > 0.5, UNIT, "logistic", seed=1)
+        pg.sensitivity(lambda a, b, c: a > 0.5, UNIT, "logistic", seed=1)
 
 
 def test_sampling_draws_the_stated_distributions_and_ties_groups():
     tied = {"paths": ["a", "b"], "range": (0, 2), "distribution": "beta", "mean": 0.5, "sd": 0.2}
-    result = sensitivity(line, {"both": tied, "c": (0, 1)}, "sampling", samples=1000, seed=1)
+    result = pg.sensitivity(line, {"both": tied, "c": (0, 1)}, "sampling", samples=1000, seed=1)
     assert result.runs["outcome"].to_numpy() == approx(result.runs["both"])
     assert result.runs["both"].agg(["mean", "std"]).to_list() == approx([0.5, 0.2], abs=0.005)
     assert result.table.loc["c", "correlation"] == approx(stats.spearmanr(result.runs["c"], result.outcomes)[0])
@@ -103,7 +102,7 @@ def test_sampling_draws_the_stated_distributions_and_ties_groups():
 
 def test_a_scenario_of_counts_has_the_shares_of_its_formula():
     ranges = {"models.m.parameters.mu": (-0.1, 0.1), "start": {"paths": "populations.*.abundance", "times": (0.5, 1.5)}}
-    result = sensitivity(WALK, ranges, samples=256, replicates=50, seed=1)
+    result = pg.sensitivity(WALK, ranges, samples=256, replicates=50, seed=1)
     growth, square, start = math.sinh(1), math.sinh(2) / 2, 1 / 12  # final = start x exp(10 mu)
     first = np.array([square - growth**2, start * growth**2]) / (square * (1 + start) - growth**2)
     assert result.table["first"].to_numpy() == approx(first, abs=0.04)
@@ -111,7 +110,7 @@ def test_a_scenario_of_counts_has_the_shares_of_its_formula():
 
 def test_each_runs_risk_is_the_scenarios_at_one_threshold():
     ranges = {"populations.herd.abundance": (70, 130)}
-    result = sensitivity(WALK, ranges, "logistic", threshold="20%", horizon=1, samples=30, replicates=4000, seed=1)
+    result = pg.sensitivity(WALK, ranges, "logistic", threshold="20%", horizon=1, samples=30, replicates=4000, seed=1)
     exact = stats.norm.cdf(np.log(80 / result.runs.iloc[:, 0]) / 0.1)
     assert result.outcomes.to_numpy() == approx(np.where(result.runs.iloc[:, 0] <= 80, 1, exact), abs=0.025)
 
@@ -122,7 +121,7 @@ def test_results_do_not_depend_on_the_workers():
     def both(executor):
         options = {"replicates": 4, "horizon": 2, "seed": 1, "executor": executor}
         return pd.concat(
-            [sensitivity(WARBLER, samples=4, **options).table, leverage(WARBLER, samples=60, **options).table]
+            [pg.sensitivity(WARBLER, samples=4, **options).table, pg.leverage(WARBLER, samples=60, **options).table]
         )
 
     expected = both(None)
@@ -134,7 +133,7 @@ def test_results_do_not_depend_on_the_workers():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_a_report(method, tmp_path):
-    result = sensitivity(lambda a, b, c: special.expit(line(a, b, c)), UNIT, method, seed=1)
+    result = pg.sensitivity(lambda a, b, c: special.expit(line(a, b, c)), UNIT, method, seed=1)
     assert result.table.index.to_list() == ["a", "b", "c"]
     assert "matters most to the function&#39;s value is a" in pg.write_report(result, tmp_path / "r.html").read_text()
 
@@ -161,7 +160,7 @@ def test_every_method_has_a_report(method, tmp_path):
 )
 def test_mistakes(parameters, options, message):
     with pytest.raises(pg.PopGrowthError, match=re.escape(message)):
-        sensitivity(WARBLER, parameters, seed=1, **options)
+        pg.sensitivity(WARBLER, parameters, seed=1, **options)
 
 
 def known_leverages(fillings):
@@ -179,7 +178,7 @@ def known_leverages(fillings):
 
 def test_leverage_its_regressions_and_offsets():
     truth = 0.9 - 0.1 * np.arange(8) + 0.004 * np.array([1, -1, -1, 1, 1, -1, -1, 1])
-    study = leverage(known_leverages(truth), 50, samples=100, replicates=100, seed=1)
+    study = pg.leverage(known_leverages(truth), 50, samples=100, replicates=100, seed=1)
     table = study.table
     assert table["leverage"].to_numpy() == approx(truth, abs=0.015)
     assert ((table["lower"] < truth) & (truth < table["upper"])).sum() >= 7
@@ -197,7 +196,7 @@ def test_leverage_its_regressions_and_offsets():
 
 
 def test_no_offset_is_given_in_a_patch_that_does_not_help():
-    study = leverage(known_leverages([0.5, 0]), samples=50, sources=(), seed=1)
+    study = pg.leverage(known_leverages([0.5, 0]), samples=50, sources=(), seed=1)
     assert study.table["leverage"].to_list() == approx([0.5, 0])
     assert "no amount offsets" in str(study.offset("p0", "p1", 5))
     assert "too few" in str(study)
@@ -206,7 +205,7 @@ def test_no_offset_is_given_in_a_patch_that_does_not_help():
 def test_the_command_runs_both_studies(cli, tmp_path):
     quick = "scenario", EXAMPLES / "warbler.toml", "--only", "SurvD", "--replicates", 4, "--horizon", 2
     document = json.loads(cli(*quick, "--sensitivity", "--samples", 4, "--workers", 1, "--format", "json").out)
-    assert document == {**document, **sensitivity(WARBLER, samples=4, replicates=4, horizon=2, seed=1).to_dict()}
+    assert document == {**document, **pg.sensitivity(WARBLER, samples=4, replicates=4, horizon=2, seed=1).to_dict()}
     varied = cli(*quick, "--vary", "patches.J.capacity=1000:20000", "--method", "regression", "--samples", 20)
     assert "sets patches.J.capacity" in varied.out
     run = cli(*quick, "--offset", "J", "A", 100, "--samples", 60, "-o", tmp_path / "leverage.html")

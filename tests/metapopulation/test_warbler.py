@@ -12,8 +12,6 @@ from pytest import approx
 import popgrowth as pg
 from benchmarks.speed.metapopulation import landscape
 from benchmarks.warbler import PRINTED, PRINTED_AS_FALLING
-from popgrowth.demography.metapopulation.occupancy import occupancy
-from popgrowth.scenarios.sensitivity.leverage import leverage
 
 FILE = Path(__file__).parents[2] / "examples" / "warbler.toml"
 SCENARIOS = pg.load_scenarios(FILE)
@@ -27,7 +25,7 @@ def test_the_scenarios_come_in_the_printed_order():
 
 @pytest.mark.parametrize("name", PRINTED_AS_FALLING)
 def test_leverage_falls_with_the_size_of_the_patch(name):
-    study = leverage(SCENARIOS[name], samples=80, replicates=50, seed=1)
+    study = pg.leverage(SCENARIOS[name], samples=80, replicates=50, seed=1)
     assert study.models.loc["ln_capacity", "ln_capacity_upper"] < 0
 
 
@@ -60,7 +58,7 @@ def test_the_command_gives_results_by_patch_and_stage(cli, tmp_path):
 
 
 def test_occupancy_has_its_own_report(tmp_path):
-    result = occupancy(pg.project(landscape(SCENARIOS["NoD"], 20).changed({"density.allee": 60}), 15, 50, seed=1))
+    result = pg.occupancy(pg.project(landscape(SCENARIOS["NoD"], 20).changed({"density.allee": 60}), 15, 50, seed=1))
     assert "least likely to be occupied" in pg.write_report(result, tmp_path / "report.html").read_text()
 
 
