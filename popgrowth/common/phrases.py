@@ -18,6 +18,10 @@ def roughly(value: float) -> str:
     return figure(float(f"{value:.2g}"), 2)
 
 
+def rough_abundance(value: float) -> str:
+    return "almost 0" if 0 < value < 1e-4 else roughly(value)
+
+
 def moment(time: float) -> str:
     """A time as a label: 1997, or 1997.25."""
     return f"{round(time, 4):.12g}"

@@ -117,7 +117,8 @@ def risk_of(projection: Projection, threshold: Level | None) -> Risk:
     futures = projection.run.simulator
     if futures.history is None or not futures.history.counts_are_draws or futures.reference_name != "the last count":
         return projection.risk(threshold)
-    chosen = threshold_from(threshold, math.exp(futures.history.log_abundance_today), "today's estimated abundance")
+    today = float(f"{math.exp(futures.history.log_abundance_today):.3g}")
+    chosen = threshold_from(threshold, today, "today's estimated abundance")
     return replace(projection.risk(chosen.level), chosen=chosen)
 
 

@@ -15,6 +15,7 @@ from popgrowth.projection.fitted_futures import FittedFutures, Options
 
 _MOST_WEIGHT, _WEIGHT_PER_DOUBT = 0.6, 3.0
 _TITLE = "the default forecast"
+_WEIGHTING = "These weights are not those of a ranking: the clearer the trend, the more weight goes to its continuing."
 
 
 def default_forecast(counts: Counts, options: Options) -> FittedFutures:
@@ -27,4 +28,4 @@ def default_forecast(counts: Counts, options: Options) -> FittedFutures:
     except ModelError:  # too few counts for an equilibrium
         mixture = [(1.0, trending)]
     weights, fits = zip(*sorted(mixture, key=lambda member: -member[0]), strict=True)
-    return FittedFutures(fits, weights, options, _TITLE, notes)
+    return FittedFutures(fits, weights, options, _TITLE, notes, _WEIGHTING)

@@ -53,6 +53,7 @@ class FittedFutures(Simulator):
     options: Options
     name: str
     notes: tuple[str, ...] = ()
+    weighting: str = ""  # a sentence on where the weights come from
 
     def __post_init__(self) -> None:
         for column in self.options.covariates:
@@ -183,6 +184,7 @@ class FittedFutures(Simulator):
                 f"{fit.model} ({(fit.growth.title + '; ') * few}{chance(weights[fit.model])})" for fit in self.fits
             ]
             sentences.append(f"Each future follows one of the models {listed(shares, 8, 'or')}.")
+            sentences += filter(None, [self.weighting])
         else:
             sentences.append(f"The futures follow the model {self.history.model} ({self.history.growth.title}).")
         settings = {

@@ -9,7 +9,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
-from popgrowth.common.phrases import listed, moment, roughly
+from popgrowth.common.phrases import listed, moment, rough_abundance
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import ModelError
@@ -159,8 +159,8 @@ class Projection(Result):
 
     def summary(self) -> Summary:
         run, last = self.run, self.quantiles.iloc[-1]
-        outcome = f"In {run.end} the median projected abundance is {roughly(last['median'])}"
-        spread = f", and 9 futures in 10 lie between {roughly(last['5%'])} and {roughly(last['95%'])}."
+        outcome = f"In {run.end} the median projected abundance is {rough_abundance(last['median'])}"
+        spread = f", and 9 futures in 10 lie between {rough_abundance(last['5%'])} and {rough_abundance(last['95%'])}."
         assumptions = run.simulator.assumptions(run.sources)
         return Summary(
             f"Projection: {run.simulator.title}" + (f", {run.part}" if run.part else ""),

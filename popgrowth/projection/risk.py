@@ -7,7 +7,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import confidence_level
-from popgrowth.common.phrases import chance, counted, figure, listed, moment, roughly
+from popgrowth.common.phrases import chance, counted, figure, listed, moment, rough_abundance
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.projection.runs import Run
 from popgrowth.projection.simulator import KNOWABLE
@@ -72,7 +72,7 @@ class Risk(Result):
         last, time = self.table.iloc[-1], self.table.index
         further = [
             f"The chance of being below it in {self.run.end} itself is {chance(self.ends_below)}.",
-            f"On average, the lowest abundance reached is {roughly(self.expected_minimum)}.",
+            f"On average, the lowest abundance reached is {rough_abundance(self.expected_minimum)}.",
         ]
         if self.median_time > 0:
             further.append(f"Half of the futures have reached it within {counted(round(self.median_time, 4), 'year')}.")

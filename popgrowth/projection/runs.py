@@ -60,13 +60,16 @@ class Run:
         """A run in which each of `draws` sets of parameters, state and model has `repeat` futures."""
         return replace(self, replicates=draws * repeat, repeat=repeat)
 
-    def methods(self) -> str:
+    @property
+    def opening(self) -> str:
         allowing = listed(SOURCES[source] for source in self.sources) or "no uncertainty"
-        opening = (
+        return (
             f"True abundance was projected to {self.end} in {self.replicates:,} simulated futures, "
             f"allowing for {allowing}."
         )
-        return " ".join([opening, *self.simulator.assumptions(self.sources)])
+
+    def methods(self) -> str:
+        return " ".join([self.opening, *self.simulator.assumptions(self.sources)])
 
     def batches(self) -> Iterator[Batch]:
         size = max(1, min(_BLOCK, _BLOCK_NUMBERS // len(self.time)) // self.repeat) * self.repeat

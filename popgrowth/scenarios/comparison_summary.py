@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.phrases import chance, counted, listed, roughly
+from popgrowth.common.phrases import chance, counted, listed, rough_abundance
 from popgrowth.common.results import Summary, Table
 from popgrowth.projection.projection import Projection
 
@@ -54,7 +54,7 @@ def _statements(comparison: "ScenarioComparison", first: Projection) -> list[str
         description = comparison.scenarios[name].question.description
         limits = comparison.risks[name].limit_words()
         words = f"{name}{f' ({description})' if description else ''}: risk {chance(row['risk'])}{limits}"
-        words += f", median final abundance {roughly(row['median_final'])}."
+        words += f", median final abundance {rough_abundance(row['median_final'])}."
         statements.append(words if name == rows[0][0] else f"{words} {_difference_words(row, rows[0][0])}")
     return statements
 
@@ -149,13 +149,15 @@ def _settings(comparison: "ScenarioComparison") -> pd.DataFrame:
 
 
 def _methods(comparison: "ScenarioComparison", first: Projection) -> str:
-    """The first scenario in full, and then what the others add or replace."""
-    said = first.run.simulator.assumptions(first.sources)
+    """What all the scenarios share, and then what holds for only some."""
     holders: dict[str, list[str]] = {}
     for name, projection in comparison.projections.items():
         for sentence in projection.run.simulator.assumptions(projection.sources):
-            if sentence not in said:
-                holders.setdefault(sentence, []).append(name)
-    others = [f"In {listed(names)}: {sentence}" for sentence, names in holders.items()]
+            holders.setdefault(sentence, []).append(name)
+    groups: dict[tuple[str, ...], list[str]] = {tuple(comparison.projections): []}
+    for sentence, names in holders.items():
+        groups.setdefault(tuple(names), []).append(sentence)
+    common, *others = groups.items()
+    only = [f"In {listed(names)}: {' '.join(sentences)}" for names, sentences in others]
     shared = "All scenarios were run on the same random numbers, which makes their differences more precise."
-    return " ".join([first.run.methods(), *others, *[shared] * (len(comparison.projections) > 1)])
+    return " ".join([first.run.opening, *common[1], *only, *[shared] * (len(comparison.projections) > 1)])

@@ -72,3 +72,13 @@ def test_the_difference_in_risk_has_the_paired_error():
     assert np.mean([table.loc["second_herd", "difference_error"] for table in runs]) == approx(
         np.std(differences), rel=0.25
     )
+
+
+def test_the_methods_say_what_is_done_and_in_which_scenarios():
+    backward = dict(reversed(SCENARIOS.items()))
+    methods = pg.compare_scenarios(backward, replicates=200, seed=1).summary().methods
+    shared, _, own = methods.partition(" In ")
+    assert "wild starts at 34, grows at most 2-fold a year and has a ceiling of 141" in shared
+    assert "transfer" not in shared
+    assert "takes the excess over 34 from pen to wild (while below 70) or else second." in own
+    assert "In releases: Each year a transfer takes the excess over 34 from pen to wild." in methods

@@ -7,6 +7,7 @@ import numpy as np
 
 from popgrowth.common.phrases import counted, figure, listed, moment
 from popgrowth.demography.metapopulation.settings import Dispersal, Settings
+from popgrowth.projection.linked.description import event_sentences
 
 if TYPE_CHECKING:
     from popgrowth.demography.metapopulation.futures import Metapopulation
@@ -31,7 +32,7 @@ def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
         said.append(f"Density dependence follows {listed(forms, last='or')}, on {_stages(settings.density.stages)}.")
     if model.density.allee.any():
         said.append("An Allee effect lowers survival in sparse patches.")
-    said += [_dispersal(rule) for rule in settings.dispersal.values()]
+    said += [_dispersal(rule) for rule in settings.dispersal.values()] + event_sentences(settings)
     if with_chance and model.environment.varying:
         said.append(f"Rates are drawn afresh each year, {_correlation(settings)}.")
     if with_chance and settings.demographic:

@@ -127,7 +127,7 @@ def hindcast(result: Hindcast, ax: Axes) -> str:
 
 @figure(Partition, "shares")
 def shares(result: Partition, ax: Axes) -> str:
-    share = result.table["share"].sort_values(ascending=False)
+    share = result.table["share"].sort_values(ascending=False).round(2) + 0.0  # no bar for -0.1%
     names = {"process": "Good and bad years", "state": "Today's abundance", "model": "Choice of model"}
     labelled = share.rename(lambda source: names.get(source, source.capitalize()))
     share_bars(ax, labelled, [f"{round(100 * value)}%" for value in share], "Share of the variance")

@@ -28,6 +28,7 @@ def index_figure(index: LekIndex, ax: Axes) -> str:
         log_axis(ax, "Males")
     else:
         ax.set(ylabel="Males", ylim=(0, None))
+        ax.yaxis.set_major_formatter("{x:,.10g}")
     year_axis(ax)
     legend(ax, 3)
     return (

@@ -11,6 +11,7 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.projection.fitted_futures import horizon_notes
 from popgrowth.projection.future_covariates import FutureCovariates
+from popgrowth.projection.linked.description import event_sentences, population_sentences
 from popgrowth.projection.linked.growth_sources import GrowthSource
 from popgrowth.projection.linked.settings import PopulationSettings, Settings
 from popgrowth.projection.linked.stepping import Stepper
@@ -94,6 +95,7 @@ class LinkedFutures(Simulator):
                 origin = f"fitted to {counted(int(growth.fit.counts.surveyed.sum()), 'count')}"
                 origin += " (parameters drawn by bootstrap)" * (growth.bootstrap and "parameters" in sources)
             sentences.append(f"Growth in {listed(users)} follows {growth.formula.text}, {origin}.")
+        sentences += [*population_sentences(self.settings), *event_sentences(self.settings)]
         if left_out := [name for name in self.populations if name not in self.counted]:
             sentences.append(f"The total leaves out {listed(left_out)}.")
         for own in self.populations.values():

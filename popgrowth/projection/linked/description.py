@@ -1,0 +1,85 @@
+"""What a scenario does to its populations, in words for a methods paragraph."""
+
+from typing import Any
+
+from popgrowth.common.phrases import counted, figure, listed, moment
+from popgrowth.projection.linked.settings import Catastrophe, Period, PopulationSettings, Removal, Route, Settings
+
+_MOST_SENTENCES = 12
+
+
+def population_sentences(settings: Settings) -> list[str]:
+    said = [
+        f"Population {name} {listed(facts)}." for name, own in settings.populations.items() if (facts := _facts(own))
+    ]
+    said = _not_too_many(said, "population")
+    if stated := settings.correlation:
+        strength = "as stated" if stated.value is None else f"at {stated.value:g}"
+        said.append(f"Good and bad years in {listed(stated.populations)} are correlated {strength}.")
+    return said
+
+
+def event_sentences(settings: Any) -> list[str]:
+    """For the harvests, transfers and catastrophes of either kind of scenario."""
+    said = [f"{_when(each)} the harvest takes {_taken(each)}." for each in settings.harvests.values()]
+    for each in settings.transfers.values():
+        losses = f", with a survival of {each.survival:g}" * (each.survival < 1)
+        routes = listed(map(_route, each.to), last="or else" if all(route.share == 1 for route in each.to) else "and")
+        said.append(f"{_when(each)} a transfer takes {_taken(each)} to {routes}{losses}.")
+    said += [f"{_when(each)} {_catastrophe(each)}." for each in settings.catastrophes.values()]
+    return _not_too_many(said, "event")
+
+
+def _not_too_many(sentences: list[str], noun: str) -> list[str]:
+    more = len(sentences) - _MOST_SENTENCES
+    return sentences[:_MOST_SENTENCES] + [f"The settings hold {counted(more, f'more {noun}')}."] * (more > 0)
+
+
+def _facts(own: PopulationSettings) -> list[str]:
+    facts = {
+        f"starts at {figure(own.abundance or 0, 6)}": own.abundance is not None,
+        f"grows at most {own.growth_cap or 0:g}-fold a year": own.growth_cap,
+        f"has a ceiling of {figure(own.ceiling or 0, 6)}": own.ceiling,
+        "has Poisson demographic stochasticity": own.demographic,
+    }
+    return [words for words, applies in facts.items() if applies]
+
+
+def _when(period: Period) -> str:
+    first, last = period.first_year, period.last_year
+    if first is not None and first == last:
+        return f"In year {moment(first)}"
+    ends = [f"{word} {moment(year)}" for word, year in (("from", first), ("until", last)) if year is not None]
+    return " ".join(["Each year", *ends])
+
+
+def _of_stages(event: Period) -> str:
+    stages = getattr(event, "stages", None)
+    return f" ({listed(stages)})" if stages else ""
+
+
+def _taken(removal: Removal) -> str:
+    if removal.number is not None:
+        amount = counted(removal.number, "animal")
+    elif removal.fraction is not None:
+        amount = f"{100 * removal.fraction:.3g}%"
+    else:
+        amount = f"the excess over {figure(removal.excess_over or 0, 6)}"
+    floor = f" (leaving at least {figure(removal.leaving, 6)})" * (removal.leaving > 0)
+    return f"{amount}{_of_stages(removal)} from {removal.source or 'outside'}{floor}"
+
+
+def _route(route: Route) -> str:
+    levels = {"below": route.below, "above": route.above}
+    terms = [f"while {word} {figure(level, 6)}" for word, level in levels.items() if level is not None]
+    terms += [f"{100 * route.share:.3g}% of those left"] * (route.share < 1)
+    return route.population + (f" ({', '.join(terms)})" if terms else "")
+
+
+def _catastrophe(event: Catastrophe) -> str:
+    places = listed(event.populations) if event.populations else "every place"
+    apart = ", each apart," * (not event.together)
+    return (
+        f"a catastrophe strikes {places}{apart} with probability {event.probability:g}, and "
+        f"{100 * event.survival:.3g}% survive it{_of_stages(event)}"
+    )
