@@ -31,6 +31,7 @@ class Growth:
     history: Counts | None = None  # the counts before the start, for lags of N
     growth_cap: float | None = None  # the greatest multiplier in a unit of time
     may_be_empty: bool = False
+    extra_growth: float = 0.0  # added to log abundance in a unit of time
     _starts: list[Array] = field(default_factory=list)
     _steps: dict[float, tuple[Any, Any, Any]] = field(default_factory=dict)
 
@@ -47,6 +48,8 @@ class Growth:
             end += shift
         if noise is not None:
             end += deviation * noise
+        if self.extra_growth:
+            end += self.extra_growth * interval
         if self.growth_cap is not None:
             end = np.minimum(end, start + interval * np.log(self.growth_cap))
         end = end.clip(-LOG_LIMIT, LOG_LIMIT, out=end)

@@ -109,3 +109,10 @@ def test_a_bad_study_is_named(column, value, message):
 def test_moderators_that_repeat_each_other_are_refused():
     with pytest.raises(ModelError, match="repeat one another"):
         meta_regression(STUDIES.assign(months=12 * STUDIES["years"]), ["years", "months"])
+
+
+def test_limits_that_the_permutation_test_contradicts_are_noted():
+    tidy = STUDIES.head(5).assign(mean_control=1.0, mean_treatment=[1, 1.001, 1.002, 1.1, 1.101], kind=list("aaabb"))
+    result = meta_regression(tidy, "kind", seed=1)
+    assert result.table["lower"].iloc[1] > 0 and result.pvalue > 0.05  # only ten ways to split five studies
+    assert any("Trust the test" in note for note in result.notes)

@@ -258,3 +258,59 @@ def test_unlimited_growth_stays_finite():
     projection = pg.project(model, 40, 20, seed=1)
     assert (np.diff(projection.abundance) >= 0).all()
     assert any("thousandfold" in note for note in projection.notes)
+
+
+@pytest.mark.parametrize(("competing", "adults"), [(None, 32), ("adult", 80)])
+@pytest.mark.parametrize("young_count", [True, False])
+def test_a_starting_share_is_of_the_stages_that_fill_the_capacity(competing, adults, young_count):
+    stages = {"young": {"survival": 0.4, "counted": young_count}, "adult": {"survival": 0.7, "fecundity": 1.5}}
+    model = scenario({"A": {"capacity": 100}}, stages, {"stages": competing}, starting_share=0.8)
+    assert (expected(model, part="adult")[0], expected(model, part="young")[0]) == (adults, 1.5 * adults)
+
+
+@pytest.mark.parametrize("fecundity", [0.99, 1.01])
+def test_a_patch_with_no_capacity_left_is_empty_whether_or_not_it_grows(fecundity):
+    stages, density = {"adult": {"survival": 0.5, "fecundity": fecundity}}, {"form": "ricker", "trend": -0.1}
+    model = scenario({"A": {"capacity": 100, "abundance": 100}}, stages, density)
+    assert expected(model, 12)[-1] == finals(model, 12, 50).max() == 0
+
+
+def test_an_even_exchange_of_transfers_is_even():
+    transfers = {a: {"from": a, "to": b, "fraction": 0.3} for a, b in ("AB", "BA")}
+    assert expected(scenario({"A": 100, "B": 100}, transfers=transfers), 3, "A") == approx(100)
+
+
+def test_a_patch_without_breeding_inherits_no_variation_in_it():
+    stages = {"adult": {"survival": 1, "fecundity": 1, "fecundity_sd": 0.3}}
+    barren = {"abundance": 50, "stages": {"adult": {"fecundity": 0}}}
+    assert set(finals(scenario({"A": barren, "B": 50}, stages), 2, 100)[0]) == {50}
+
+
+def test_settings_that_can_do_nothing_are_noted():
+    excess = {"d": {"stages": "adult", "excess": True}}
+    patches, order = {name: {"capacity": 50, "abundance": 40} for name in "AB"}, ["survival", "density", "reproduction"]
+    for competing, idle in ((["adult"], True), (None, False)):  # newborns that compete make a new excess
+        model = scenario(patches, BIRD, {"stages": competing}, dispersal=excess, order=[*order, "dispersal"])
+        assert any("the ceiling has just removed it" in note for note in model.notes) == idle
+    notes = " ".join(scenario(patches, BIRD, NO_LIMIT | {"cv": 0.2}).notes)
+    assert "density.cv has no effect" in notes and "No rate varies" in notes
+
+
+def test_the_methods_state_every_rule():
+    patches = {name: {"capacity": 50, "abundance": 40, "position": at} for at, name in enumerate("AB")}
+    model = scenario(
+        patches,
+        BIRD,
+        {"trend": -0.01},
+        local_threshold=2,
+        dispersal={"d": {"stages": "young", "rate": 0.2, "survival": 0.5, "halving_distance": 10, "last_year": 5}},
+        catastrophes={"fire": {"probability": 0.1, "survival": 0.4, "patches": "A"}},
+    )
+    methods = pg.project(model, 10, 10, seed=1).summary().methods
+    for words in (
+        "Each year until 5 20% of young disperses; survival on the way is 0.5 and halves over each distance of 10.",
+        "strikes A with probability 0.1, and 40% survive it",
+        "capacity changes each year by -0.01",
+        "lost once there are 2 or fewer",
+    ):
+        assert words in methods

@@ -227,3 +227,33 @@ def test_the_command_runs_both_studies(cli, tmp_path):
 def test_the_command_explains_mistakes(cli, arguments, message):
     run = cli("scenario", EXAMPLES / arguments[0], *arguments[1:])
     assert (run.code, message in run.err) == (2, True)
+
+
+def test_morris_spans_a_distribution_and_not_its_far_limits():
+    narrow = {"range": (-10, 10), "distribution": "normal", "mean": 0, "sd": 0.01}
+    table = pg.sensitivity(line, UNIT | {"a": narrow}, "morris", seed=1).table
+    step = 0.01 * np.ptp(stats.norm.ppf([0.04, 0.04 + 0.92 * 2 / 3]))  # two of three gaps between the levels
+    assert table["mu_star"].to_dict() == approx({"b": 1, "a": 2 * step * 3 / 2, "c": 0}, abs=1e-4)
+
+
+def test_sampling_says_when_correlations_miss_a_hump():
+    assert not pg.sensitivity(line, UNIT, "sampling", seed=1).notes
+    humped = pg.sensitivity(lambda a, b: 10 * a * a + b, {"a": (-1, 1), "b": (0, 2)}, "sampling", seed=1)
+    assert "can miss one that matters" in humped.notes[0]
+
+
+def test_a_doubt_that_arises_within_the_ranges_is_told():
+    patches, stages = {"A": {"capacity": 100, "abundance": 50}}, {"a": {"survival": 0.5, "fecundity": 1.5}}
+    model = pg.Scenario(stages=stages, patches=patches, density={"form": "ricker"})
+    result = pg.sensitivity(model, {"stages.a.fecundity": (0.9, 2)}, "morris", samples=4, sources=(), seed=1)
+    assert any("low end" in note and "capacity sets no limit" in note for note in result.notes)
+
+
+def test_few_patches_with_unequal_leverage_are_not_called_equal():
+    patches = {
+        f"p{index}": {"capacity": 50 * 2**index, "stages": {"a": {"survival": 0.44 + 0.015 * index}}}
+        for index in range(5)
+    }
+    model = pg.Scenario(horizon=10, starting_share=1, stages={"a": {"survival": 0.5, "fecundity": 1}}, patches=patches)
+    said = " ".join(pg.leverage(model, samples=60, sources=(), seed=1).summary().statements)
+    assert "highest in p4, at 1.00" in said and "With 5 patches, no relation" in said

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import stats
 
 import popgrowth as pg
 
@@ -162,3 +163,24 @@ def test_a_mistake_is_named_by_its_key_path(tmp_path, line, message):
 def test_the_format_version_is_checked(tmp_path, line, message):
     with pytest.raises(pg.DataError, match=message):
         load(tmp_path, FILE.replace("format = 1", line))
+
+
+@pytest.mark.parametrize("step", [1, 2, 5])
+def test_a_catastrophe_can_strike_in_every_year_of_a_step(step):
+    settings = still(a={"abundance": 100, "step": step})
+    scenario = pg.Scenario(**settings, catastrophes={"c": {"probability": 0.2, "survival": 0.5}})
+    assert pg.project(scenario, 20, 1, sources=()).final == approx([100 * 0.9**20])
+    risk = pg.project(scenario, 20, 40_000, seed=1).quasi_extinction(5).iloc[-1]
+    assert risk == approx(stats.binom.sf(4, 20, 0.2), abs=0.008)  # five halvings or more
+
+
+def test_an_even_exchange_leaves_equal_populations_equal():
+    settings = still(**{name: {"abundance": 100} for name in "abc"})
+    settings["transfers"] = {a + b: {"from": a, "to": b, "fraction": 0.3} for a in "abc" for b in "abc" if a != b}
+    assert np.array(list(parts(settings).values())) == approx(100)
+
+
+def test_extra_growth_is_by_the_year_and_under_the_cap():
+    herd = {"abundance": 100, "step": 2, "extra_growth": 0.1}
+    found = parts(still(mu=-0.03, free=herd, capped=herd | {"growth_cap": 1.05}))
+    assert (found["free"][-1], found["capped"][-1]) == approx((100 * np.exp(0.28), 100 * 1.05**4))

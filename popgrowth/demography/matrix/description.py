@@ -3,10 +3,12 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.results import Summary, Table
+from popgrowth.demography.matrix.eigen import Loop
 
 if TYPE_CHECKING:
     from popgrowth.demography.matrix.model import MatrixModel
@@ -28,7 +30,9 @@ def trend(model: "MatrixModel", growth_rate: float) -> str:
 def outlook(model: "MatrixModel") -> str:
     growth = model.growth_rate
     statement = f"With these vital rates the population {trend(model, growth)} in the long run."
-    if model.steps_per_year != 1 and 0 < growth < 2:
+    if breeders := _outlived_breeders(model):
+        statement += f" But the stages that breed fall faster: their number {trend(model, breeders.growth)}."
+    elif model.steps_per_year != 1 and 0 < growth < 2:
         statement += f" Kept up for a year, that multiplies it by {figure(growth**model.steps_per_year)}."
     return statement
 
@@ -43,6 +47,8 @@ def why_no_sensitivities(model: "MatrixModel") -> str | None:
             "No stage leads back to itself, so the population dies out and has no stable stages or "
             "sensitivities. Check for a missing fecundity or survival."
         )
+    if reason := why_growth_misleads(model):
+        return reason
     tied = [loop for loop in model.loops if loop.growth >= model.growth_rate * (1 - 1e-8)]
     if len(tied) > 1:
         return (
@@ -51,6 +57,24 @@ def why_no_sensitivities(model: "MatrixModel") -> str | None:
             "one set of stable stages or sensitivities. Model each on its own."
         )
     return None
+
+
+def why_growth_misleads(model: "MatrixModel") -> str | None:
+    if not (breeders := _outlived_breeders(model)):
+        return None
+    old = listed(model.stages[row] for row in model.loops[0].stages)
+    return (
+        f"The growth rate, {model.growth_rate:.3f}, is only the survival of {old}, where no breeding cycle passes. "
+        f"Persistence depends on the breeders' rate, {breeders.growth:.3f}. To learn which vital rate matters, "
+        f"leave {old} out of the matrix."
+    )
+
+
+def _outlived_breeders(model: "MatrixModel") -> Loop | None:
+    """The best cycle with births in it, if a stage without any dies out more slowly."""
+    births = model.cycle.parts(model.rates)[1]
+    breeding = [loop for loop in model.loops if births[np.ix_(loop.stages, loop.stages)].any()]
+    return breeding[0] if breeding and breeding[0].growth < model.growth_rate * (1 - 1e-8) else None
 
 
 def doubts(model: "MatrixModel") -> tuple[str, ...]:

@@ -79,8 +79,15 @@ class Importance(Result):
         return [
             disagreement,
             f"The case is strongest for {listed(leaders[choice], last='or')}, because {reason}, provided "
-            "that management can move it that far.",
+            f"that management can move it that far.{self._against_stated(leaders[choice])}",
         ]
+
+    def _against_stated(self, favoured: list[str]) -> str:
+        best = self.leaders["perturbation"]
+        stated = [name for name in favoured if name in self.perturbation.stated and name not in best]
+        if not stated:
+            return ""
+        return f" The change that you stated for {listed(stated)} does less than that tried for {listed(best)}."
 
     def _runners_up(self, winners: list[str]) -> str:
         sizes = self.table[list(self.leaders)].abs().drop(index=winners)

@@ -12,6 +12,7 @@ from popgrowth.common.expressions import Expression
 from popgrowth.common.phrases import chance, figure
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.matrix.description import why_growth_misleads
 from popgrowth.demography.matrix.variation import Variation
 from popgrowth.errors import ModelError
 
@@ -73,6 +74,8 @@ class LifeStageSimulation(Result):
 
 def simulate_life_stages(variation: Variation, products: Products, replicates: int, seed: Seed) -> LifeStageSimulation:
     model, names = variation.model, variation.names
+    if reason := why_growth_misleads(model):
+        raise ModelError(reason)
     most = min(MAX_REPLICATES, int(4e10 // len(model.stages) ** 3), 30_000_000 // len(names))
     replicates = whole_number("For this model, replicates", replicates, at_least=10, at_most=most)
     expressions = _parsed(products, model.rates)

@@ -293,4 +293,5 @@ class MatrixModel(Result):
     def _sensitivities(self) -> Array:
         if reason := description.why_no_sensitivities(self):
             raise ModelError(reason)
-        return read_only(eigen.dominant(self.matrix[None] / self.growth_rate)[1][0])
+        slopes = eigen.dominant(self.matrix[None] / self.growth_rate)[1][0]
+        return read_only(np.where(slopes > 1e-24 * slopes.max(), slopes, 0.0))  # what is left of a true 0

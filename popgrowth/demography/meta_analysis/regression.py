@@ -91,6 +91,12 @@ def meta_regression(
     notes = list(effects.notes)
     if len(design) < 10 * (design.shape[1] - 1):
         notes.append("There are fewer than ten studies for each term, so only a strong pattern can show.")
+    overstated = (table["lower"] * table["upper"] > 0) & (table["pvalue"] > 1 - level)
+    if overstated.any():
+        notes.append(
+            f"The limits of {listed(table.index[overstated])} exclude 0, but the permutation test does not agree. "
+            "Trust the test: a few studies can lie close to the fit by chance, which narrows the limits."
+        )
     return MetaRegression(
         measure=measure,
         moderators=moderators,

@@ -71,6 +71,8 @@ class DensityDependence:
         if self.allee.any() or (self.steady_survival < 1).any():
             survival = self._survival(numbers[self.competing].sum(axis=0), capacity)
             numbers[self.affected] = fates.thin(numbers[self.affected], survival)
+        if (lost := np.isin(self.form, _GRADUAL) & (capacity == 0)).any():  # even where the form does nothing
+            numbers[self.affected] *= ~lost
         if (capped := self.form == "ceiling").any():
             excess = self.excess(numbers, capacity, fates) * capped
             numbers[self.affected] -= fates.pick(numbers[self.affected], excess)

@@ -5,14 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import counted, figure, listed, moment
+from popgrowth.demography.metapopulation.environment import CAPACITY
 from popgrowth.demography.metapopulation.settings import Dispersal, Settings
-from popgrowth.projection.linked.description import event_sentences
+from popgrowth.projection.linked.description import event_sentences, when
 
 if TYPE_CHECKING:
     from popgrowth.demography.metapopulation.futures import Metapopulation
 
 _FORMS = {"ceiling": "a ceiling", "ricker": "Ricker's form", "beverton_holt": "Beverton and Holt's form"}
+_LOCAL_SETTINGS = {
+    "allee": "an Allee effect halves survival at an abundance of {}",
+    "trend": "capacity changes each year by {} of its first value",
+    "cv": "capacity has a coefficient of variation of {}",
+    "local_threshold": "all animals are lost once there are {} or fewer",
+}
 
 
 def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
@@ -30,8 +38,12 @@ def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
         said.append(f"The total leaves out {listed(left_out)}.")
     if forms := [words for form, words in _FORMS.items() if form in model.density.form]:
         said.append(f"Density dependence follows {listed(forms, last='or')}, on {_stages(settings.density.stages)}.")
-    if model.density.allee.any():
-        said.append("An Allee effect lowers survival in sparse patches.")
+    for key, words in _LOCAL_SETTINGS.items():
+        values = settings.local_thresholds() if key == "local_threshold" else settings.local_density(key)
+        if rows := [row for row, value in enumerate(values) if value]:
+            ends = (f"{extreme(values[row] or 0 for row in rows):g}" for extreme in (min, max))
+            place = "every patch" if len(rows) == len(values) else _patches(model, rows)
+            said.append(f"In {place}, {words.format(' to '.join(dict.fromkeys(ends)))}.")
     said += [_dispersal(rule) for rule in settings.dispersal.values()] + event_sentences(settings)
     if with_chance and model.environment.varying:
         said.append(f"Rates are drawn afresh each year, {_correlation(settings)}.")
@@ -43,7 +55,7 @@ def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
 def doubts(model: "Metapopulation", horizon: float) -> list[str]:
     settings, environment = model.settings, model.environment
     notes = [*environment.notes, *_idle_settings(model, horizon)]
-    if not environment.varying:
+    if not set(environment.varying) - ({CAPACITY} if _ignoring_capacity(model).all() else set()):
         notes.append("No rate varies from year to year, so the futures are too alike and the risk too low.")
     elif len(settings.patches) > 1 and not settings.correlation.model_fields_set - {"rates"}:
         notes.append(
@@ -87,12 +99,30 @@ def _idle_settings(model: "Metapopulation", horizon: float) -> Iterator[str]:
     if "density" in order and limited and set(limited) <= set(transient) and _before_births(order, "density"):
         yield f"Density dependence finds no {listed(limited)} between survival and births. Change the order."
     for key, rule in settings.dispersal.items():
-        if (
-            rule.excess
-            and (model.density.form == "ceiling").all()
-            and order.index("density") + 1 == order.index("dispersal")
-        ):
+        if rule.excess and _leaves_no_excess(model):
             yield f"dispersal.{key} moves the excess, but the ceiling has just removed it. Put dispersal first."
+    for key in ("trend", "cv"):
+        if len(rows := np.flatnonzero(_ignoring_capacity(model) & (np.array(settings.local_density(key)) != 0))):
+            yield f'density.{key} has no effect in {_patches(model, rows)}, where the form is "none".'
+
+
+def _ignoring_capacity(model: "Metapopulation") -> Array:
+    return (model.density.form[:, 0] == "none") & (not any(rule.excess for rule in model.settings.dispersal.values()))
+
+
+def _leaves_no_excess(model: "Metapopulation") -> bool:
+    """Whether nothing can bring a patch above its ceiling again before dispersal."""
+    if (model.density.form != "ceiling").any():
+        return False
+    cut = model.events.index("density")
+    onward = [*model.events[cut:], "new year", *model.events[:cut]]
+    may_add = {
+        "survival": True,
+        "transfers": True,
+        "reproduction": bool(model.cycle.births.keys() & model.density.competing),
+        "new year": (model.density.trend < 0).any() or CAPACITY in model.environment.varying,
+    }
+    return not any(may_add.get(event) for event in onward[: onward.index("dispersal")])
 
 
 def _before_births(order: tuple[str, ...], event: str) -> bool:
@@ -102,22 +132,21 @@ def _before_births(order: tuple[str, ...], event: str) -> bool:
 
 
 def _dispersal(rule: Dispersal) -> str:
-    amount = (
-        "The excess over capacity"
-        if rule.excess
-        else "A stated share"
-        if rule.rate is None
-        else f"{100 * rule.rate:.3g}%"
-    )
-    survival = ""
-    if rule.lethal_distance:
-        survival = f", with survival falling to 0 at a distance of {rule.lethal_distance:g}"
-    elif rule.halving_distance:
-        survival = f", with survival halving over each distance of {rule.halving_distance:g}"
-    elif rule.survival < 1:
-        survival = f", with a survival of {rule.survival:g}"
-    origin = f" from {listed(rule.source)}" if rule.source else ""
-    return f"{amount} of {_stages(rule.stages)} disperses{origin} each year{survival}."
+    amount = "a stated share" if rule.rate is None else f"{100 * rule.rate:.3g}%"
+    amount = "the excess over capacity" if rule.excess else amount
+    route = {
+        f" from {listed(rule.source or ())}": rule.source,
+        f" to {listed(rule.to or ())}": rule.to,
+        f", with destinations weighted by exp(-distance / {rule.reach or 0:g})": rule.reach,
+    }
+    losses = {
+        f"is {rule.survival:g}": rule.survival < 1,
+        f"falls to 0 at a distance of {rule.lethal_distance or 0:g}": rule.lethal_distance,
+        f"halves over each distance of {rule.halving_distance or 0:g}": rule.halving_distance,
+    }
+    way, survival = ([words for words, applies in table.items() if applies] for table in (route, losses))
+    ending = f"; survival on the way {listed(survival)}" if survival else ""
+    return f"{when(rule)} {amount} of {_stages(rule.stages)} disperses{''.join(way)}{ending}."
 
 
 def _correlation(settings: Settings) -> str:

@@ -97,7 +97,8 @@ def _vital_rate(settings: Settings, rate: str, stage: str) -> Distribution:
                 raise ModelError(f"patches.{name}.capacity: missing. The {rate} of {stage} depends on it.")
             mean = float(np.interp(patch.capacity, *np.transpose(mean)))
         means.append(mean)
-        spreads.append(next((sd for sd in (own.sd(rate), common.sd(rate)) if sd is not None), 0.0))
+        inherited = None if getattr(own, rate) == 0 else common.sd(rate)  # a patch without breeding has no good years
+        spreads.append(next((sd for sd in (own.sd(rate), inherited) if sd is not None), 0.0))
     # A constant fecundity above 1 must not be refused for lying outside a beta's range.
     label, family = f"the {rate} of {stage}", getattr(settings.distributions, rate) if any(spreads) else "normal"
     high = 1.0 if rate == "survival" else None

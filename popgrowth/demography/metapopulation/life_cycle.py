@@ -81,22 +81,26 @@ def long_run(matrices: Array) -> tuple[Array, Array]:
 
 
 def starting_numbers(settings: Settings, cycle: LifeCycle) -> Array:
-    """(stages, patches). A plain number is of the counted stages; all stages then take their stable proportions."""
+    """(stages, patches). A plain number is of the counted stages, and a share of capacity is of those that compete.
+
+    All stages then take their stable proportions.
+    """
     counted = np.array([stage.counted for stage in settings.stages.values()])
     numbers = np.zeros((len(counted), len(settings.patches)))
     for column, (name, patch) in enumerate(settings.patches.items()):
-        given, path = patch.abundance, f"patches.{name}.abundance"
+        given, among, path = patch.abundance, counted, f"patches.{name}.abundance"
         if given is None:
             if settings.starting_share is None or patch.capacity is None:
                 raise ModelError(f"{path}: missing. Give it, or give a capacity and a starting_share.")
             given = settings.starting_share * patch.capacity
+            among = np.isin(np.arange(len(counted)), settings.stage_rows(settings.density.stages))
         if isinstance(given, dict):
             numbers[:, column] = [given.get(stage, 0) for stage in settings.stages]
         elif given:
             growth, stable = (values[column] for values in cycle.long_run)
-            if not (growth > 1e-6 and stable[counted].sum() > 1e-9):
-                raise ModelError(f"{path}: its rates give no stable mix of the counted stages. Give a number by stage.")
-            numbers[:, column] = given * stable / stable[counted].sum()
+            if not (growth > 1e-6 and stable[among].sum() > 1e-9):
+                raise ModelError(f"{path}: its rates give no stable mix of these stages. Give a number by stage.")
+            numbers[:, column] = given * stable / stable[among].sum()
     if settings.demographic:
         numbers[~counted] = np.rint(numbers[~counted])
         # Rounding the running total keeps each patch's sum, and leaves whole numbers as they are.

@@ -98,22 +98,22 @@ class Stepper:
                 self.numbers[cells] -= self.fates.pick(self.numbers[cells], wanted)
 
     def transfers(self) -> None:
-        census = self.model.counted_by_patch(self.numbers)
+        before = self.numbers.copy()
         for transfer in self.settings.transfers.values():
             if years := transfer.years_within(*self.span):
-                self._move(transfer, census, years)
+                self._move(transfer, before, years)
 
     def extinction(self) -> None:
         levels = np.array(self.settings.local_thresholds(), dtype=float)[:, None]  # NaN where there is none
         self.numbers *= ~(self.model.counted_by_patch(self.numbers) <= levels)
 
-    def _move(self, transfer: Transfer, census: Array, years: float) -> None:
+    def _move(self, transfer: Transfer, before: Array, years: float) -> None:
         """Offer the animals to each route in turn. Those that no route takes stay where they are."""
         stages = self.settings.stage_rows(transfer.stages)
         cells = stages, self._row(transfer.source or transfer.to[0].population)
-        waiting = self.fates.whole(taken(transfer, self.numbers[cells].sum(axis=0), years))
+        waiting = self.fates.whole(taken(transfer, self.numbers[cells].sum(axis=0), years, before[cells].sum(axis=0)))
         for route in transfer.to:
-            size = census[self._row(route.population)]
+            size = self.model.counted_by_patch(before[:, self._row(route.population)])
             is_open = (route.below is None or size < route.below) & (route.above is None or size > route.above)
             going = self.fates.whole(waiting * route.share * is_open)
             waiting, animals = waiting - going, going[None]

@@ -21,12 +21,12 @@ def population_sentences(settings: Settings) -> list[str]:
 
 def event_sentences(settings: Any) -> list[str]:
     """For the harvests, transfers and catastrophes of either kind of scenario."""
-    said = [f"{_when(each)} the harvest takes {_taken(each)}." for each in settings.harvests.values()]
+    said = [f"{when(each)} the harvest takes {_taken(each)}." for each in settings.harvests.values()]
     for each in settings.transfers.values():
         losses = f", with a survival of {each.survival:g}" * (each.survival < 1)
         routes = listed(map(_route, each.to), last="or else" if all(route.share == 1 for route in each.to) else "and")
-        said.append(f"{_when(each)} a transfer takes {_taken(each)} to {routes}{losses}.")
-    said += [f"{_when(each)} {_catastrophe(each)}." for each in settings.catastrophes.values()]
+        said.append(f"{when(each)} a transfer takes {_taken(each)} to {routes}{losses}.")
+    said += [f"{when(each)} {_catastrophe(each)}." for each in settings.catastrophes.values()]
     return _not_too_many(said, "event")
 
 
@@ -38,6 +38,7 @@ def _not_too_many(sentences: list[str], noun: str) -> list[str]:
 def _facts(own: PopulationSettings) -> list[str]:
     facts = {
         f"starts at {figure(own.abundance or 0, 6)}": own.abundance is not None,
+        f"has {own.extra_growth:+g} a year added to its log growth rate": own.extra_growth,
         f"grows at most {own.growth_cap or 0:g}-fold a year": own.growth_cap,
         f"has a ceiling of {figure(own.ceiling or 0, 6)}": own.ceiling,
         "has Poisson demographic stochasticity": own.demographic,
@@ -45,7 +46,7 @@ def _facts(own: PopulationSettings) -> list[str]:
     return [words for words, applies in facts.items() if applies]
 
 
-def _when(period: Period) -> str:
+def when(period: Period) -> str:
     first, last = period.first_year, period.last_year
     if first is not None and first == last:
         return f"In year {moment(first)}"

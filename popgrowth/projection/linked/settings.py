@@ -34,6 +34,11 @@ class ModelSettings(Section):
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         origins = [key for key in ("data", "dataset", "parameters", "fit") if getattr(self, key) is not None]
+        if len(origins) == 2 and "parameters" in origins:
+            raise ValueError(
+                "give exactly one of data, dataset or parameters: a fit finds its own. To change its growth, set "
+                "populations.NAME.extra_growth"
+            )
         if len(origins) != 1:
             raise ValueError("give exactly one of data, dataset or parameters")
         belongs = {
@@ -53,6 +58,7 @@ class PopulationSettings(Section):
     step: Positive | None = None
     ceiling: Positive | None = None
     growth_cap: Annotated[float, Field(ge=1)] | None = None
+    extra_growth: Annotated[float, Field(ge=-5, le=5, strict=True)] = 0
     demographic: bool = False
     counted: bool = True
 

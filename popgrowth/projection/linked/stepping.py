@@ -74,9 +74,10 @@ class Stepper:
         for harvest in settings.harvests.values():
             if harvest.source in names and (years := harvest.years_within(*span)):
                 abundance[harvest.source] = abundance[harvest.source] - taken(harvest, abundance[harvest.source], years)
+        before = dict(abundance)
         for transfer in settings.transfers.values():
             if (transfer.source or transfer.to[0].population) in names and (years := transfer.years_within(*span)):
-                move(transfer, abundance, self.census, years)
+                move(transfer, abundance, before, self.census, years)
 
     def _catastrophe_streams(self) -> list[tuple[str, list[str], np.random.Generator | None]]:
         """Each catastrophe's name, the populations that one draw strikes, and the stream of those draws."""
@@ -111,7 +112,14 @@ class Stepper:
         }
         time = self.ticks[:: self.stride[name]]
         return Growth(
-            own.growth.formula, params, time, covariates, own.growth.counts, own.settings.growth_cap, may_be_empty=True
+            own.growth.formula,
+            params,
+            time,
+            covariates,
+            own.growth.counts,
+            own.settings.growth_cap,
+            may_be_empty=True,
+            extra_growth=own.settings.extra_growth,
         )
 
     def _covariate(self, name: str, source: Input) -> Array:

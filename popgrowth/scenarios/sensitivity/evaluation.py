@@ -6,6 +6,7 @@ outcome, and half their difference is a sample of the simulation noise in that m
 
 import inspect
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -48,6 +49,7 @@ CHANCES = ("risk", "ends_below")
 class Design:
     unit: Array  # (runs, parameters): quantiles
     blocks: Array  # runs with the same number share their random numbers
+    reaches_ends: bool = False  # many runs sit at quantiles 0 and 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ class Subject(ABC):
     def methods(self) -> str:
         return ""
 
-    def doubts(self) -> list[str]:
+    def doubts(self, parameters: Sequence[Parameter]) -> list[str]:
         return []
 
     def details(self) -> dict[str, Any]:
@@ -121,12 +123,16 @@ class ScenarioSubject(Subject):
                 f"{runs:,} runs of {self.replicates:,} replicates pass the limit of {MAX_FUTURES:,} futures. "
                 "Ask for fewer samples or replicates."
             )
+        self._at_ends(parameters)
+
+    def _at_ends(self, parameters: Sequence[Parameter]) -> dict[str, Scenario]:
+        scenarios = {}
         for end in ("low", "high"):
-            changes: dict[str, Any] = {}
-            for parameter in parameters:
-                changes |= parameter.changes(float(getattr(parameter.spread, end)))
-            with located(f"With the parameters at the {end} end of their ranges"):
-                self.scenario.changed(changes)
+            place = f"With the parameters at the {end} end of their ranges"
+            with located(place):
+                values = [float(getattr(parameter.spread, end)) for parameter in parameters]
+                scenarios[place] = self.scenario.changed(_changes(parameters, values))
+        return scenarios
 
     def methods(self) -> str:
         if self.sources == ():
@@ -134,8 +140,14 @@ class ScenarioSubject(Subject):
         said = " ".join(self.scenario.simulator.assumptions(self.plan.sources))
         return f"Each run had {counted(self.replicates, 'simulated future')}. The scenario itself is as follows. {said}"
 
-    def doubts(self) -> list[str]:
+    def doubts(self, parameters: Sequence[Parameter]) -> list[str]:
+        """The scenario's own, and any other kind that arises at the ends of the ranges."""
         notes = self.scenario.simulator.doubts(self.plan.horizon)
+        kinds = set(map(_without_numbers, notes))
+        for place, scenario in self._at_ends(parameters).items():
+            own = scenario.simulator.doubts(self.plan.horizon)
+            notes += [f"{place}: {note}" for note in own if _without_numbers(note) not in kinds]
+            kinds.update(map(_without_numbers, own))
         exact = "Stated values that this study does not vary are taken as exact."
         return list(dict.fromkeys(exact if "taken as exact" in note else note for note in notes))
 
@@ -191,7 +203,9 @@ def check_runs(runs: int, parameters: int) -> None:
 
 def evaluate(subject: Subject, parameters: Sequence[Parameter], design: Design, seed: int, executor: Any) -> Runs:
     subject.check(parameters, len(design.unit))
-    values = np.column_stack([own.at_quantiles(unit) for own, unit in zip(parameters, design.unit.T, strict=True)])
+    values = np.column_stack(
+        [own.at_quantiles(unit, design.reaches_ends) for own, unit in zip(parameters, design.unit.T, strict=True)]
+    )
     seeds = Streams(seed).generator("runs").integers(2**31, size=design.blocks.max() + 1)[design.blocks]
     size = subject.runs_in_a_task
     tasks = [(values[first : first + size], seeds[first : first + size]) for first in range(0, len(values), size)]
@@ -210,8 +224,14 @@ def evaluate(subject: Subject, parameters: Sequence[Parameter], design: Design, 
 def _run(subject: Subject, parameters: Sequence[Parameter], task: tuple[Array, Array]) -> Array:
     halves = []
     for values, seed in zip(*(array.tolist() for array in task), strict=True):
-        changes: dict[str, Any] = {}
-        for parameter, value in zip(parameters, values, strict=True):
-            changes |= parameter.changes(value)
-        halves.append(subject.halves(changes, seed))
+        halves.append(subject.halves(_changes(parameters, values), seed))
     return np.array(halves, dtype=float)
+
+
+def _changes(parameters: Sequence[Parameter], values: Sequence[float]) -> dict[str, Any]:
+    pairs = zip(parameters, values, strict=True)
+    return {path: new for parameter, value in pairs for path, new in parameter.changes(value).items()}
+
+
+def _without_numbers(note: str) -> str:
+    return re.sub(r"\b\d[\d.,]*", "", note)

@@ -66,7 +66,8 @@ def leverage(
     }
     unit = stats.qmc.LatinHypercube(len(names), rng=Streams(seed).generator("design")).random(samples)
     design = Design(unit, np.arange(samples) % BLOCKS)
-    runs = evaluate(subject, read_parameters(ranges, scenario.settings), design, seed, executor)
+    varied = read_parameters(ranges, scenario.settings)
+    runs = evaluate(subject, varied, design, seed, executor)
 
     # Each block has its own run of good and bad years. Slopes are found within blocks, and their limits among them.
     outcome, capacities, noise = (_within(values, design.blocks) for values in (runs.outcome, runs.values, runs.noise))
@@ -94,7 +95,9 @@ def leverage(
             "start empty, give each patch its abundance."
         )
     frame = pd.DataFrame(runs.values, columns=[f"capacity {name}" for name in names]).assign(mean_final=runs.outcome)
-    return Leverage(subject, table, models, origin, covariance, frame, noise_share, seed, (*notes, *subject.doubts()))
+    return Leverage(
+        subject, table, models, origin, covariance, frame, noise_share, seed, (*notes, *subject.doubts(varied))
+    )
 
 
 def _widths(spread: Any, landscape: Landscape) -> Array:

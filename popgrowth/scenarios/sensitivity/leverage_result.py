@@ -131,11 +131,20 @@ class Leverage(Result):
 
     def _statements(self) -> list[str]:
         slopes = self.table["leverage"]
+        top, bottom = (self.table.loc[name] for name in (slopes.idxmax(), slopes.idxmin()))
+        highest, lowest = (
+            f"{own.name}, at {own['leverage']:.2f} (95% limits {own['lower']:.2f} to {own['upper']:.2f})"
+            for own in (top, bottom)
+        )
         said = [
             f"A patch's leverage is what one more unit of its capacity adds to {self.subject.words}. It is highest in "
-            f"{slopes.idxmax()}, at {slopes.max():.2f}, and lowest in {slopes.idxmin()}, at {slopes.min():.2f}."
+            f"{highest}, and lowest in {lowest}."
         ]
-        if len(self.models) > 1:
+        if top["lower"] <= bottom["upper"]:
+            said.append("Even those limits overlap, so these runs do not rank the patches.")
+        elif len(self.models) > 1 and self.models.index[0] == "constant":
+            said.append(f"With {len(slopes)} patches, no relation to size or distance can be shown.")
+        elif len(self.models) > 1:
             best, words = (
                 self.models.iloc[0],
                 {"distance": f"distance from {self.origin}", "interaction": "their product"},
@@ -147,9 +156,8 @@ class Leverage(Result):
             ]
             if pd.notna(best.get("interaction")):  # the sign of one term then depends on the other
                 trends = [f"depends on ln capacity and on {words['distance']}, each changing the other's effect"]
-            finding = listed(trends) or "is the same in all patches"
             said.append(
-                f"In the best regression, with {chance(best['weight'])} of the AICc weight, leverage {finding}."
+                f"In the best regression, with {chance(best['weight'])} of the AICc weight, leverage {listed(trends)}."
             )
         return [*said, *(self.asked.summary().statements if self.asked else ())]
 

@@ -17,7 +17,10 @@ class Morris(Method):
         "Effect of crossing each parameter's range: its mean size (mu star) with 95% limits, signed mean (mu), "
         "spread from curvature and interactions (sigma), and the mu star that noise alone would give"
     )
-    description = "Elementary effects were measured along Morris trajectories on four levels, with SALib."
+    description = (
+        "Elementary effects were measured along Morris trajectories on four levels, with SALib. The levels span a "
+        "uniform parameter's range, and the central 92% of any other distribution."
+    )
 
     def samples(self, parameters: int) -> tuple[int, int]:
         return 4, 20
@@ -27,7 +30,7 @@ class Morris(Method):
 
     def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design:
         unit = sampler.sample(unit_problem(parameters), samples, seed=int(rng.integers(1, 2**31)))
-        return Design(unit.clip(0, 1), np.arange(len(unit)) // (parameters + 1))
+        return Design(unit.clip(0, 1), np.arange(len(unit)) // (parameters + 1), reaches_ends=True)
 
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices:
         unit, seed = runs.design.unit, int(rng.integers(1, 2**31))

@@ -20,6 +20,7 @@ from popgrowth.scenarios.scenario import Question
 from popgrowth.scenarios.sensitivity.settings import RULES, ParameterSettings
 
 MAX_PARAMETERS = 500
+_TAIL = 0.04  # leaves a normal as many standard deviations as a uniform range spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,9 @@ class Parameter:
     spread: Distribution
     own: Mapping[str, Any]  # by key path, the scenario's value
 
-    def at_quantiles(self, unit: Array) -> Array:
+    def at_quantiles(self, unit: Array, reaches_ends: bool = False) -> Array:
+        if reaches_ends and self.spread.family != "uniform":
+            unit = _TAIL + (1 - 2 * _TAIL) * unit
         return self.spread.at_scores(special.ndtri(unit))
 
     def changes(self, value: float) -> dict[str, Any]:

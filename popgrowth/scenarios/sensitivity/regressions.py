@@ -33,7 +33,14 @@ class Sampling(Method):
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices:
         ranks = stats.zscore(stats.rankdata(np.column_stack([runs.values, runs.outcome]), axis=0))
         correlation = ranks[:, -1] @ ranks[:, :-1] / len(ranks)
-        return Indices(_correlation("correlation", correlation, (len(ranks) - 3) / _RANK_INFLATION))
+        by_chance = len(correlation) / len(ranks)
+        explained = max(0.0, correlation @ correlation - by_chance) / max(1 - runs.noise_share, 0.01)
+        poor = (
+            f"Steady rises and falls explain only {explained:.0%} of what the parameters do, so these correlations can "
+            "miss one that matters. Use sobol, fast or morris."
+        )
+        columns = _correlation("correlation", correlation, (len(ranks) - 3) / _RANK_INFLATION)
+        return Indices(columns, notes=(poor,) * bool(explained < _POOR_FIT))
 
 
 class Regression(Sampling):

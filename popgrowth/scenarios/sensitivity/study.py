@@ -94,7 +94,11 @@ def sensitivity(
     table = pd.DataFrame(indices.columns, names).sort_values(chosen.measure, key=np.abs, ascending=False, kind="stable")
     label = "outcome" + "_of_run" * ("outcome" in names)
     frame = pd.DataFrame(np.column_stack([runs.values, runs.outcome]), columns=[*names, label])
-    notes = [*indices.notes, *(note for parameter in varied for note in parameter.spread.notes), *subject.doubts()]
+    notes = [
+        *indices.notes,
+        *(note for parameter in varied for note in parameter.spread.notes),
+        *subject.doubts(varied),
+    ]
     if runs.noise_share > _NOISY:
         notes.insert(
             0, f"Simulation noise is {chance(runs.noise_share)} of the variance among runs. Ask for more replicates."
