@@ -1,6 +1,6 @@
 """The page's layout."""
 
-from typing import Any
+from typing import Any, cast
 
 from shiny import ui
 
@@ -46,7 +46,7 @@ def layout() -> ui.Tag:
             f"input.data === '{OWN_FILE}'",
             ui.input_select("sheet", "Sheet", AUTOMATIC),
             ui.input_select("time", "Column of years", AUTOMATIC),
-            ui.input_select("abundance", "Column of counts", AUTOMATIC),
+            ui.input_select("abundance", "Column (or row) of counts", AUTOMATIC),
             ui.accordion(
                 ui.accordion_panel(
                     "More ways to read it",
@@ -68,6 +68,7 @@ def layout() -> ui.Tag:
         ui.input_text(
             "threshold", "Threshold: a number, or a decline such as 80%", placeholder="half of the last count"
         ),
+        ui.input_numeric("first_year", "First year of counts to use (empty for all)", cast(float, None)),
         ui.input_numeric("horizon", "Years to look ahead", 30, min=1),
         ui.input_checkbox_group("models", "Models (tick none for the default forecast)", MODELS),
         ui.input_text("terms", "Covariates to try with each ticked model", placeholder="log(precip)"),

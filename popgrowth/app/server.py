@@ -55,13 +55,14 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
     @reactive.effect
     def offer_columns() -> None:
         path, sheet = uploaded(), input.sheet() or None
-        for name in ("time", "abundance"):
-            offer(name, lambda: pg.list_columns(path, sheet))
+        offer("time", lambda: pg.list_columns(path, sheet))
+        offer("abundance", lambda: pg.list_columns(path, sheet, for_abundance=True))
 
     @reactive.calc
-    def reading() -> dict[str, str]:
+    def reading() -> dict[str, Any]:
         own = input.data() == page.OWN_FILE
-        return {name: value for name in _READING if own and (value := input[name]().strip()) not in ("", "keep")}
+        given = {name: value for name in _READING if own and (value := input[name]().strip()) not in ("", "keep")}
+        return given | ({} if input.first_year() is None else {"first_year": input.first_year()})
 
     @reactive.calc
     def file() -> Path:

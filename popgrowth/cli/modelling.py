@@ -39,6 +39,9 @@ class Fitting:
         str | None, typer.Option(help="The file holds several sites: fit them together, sharing a trend or a state.")
     ] = None
     by: Annotated[str | None, typer.Option(metavar="COLUMN", help="With --shared: the column of sites.")] = None
+    reference: Annotated[
+        str | None, typer.Option(help="With --shared state, for surveys of the same animals: whose level to use.")
+    ] = None
 
     def options(self) -> dict[str, Any]:
         """Keywords for `fit` and `compare`."""
@@ -52,15 +55,18 @@ class Fitting:
     def sites(self, source: CountsInput, seed: int) -> Fit | None:
         """The fit of several sites, if that is what is asked for."""
         if self.shared is None:
-            if self.by is not None:
-                raise ModelError("--by needs --shared trend or --shared state. For one site, use --where.")
+            if self.by is not None or self.reference is not None:
+                given = "--by" if self.by else "--reference"
+                raise ModelError(f"{given} needs --shared trend or --shared state. For one site, use --where.")
             return None
         if len(self.model or []) > 1 or self.diffuse or (self.method or "bayes").lower() != "bayes":
             raise ModelError("--shared makes one Bayesian fit. Name one model at most, without --method or --diffuse.")
         from popgrowth.inference.bayes.sites import fit_sites
 
         model = self.model[0] if self.model else "egss"
-        return fit_sites(source.read_series(self.by), model, self.shared, seed=seed, **self.options())
+        return fit_sites(
+            source.read_series(self.by), model, self.shared, reference=self.reference, seed=seed, **self.options()
+        )
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,8 @@ class CountsInput(FileInput):
     se: Annotated[Text, typer.Option(metavar="COLUMN", help="Column of survey standard errors, or none.")] = None
     logged: Annotated[Text, typer.Option(metavar="BASE", help="Are the counts logarithms? no, ln or log10.")] = None
     zeros: Annotated[str, typer.Option(help="keep zeros as counts, or treat them as missing.")] = "keep"
+    first_year: Annotated[float | None, typer.Option(help="Leave out the rows before this.")] = None
+    last_year: Annotated[float | None, typer.Option(help="Leave out the rows after this.")] = None
 
     def read(self) -> Counts:
         return read_counts(self.file, **self._options())
@@ -60,5 +62,5 @@ class CountsInput(FileInput):
         return read_series(self.file, by, **self._options())
 
     def _options(self) -> dict[str, Any]:
-        own = {"abundance": self.abundance, "se": self.se, "logged": self.logged, "zeros": self.zeros}
-        return self.file_options() | own
+        own = ("abundance", "se", "logged", "zeros", "first_year", "last_year")
+        return self.file_options() | {name: getattr(self, name) for name in own}

@@ -42,8 +42,8 @@ class Output:
             content = render_report(result, shlex.join(["popgrowth", *self.context.obj]), inputs).encode()
         else:
             content = export(result, format)
-        if format in ("text", "csv", "tsv"):
-            _tell_remarks(result, with_notes=format != "text")
+        if format in ("text", "csv", "tsv", "html"):
+            _tell_remarks(result, format)
         if self.output is None:
             sys.stdout.flush()
             sys.stdout.buffer.write(content)
@@ -62,10 +62,10 @@ class Output:
         return endings[ending]
 
 
-def _tell_remarks(result: Result, with_notes: bool) -> None:
-    lines: list[str] = []
-    for summary, notes in outline(result):
-        lines += summary.reading
-        lines += [f"Note: {note}" for note in notes if with_notes]
+def _tell_remarks(result: Result, format: str) -> None:
+    """Text shows its notes itself. Of a report's, those that it opens with are told."""
+    parts = list(outline(result))
+    notes = {"text": (), "html": result.notes}.get(format, [note for _, own in parts for note in own])
+    lines = [*(line for summary, _ in parts for line in summary.reading), *(f"Note: {note}" for note in notes)]
     for line in dict.fromkeys(lines):
         print(line, file=sys.stderr)

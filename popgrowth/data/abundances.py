@@ -1,15 +1,17 @@
 """Checks that the numbers read are what they claim to be: years, and counts on their own scale."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.common.checks import one_of
+from popgrowth.common.checks import number, one_of
+from popgrowth.common.phrases import moment
 from popgrowth.data.amounts import NumberReader, Numbers
 from popgrowth.data.counts import MISSING_CODES
 from popgrowth.data.table import RawTable
-from popgrowth.data.wording import YEAR_NAMES, key, option, words
+from popgrowth.data.wording import YEAR_NAMES, key, option, quoted, words
 from popgrowth.errors import DataError
 
 _BASES = {"ln": np.e, "log10": 10.0}
@@ -39,6 +41,31 @@ def checked_times(table: RawTable, column: int, times: Array) -> Array:
             "2000, which would be put in the wrong order. Write all four digits."
         )
     return times
+
+
+def in_period(table: RawTable, times: Array, first: float | None, last: float | None) -> Array:
+    """Which times to keep. Unreadable ones stay, to be complained of."""
+    keep, ends = np.ones(len(times), dtype=bool), []
+    for name, year, is_outside in (("first_year", first, np.less), ("last_year", last, np.greater)):
+        if year is not None:
+            keep &= ~is_outside(np.floor(times), number(name, year))
+            ends.append(f"{'from' if name == 'first_year' else 'until'} {moment(year)}")
+    if not keep.any():
+        raise DataError(f"There are no rows {' '.join(ends)}. Widen the period.")
+    if ends:
+        table.reading.append(f"Kept only the years {' '.join(ends)}.")
+    return keep
+
+
+def check_no_sum(names: Sequence[object], counts: Array, remedy: str) -> None:
+    """Refuse a row of (places, times) that adds up the others, since it would count each animal twice."""
+    largest = int(np.nansum(counts, axis=1).argmax())
+    own, others = counts[largest], np.nan_to_num(np.delete(counts, largest, axis=0))
+    telling = (own > 0) & ((others > 0).sum(axis=0) > 1)
+    if telling.sum() > 3 and np.isclose(others.sum(axis=0), own, rtol=0.005)[telling].mean() >= 0.8:
+        raise DataError(
+            f"{quoted(str(names[largest]))} is the sum of the others, so animals would count twice. {remedy}"
+        )
 
 
 def not_negative(numbers: Numbers, values: Array, may_be_logged: bool = False) -> Array:

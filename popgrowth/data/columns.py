@@ -114,20 +114,41 @@ def count_column(table: RawTable, asked: Any, *used: int | None, option_name: st
     plain = named(table, range(len(table.headers)), wording.COUNT_NAMES - {"population", "pop"})
     plain = [j for j in plain if j not in used] + named(table, found, frozenset(["population", "pop"]))
     if plain or len(found) == 1:
-        return table.only(plain or found, "could each be the counts", option_name)
+        chosen = table.only(plain or found, "could each be the counts", option_name)
+        # n is as often a number of sites or visits.
+        rivals = found if key(table.headers[chosen]) == "n" else worded(table, found, wording.ANIMAL_WORDS)
+        return _by_its_name(table, chosen, rivals, option_name)
     if not found:
         raise DataError(
             f"None of the columns ({all_quoted(filter(None, table.names), 12)}) is plainly the counts. "
             f"Add a column of numbers, or name it with {option(option_name, 'COLUMN')}."
         )
     if len(hinted := worded(table, found, wording.COUNT_WORDS)) == 1:
-        rest = [table.names[j] for j in found if j != hinted[0]]
-        table.notes.append(
-            f"{table.names[hinted[0]]!r} was taken as the counts, by its name, and not "
-            f"{all_quoted(rest, last='or')}. Choose with {option(option_name, table.names[hinted[0]])}."
-        )
-        return hinted[0]
+        return _by_its_name(table, hinted[0], found, option_name)
     return table.only(found, "could each be the counts", option_name)
+
+
+def _by_its_name(table: RawTable, chosen: int, rivals: Sequence[int], option_name: str) -> int:
+    if rest := [table.names[j] for j in rivals if j != chosen]:
+        table.notes.append(
+            f"{table.names[chosen]!r} was taken as the counts, by its name, and not "
+            f"{all_quoted(rest, last='or')}. Choose with {option(option_name, table.names[chosen])}."
+        )
+    return chosen
+
+
+def check_not_split(table: RawTable, counts: int) -> None:
+    """An unquoted 1,250 fills the next column, unseen where that is one for remarks."""
+    beside = named(table, range(counts + 1, len(table.headers))[:1], wording.REMARK_NAMES)
+    if table.delimiter != "," or not beside:
+        return
+    split = each(table.columns[counts], lambda cell: re.fullmatch(r"\d{1,3}", str(cell)))
+    split &= each(table.columns[beside[0]], lambda cell: re.fullmatch(r"\d{3}", str(cell)))
+    for row in np.flatnonzero(split)[:1].tolist():
+        raise DataError(
+            f"{table.cell(row, beside[0])}, which may be the end of a count written with a comma. Write counts "
+            "without commas; or, if it is a remark, add a word to it."
+        )
 
 
 def error_column(table: RawTable, asked: Any, counts: int) -> int | None:
@@ -172,12 +193,12 @@ def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTab
     return table.take(~(totals | repeats | remarks))
 
 
-def without_totals(table: RawTable, labels: Sequence[int]) -> RawTable:
+def without_totals(table: RawTable, labels: Sequence[int], pattern: re.Pattern[str] = TOTAL) -> RawTable:
     """The table without rows labelled Total, unless those are all there is."""
     totals = np.zeros(len(table), dtype=bool)
     for j in labels:
         if table.columns[j].dtype == object:
-            found = each(table.columns[j], lambda cell: TOTAL.fullmatch(str(cell)))
+            found = each(table.columns[j], lambda cell: pattern.fullmatch(str(cell)))
             totals |= found & ~found.all()
     return table if totals.all() else table.skip(totals, "totals")
 

@@ -28,6 +28,7 @@ class Grid:
     description: str
     delimiter: str | None = None
     lengths: Array | None = None  # of the rows of a text file, which may be ragged
+    notes: tuple[str, ...] = ()
 
 
 def tidy(cell: Any) -> Any:

@@ -11,6 +11,8 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.results import FileRead
+from popgrowth.data.across import turned
+from popgrowth.data.columns import year_columns
 from popgrowth.data.files import check_shape, read_bytes
 from popgrowth.data.grids import Grid, text_grid, tidy
 from popgrowth.data.table import RawTable
@@ -41,9 +43,17 @@ def list_sheets(path: str | os.PathLike[str]) -> list[str]:
     return sheet_names(Path(path).name, content) if is_workbook(content) else []
 
 
-def list_columns(source: Source, sheet: str | int | None = None, encoding: str | None = None) -> list[str]:
-    """The names of the columns that hold anything, as `time`, `abundance` and `where` take them."""
+def list_columns(
+    source: Source, sheet: str | int | None = None, encoding: str | None = None, *, for_abundance: bool = False
+) -> list[str]:
+    """The names of the columns that hold anything, as `time`, `abundance` and `where` take them.
+
+    Where years run across, `for_abundance` gives the labels of the rows instead.
+    """
     table = open_table(source, sheet, encoding)
+    if for_abundance and (years := year_columns(table)):
+        table = turned(table, years, None, None)
+        return [table.names[column] for column in table.others(0)]
     return [table.names[column] for column in table.others()]
 
 
@@ -117,7 +127,7 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
         _check_lengths(grid, body, filled, int(usual))
     unbroken = body[-1] - body[0] + 1 == len(body)
     cells = list(grid.cells[slice(body[0], body[-1] + 1) if unbroken else body].T)
-    return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading)
+    return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading, notes=list(grid.notes))
 
 
 def _check_lengths(grid: Grid, body: Array, filled: Array, width: int) -> None:

@@ -41,12 +41,12 @@ def relative_trends(peaks: pd.DataFrame) -> pd.DataFrame:
     dispersion = np.maximum(np.maximum(own, pooled), 1)
     centred = time - (expected @ time / expected.sum(axis=1))[:, None]
     score = (seen - expected) @ time / np.sqrt(dispersion * (expected * centred**2).sum(axis=1))
-    ends = pd.DataFrame(males[tested])
+    ends, steepness = pd.DataFrame(males[tested]), _slopes(seen, counted, time)
     values = [
         counted.sum(axis=1),
         ends.bfill(axis=1).iloc[:, 0].to_numpy(),
         ends.ffill(axis=1).iloc[:, -1].to_numpy(),
-        100 * np.expm1(_slopes(seen, counted, time)),
+        np.where(steepness < 1e-9 - _STEEPEST, -100.0, 100 * np.expm1(steepness)),
         100 * np.expm1(_slopes(regional, counted, time)),
         stdtr(freedom + _POOLED_WEIGHT, score),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import listed, moment
 from popgrowth.data import across, columns
-from popgrowth.data.abundances import checked_times, not_negative, note_high_codes, standard_errors, unlogged
+from popgrowth.data.abundances import checked_times, in_period, not_negative, note_high_codes, standard_errors, unlogged
 from popgrowth.data.amounts import NumberReader
 from popgrowth.data.counts import Counts
 from popgrowth.data.layout import Source, open_table
@@ -32,14 +32,17 @@ def read_counts(
     date_order: str | None = None,
     logged: str | None = None,
     zeros: str = "keep",
+    first_year: float | None = None,
+    last_year: float | None = None,
     name: str | None = None,
 ) -> Counts:
     """Read one population's counts from CSV, delimited text, xlsx, xls or ods (also gzipped), or a DataFrame.
 
     `time`, `abundance` and `se` name columns, and may be left out where there is no doubt; `se=False`
     declines a column of standard errors. The other columns become covariates. Where years run across,
-    `abundance` is a row's label. `where={"site": "North"}` keeps some rows. `missing` declares codes for
-    "not surveyed". `decimal` ("." or ","), `encoding`, `date_order` ("dmy" or "mdy") and `logged` ("no",
+    `abundance` is a row's label. `where={"site": "North"}` keeps some rows, as do `first_year` and `last_year`.
+    `missing` declares codes for "not surveyed".
+    `decimal` ("." or ","), `encoding`, `date_order` ("dmy" or "mdy") and `logged` ("no",
     "ln" or "log10") settle what a file leaves in doubt. The result's `.reading` says how it was read.
     """
     table = open_table(path_or_frame, sheet, encoding)
@@ -53,7 +56,10 @@ def read_counts(
     errors = columns.error_column(table, se, counts)
     table = columns.without_remarks(table, when, [counts])
     times = checked_times(table, when, read_times(table, when, date_order).values)
+    keep = in_period(table, times, first_year, last_year)
+    table, times = table.take(keep), times[keep]
     rest = table.others(when, counts, errors)
+    columns.check_not_split(table, counts)
     _check_one_series(table, times, rest)
     table.reading.append(_columns_used(table, when, counts))
 

@@ -10,14 +10,14 @@ import pandas as pd
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import counted
 from popgrowth.data import across, columns
-from popgrowth.data.abundances import checked_times, not_negative, note_high_codes
+from popgrowth.data.abundances import check_no_sum, checked_times, not_negative, note_high_codes
 from popgrowth.data.amounts import NumberReader
 from popgrowth.data.files import check_shape
 from popgrowth.data.layout import Source, open_table
 from popgrowth.data.leks import Leks
 from popgrowth.data.table import RawTable, Where, as_list, blank, distinct
 from popgrowth.data.times import month_number, read_times
-from popgrowth.data.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, option
+from popgrowth.data.wording import DATE_NAMES, LEK_SUMMARY, PLACE_WORDS, all_quoted, is_figure, option
 from popgrowth.errors import DataError
 
 MAX_YEARS = 300
@@ -63,6 +63,7 @@ def read_leks(
     years = columns.year_columns(table, time)
     table = table.select(where)
     naming = [table.find(column, "lek") for column in as_list(lek)] or _lek_columns(table, years)
+    table = columns.without_totals(table, naming, LEK_SUMMARY)
     if years:
         if season is not None or count is not None:
             raise DataError("With a column for each year there are no dates or count column: leave those options out.")
@@ -102,6 +103,7 @@ def read_leks(
     )
     np.fmax.at(peaks, cells, males[surveyed])
     np.add.at(visits, cells, 1)
+    check_no_sum(labels[used].tolist(), peaks, "Remove it from the file, or label it Total.")
     index, by_year = pd.Index(labels[used], name="lek"), pd.Index(all_years, name="time")
 
     regions = None if region is None else pd.Series(_regions(table, region, naming, rows, leks), index)

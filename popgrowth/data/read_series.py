@@ -11,7 +11,7 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.checks import one_of
 from popgrowth.common.phrases import counted
 from popgrowth.data import across, columns
-from popgrowth.data.abundances import standard_errors, time_complaint, unlogged
+from popgrowth.data.abundances import in_period, standard_errors, time_complaint, unlogged
 from popgrowth.data.amounts import NumberReader, Numbers
 from popgrowth.data.layout import Source, open_table
 from popgrowth.data.table import RawTable, Where, as_list, distinct
@@ -65,6 +65,8 @@ def read_series(
     date_order: str | None = None,
     logged: str | None = None,
     zeros: str = "keep",
+    first_year: float | None = None,
+    last_year: float | None = None,
 ) -> SeriesTable:
     """Read every series of a long table, of a table with a column a series, or of one with years across.
 
@@ -104,6 +106,8 @@ def read_series(
     frame = pd.DataFrame(data, copy=False)
     if stack.order is not None:
         frame = frame.take(stack.order).reset_index(drop=True)
+    if not (keep := in_period(table, frame["time"].to_numpy(), first_year, last_year)).all():
+        frame = frame[keep].reset_index(drop=True)
     problems = _problems(stack, labels.tolist())
     return SeriesTable(frame, stack.by, problems, tuple(table.reading), tuple(table.notes))
 
@@ -148,6 +152,7 @@ def _long(
     counts = columns.count_column(table, next(iter(as_list(abundance)), None), when, *naming)
     errors = columns.error_column(table, se, counts)
     table = columns.without_totals(columns.without_remarks(table, when, [counts]), naming)
+    columns.check_not_split(table, counts)
     codes, labels = table.labels(naming)
     by = " / ".join(table.names[j] for j in naming)
     table.reading.append(

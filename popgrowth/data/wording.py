@@ -19,6 +19,8 @@ DATE_NAMES = _words("date dates datum fecha surveydate visitdate eventdate count
 TIME_NAMES = YEAR_NAMES | DATE_NAMES | _words("time t season winter")
 COUNT_WORDS = _words("abundance count counts population")
 COUNT_NAMES = COUNT_WORDS | _words("n nt nhat estimate pop popsize populationsize individualcount anzahl")
+ANIMAL_WORDS = COUNT_WORDS | _words("males females adults animals birds individuals pairs nests pups total")
+REMARK_NAMES = _words("note notes comment comments remark remarks observer observers source")
 ERROR_NAMES = _words("se stderr stderror standarderror")
 PLACE_WORDS = _words(
     "series site sites location place lek route population herd colony species region area state "
@@ -28,6 +30,12 @@ BOOKKEEPING_NAMES = _words("visit month day lat latitude lon longitude lower upp
 BOOKKEEPING_WORDS = _words("id code sd se cv ci lcl ucl")
 
 TOTAL = re.compile(r"((grand|overall|sub)[ -]?)?(totals?|sum|mean|average)( \(.*\)| (of )?all\b.*)?:?", re.I)
+LEK_SUMMARY = re.compile(
+    r"((grand|sub)[ -]?)?(totals?|sum|mean|average|number|no\.|#)( of)? (males|birds|grouse|leks|count)\b.*"
+    r"|all (leks|sites|routes)\b.*|(state|range)[ -]?wide\b.*"
+    r"|leks (counted|checked|surveyed|active)|males ?(per|/) ?lek",
+    re.I,
+)
 NUMBER_LIKE = re.compile(r"[<>~≈≤≥]?\s*[-+]?[.,]?\d")
 # "None" and "x" are not here: they may mean that no animal was seen, or that some were.
 MISSING_MARKS = frozenset(

@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from popgrowth.common.checks import unknown_name
+from popgrowth.common.phrases import listed
 from popgrowth.data.files import SAVE_AGAIN, check_bytes, check_shape
 from popgrowth.data.grids import Grid, tidy
 from popgrowth.data.wording import all_quoted, is_figure, option
 from popgrowth.errors import DataError
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+# t="str" marks a formula whose saved result is text, which may be empty.
+_BARE_FORMULA = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>/]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def is_workbook(content: bytes) -> bool:
@@ -45,7 +48,25 @@ def workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
                 )
             chosen = tables[0]
         alone = ", the only one with a table of numbers" if sheet is None and len(names) > 1 else ""
-        return Grid(_cells(name, book.get_sheet_by_name(chosen)), f"a workbook, sheet {chosen!r}{alone}")
+        cells = _cells(name, book.get_sheet_by_name(chosen))
+        return Grid(cells, f"a workbook, sheet {chosen!r}{alone}", notes=_unsaved_formulas(content))
+
+
+def _unsaved_formulas(content: bytes) -> tuple[str, ...]:
+    """Programs other than spreadsheets write a formula without its result."""
+    if not content.startswith(b"PK"):
+        return ()
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        places = [cell[1].decode() for part in _sheet_parts(archive) for cell in _BARE_FORMULA.finditer(part)]
+    note = (
+        f"The workbook has formulas with no saved result ({listed(places)}), which count as empty. Open it in a "
+        "spreadsheet program and save it again."
+    )
+    return (note,) * bool(places)
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[bytes]:
+    return (archive.read(part) for part in archive.namelist() if re.fullmatch(r"xl/worksheets/.*\.xml", part))
 
 
 @contextmanager
@@ -73,14 +94,13 @@ def _check_archive(name: str, content: bytes) -> None:
         check_bytes(name, sum(member.file_size for member in archive.infolist()))
         if not any(part.startswith("xl/") or part == "content.xml" for part in archive.namelist()):
             raise DataError(f"{name} is a zip archive but not a workbook. Unpack it and give the table's file.")
-        for part in archive.namelist():
-            if part.startswith("xl/worksheets/") and part.endswith(".xml"):
-                height, letters = 0, set()
-                for cell in _FILLED_CELL.finditer(archive.read(part)):
-                    height = max(height, int(cell[2]))
-                    letters.add(cell[1])
-                widths = (sum((c - 64) * 26**i for i, c in enumerate(column[::-1])) for column in letters)
-                check_shape(name, height, max(widths, default=0))
+        for part in _sheet_parts(archive):
+            height, letters = 0, set()
+            for cell in _FILLED_CELL.finditer(part):
+                height = max(height, int(cell[2]))
+                letters.add(cell[1])
+            widths = (sum((c - 64) * 26**i for i, c in enumerate(column[::-1])) for column in letters)
+            check_shape(name, height, max(widths, default=0))
 
 
 def _visible(book: Any) -> list[str]:

@@ -119,6 +119,12 @@ class Fit(Result):
         kept = [note for note in self.notes if note not in BOUNDARY_NOTES.values()]
         return [f"{label}: {note}" if label and note not in shared else note for note in kept]
 
+    def by_site(
+        self, params: Params, time: Array, replicates: int, rng: np.random.Generator | None
+    ) -> tuple[Params, Any]:
+        """For a total of sites that part ways: the parameters that they share, and each step's further log growth."""
+        return params, 0.0
+
     def sampler_notes(self) -> list[str]:
         """Those of the notes that say that a sampler ran poorly."""
         return []

@@ -28,6 +28,7 @@ MEANINGS = {
     "log_equilibrium": "the log abundance returned to",
     "return_rate": "speed of that return",
 }
+DRAW = "row of the posterior"  # among drawn parameters, where a fit needs more of a draw than those
 STATE = "log abundance today"  # its key among drawn parameters; no term can have this name
 
 

@@ -14,8 +14,18 @@ from popgrowth.models.base import Params, Shape, covariate_effect
 from popgrowth.models.design import Design
 from popgrowth.models.state_space import Dynamics, StateSpaceModel
 
+_RECENT, _FEWEST_BEFORE = 10, 5  # counts
+_TURN_REMEDY = "Analyse the later years alone too (--first-year, or Counts.between)."
+TURNS = {
+    "recent fall": "The last ten counts fall far faster than the overall trend, so that trend and the risk may be "
+    f"much too hopeful. {_TURN_REMEDY}",
+    "recent rise": f"The last ten counts rise steadily, against the overall decline. {_TURN_REMEDY}",
+}
+
 
 class Exponential(StateSpaceModel):
+    warnings: ClassVar = TURNS
+
     def advance(self, log_abundance: Any, params: Params, effect: Any, interval: Any, xp: Any = np) -> Any:
         return log_abundance + (params["mu"] + effect) * interval
 
@@ -45,13 +55,32 @@ class Exponential(StateSpaceModel):
         rate = params["mu"] + effect
         return {"multiplier": np.exp(rate), "percent_change": 100 * np.expm1(rate)}
 
+    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+        """A turn is a steady change of 30% or more that also ends a factor of two from the overall trend."""
+        overall = params["mu"] + covariate_effect(params, design, design.term_means)
+        slope, span, is_steady = _recent_line(design)
+        is_turn = is_steady & (np.abs(slope) * span > -np.log(0.7)) & (np.abs(slope - overall) * span > np.log(2))
+        falls, rises = slope < np.minimum(overall, 0), (slope > 0) & (overall < 0)
+        return {"recent fall": is_turn & falls, "recent rise": is_turn & rises}
+
+
+def _recent_line(design: Design) -> tuple[Array, Array, Array]:
+    """By series: the slope of the last log counts, the time that they span, and whether r squared is over a half."""
+    from_end = np.cumsum(design.observed[::-1], axis=0)[::-1]
+    recent = design.observed & (from_end <= _RECENT)
+    time, log_count = (np.where(recent, values, 0.0) for values in (design.time[:, None], design.log_count))
+    time, log_count = (recent * (values - values.sum(axis=0) / _RECENT) for values in (time, log_count))
+    cross, squares = (time * log_count).sum(axis=0), (time**2).sum(axis=0)
+    is_steady = (cross**2 > 0.5 * squares * (log_count**2).sum(axis=0)) & (from_end[0] >= _RECENT + _FEWEST_BEFORE)
+    return cross / np.maximum(squares, 1e-300), np.ptp(time, axis=0), is_steady
+
 
 class ObservationErrorOnly(Exponential):
     name = "egoe"
     title = "exponential growth with observation error"
     equation = "ln count = ln n0 + mu t + N(0, tau2)"
     parameters = ("mu", "tau2", "n0")
-    warnings: ClassVar = {
+    warnings: ClassVar = TURNS | {
         "assumes no process noise": "egoe allows no good or bad years. If the population has any, its intervals and "
         "risks are far too sure; egss allows for both."
     }
@@ -60,7 +89,7 @@ class ObservationErrorOnly(Exponential):
         return np.log(params["n0"]), 0.0
 
     def flags(self, params: Params, design: Design) -> dict[str, Any]:
-        return {"assumes no process noise": True}
+        return super().flags(params, design) | {"assumes no process noise": True}
 
 
 class ProcessNoiseOnly(Exponential):

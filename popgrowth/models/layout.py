@@ -22,7 +22,8 @@ def zeros_message(times: Array) -> str:
     return (
         f"The count is zero at time {listed(map(moment, times))}, and a log-scale model cannot take a zero. "
         'If these are true zeros, fit a count model: method="bayes", observation="poisson" or '
-        '"negative_binomial" (--method bayes --observation poisson). If they stand for "not surveyed", '
+        '"negative_binomial" (popgrowth report, risk or fit, with --method bayes --observation poisson). '
+        'If they stand for "not surveyed", '
         'say so with zeros="missing" (--zeros missing).'
     )
 

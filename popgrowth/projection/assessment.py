@@ -13,17 +13,21 @@ from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import checked_counts, fit
 from popgrowth.inference.ranking import Ranking, compare, model_list
+from popgrowth.models.exponential import TURNS
 from popgrowth.projection.hindcast import Hindcast, hindcast
 from popgrowth.projection.monitoring import Monitoring, monitor
 from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.red_list import RedListScreening
 from popgrowth.projection.risk import Risk
-from popgrowth.projection.thresholds import Level, threshold_from
+from popgrowth.projection.thresholds import Level, Threshold, threshold_from
 from popgrowth.projection.variance_partition import Partition, partition
 
 _COUNTS_FOR_HINDCAST = 15
 _PARTITION_REPLICATES = 10_000
+_LONG_ABSENCE = 3  # surveys
+_ALL_BUT_GONE = 0.1  # an expected count
+_NEAR_EXTINCTION = 0.2  # of today's abundance
 Part = TypeVar("Part")
 
 
@@ -43,8 +47,13 @@ class Assessment(Result):
     red_list: RedListScreening | None
     notes: tuple[str, ...]
 
+    def trend_words(self) -> str:
+        turns = [note.partition(". ")[0] + "." for note in self.trend_fit.notes if note in TURNS.values()]
+        return " ".join([str(self.trend_fit.trend or ""), *turns, *_absence(self.counts)]).strip()
+
     def summary(self) -> Summary:
-        trend = self.trend_fit.trend
+        trend, stated = self.trend_fit.trend, self.projection.run.simulator.stated_future()
+        apart = " That leaves out what was stated about the future." * bool(stated)
         parts = {
             "projection": self.projection,
             "risk": self.risk,
@@ -59,9 +68,10 @@ class Assessment(Result):
         return Summary(
             "Population viability" + (f": {self.counts.name}" if self.counts.name else ""),
             [
-                f"{self.counts.summary().statements[0]} {trend or ''}".strip(),
-                self.risk.headline(),
-                *(part.headline() for part in (self.monitoring, self.partition) if part is not None),
+                f"{self.counts.summary().statements[0]} {self.trend_words()}".strip(),
+                " ".join([self.risk.headline(), *stated]),
+                *([self.monitoring.headline() + apart] if self.monitoring else []),
+                *([self.partition.headline()] if self.partition else []),
             ],
             values={"trend": trend and vars(trend) | {"class": trend.category}, "seed": self.projection.seed},
             parts={key: part for key, part in parts.items() if part is not None},
@@ -95,6 +105,13 @@ class Outlook(Result):
         return Summary(title, statements, values, parts=parts, reading=self.counts.reading)
 
 
+def _absence(counts: Counts) -> list[str]:
+    since = counts.time[counts.abundance > 0][-1]
+    empty = int((counts.surveyed & (counts.time > since)).sum())
+    words = f"None was counted in the {empty} surveys since {moment(since)}, so it may be gone already."
+    return [words] * (empty >= _LONG_ABSENCE)
+
+
 def forecast_source(
     counts: Counts, models: Sequence[str] | None, method: str | None, **fit_options: Any
 ) -> Counts | Fit | Ranking:
@@ -115,10 +132,12 @@ def forecast_source(
 def risk_of(projection: Projection, threshold: Level | None) -> Risk:
     """Under a count model, a default or percent threshold is measured from today's estimate."""
     futures = projection.run.simulator
-    if futures.history is None or not futures.history.counts_are_draws or futures.reference_name != "the last count":
+    if futures.history is None or not futures.history.counts_are_draws or "starting" in futures.reference_name:
         return projection.risk(threshold)
     today = float(f"{math.exp(futures.history.log_abundance_today):.3g}")
     chosen = threshold_from(threshold, today, "today's estimated abundance")
+    if threshold is None and chosen.level < _ALL_BUT_GONE:
+        chosen = Threshold(_ALL_BUT_GONE, "one animal in ten surveys, since no threshold was given")
     return replace(projection.risk(chosen.level), chosen=chosen)
 
 
@@ -176,24 +195,18 @@ def assess(
         notes.append("The parts that cannot use zeros are left out: monitoring, the hindcast and the usual ranking.")
     surveys = int(counts.surveyed.sum())
     checkable = surveys >= _COUNTS_FOR_HINDCAST and not isinstance(source, Ranking) and best.method != "bayes"
-    monitored = not (has_zeros or is_fitted)
-    return Assessment(
-        counts,
-        trend_fit,
-        projection,
-        risk,
-        ranking,
-        best,
-        attempt("monitoring", lambda: monitor(counts, risk.threshold, horizon, seed=seed)) if monitored else None,
-        attempt(
-            "partition",
-            lambda: partition(source, horizon, _PARTITION_REPLICATES, seed, scale="log", **options),
-        ),
-        attempt("hindcast", lambda: hindcast(counts, best.model if models or is_fitted else None, seed=seed))
-        if checkable
-        else None,
-        None
-        if generation_time is None
-        else projection.red_list(generation_time, None if risk.chosen.origin else risk.threshold),
-        tuple(dict.fromkeys(notes)),
+    monitoring = check = red_list = None
+    if not (has_zeros or is_fitted):
+        monitoring = attempt("monitoring", lambda: monitor(counts, risk.threshold, horizon, seed=seed))
+    shares = attempt(
+        "partition", lambda: partition(source, horizon, _PARTITION_REPLICATES, seed, scale="log", **options)
     )
+    if checkable:
+        check = attempt("hindcast", lambda: hindcast(counts, best.model if models or is_fitted else None, seed=seed))
+    if generation_time is not None:
+        is_extinction = (
+            not risk.chosen.origin and risk.threshold <= _NEAR_EXTINCTION * projection.run.simulator.reference()
+        )
+        red_list = projection.red_list(generation_time, risk.threshold if is_extinction else None)
+    doubts = tuple(dict.fromkeys([*(check.failure_notes() if check else ()), *notes]))
+    return Assessment(counts, trend_fit, projection, risk, ranking, best, monitoring, shares, check, red_list, doubts)

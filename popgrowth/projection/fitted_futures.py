@@ -12,7 +12,7 @@ from popgrowth.common.checks import number, one_of
 from popgrowth.common.phrases import chance, counted, figure, listed, moment
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
-from popgrowth.models.base import STATE, Params
+from popgrowth.models.base import DRAW, STATE, Params
 from popgrowth.models.layout import LOG_LIMIT
 from popgrowth.projection.future_covariates import FutureCovariates
 from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
@@ -110,10 +110,11 @@ class FittedFutures(Simulator):
         for fit, own in members:
             params, start = self._draws(fit, batch, own)
             own_covariates = {source: _columns(values, own) for source, values in covariates.items()}
+            params, by_site = fit.by_site(params, batch.time, len(start), batch.rng("process", "sites"))
             options = self.options
             may_be_empty = bool(options.removals or options.demographic)
             growth = Growth(
-                fit.formula, params, batch.time, own_covariates, fit.counts, options.growth_cap, may_be_empty
+                fit.formula, params, batch.time, own_covariates, fit.counts, options.growth_cap, may_be_empty, by_site
             )
             grown.append(self._grow(growth, start, None if noise is None else _columns(noise, own), batch))
             drawn.append(params)
@@ -138,7 +139,9 @@ class FittedFutures(Simulator):
         if "parameters" in batch.sources or "state" in batch.sources:
             draws = fit.sample(batch.distinct, batch.streams.generator("posterior", fit.model))
             if "parameters" in batch.sources:
-                params = {name: _columns(batch.spread(draws[name]), own) for name in fit.point}
+                params = {
+                    name: _columns(batch.spread(draws[name]), own) for name in (*fit.point, DRAW) if name in draws
+                }
             if "state" in batch.sources:
                 start = batch.spread(draws[STATE]).clip(-LOG_LIMIT, LOG_LIMIT)
         if self.options.abundance is not None:
@@ -177,7 +180,7 @@ class FittedFutures(Simulator):
         return replace(self.options, covariates=covariates)
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
-        options, sentences = self.options, []
+        sentences = []
         if "model" in sources:
             weights, few = self.details()["models"], len(self.fits) < 3
             shares = [
@@ -187,17 +190,27 @@ class FittedFutures(Simulator):
             sentences += filter(None, [self.weighting])
         else:
             sentences.append(f"The futures follow the model {self.history.model} ({self.history.growth.title}).")
+        return (
+            sentences
+            + self._option_words("They", "process" in sources)
+            + self._future.describe("covariates" in sources)
+        )
+
+    def stated_future(self) -> list[str]:
+        return self._option_words("The futures", True) + self._future.describe(True) * bool(self.options.covariates)
+
+    def _option_words(self, subject: str, with_chance: bool) -> list[str]:
+        options = self.options
         settings = {
             f"start from {figure(options.abundance or 0, 6)}": options.abundance,
             f"gain {options.releases:g} a year by releases": options.releases,
             f"lose {options.removals:g} a year by removals": options.removals,
             f"grow at most {options.growth_cap or 0:g}-fold a year": options.growth_cap,
-            "have Poisson demographic stochasticity": options.demographic and "process" in sources,
+            "have Poisson demographic stochasticity": options.demographic and with_chance,
             f"stay under a ceiling of {figure(options.ceiling or 0, 6)}": options.ceiling,
         }
-        if chosen := [words for words, value in settings.items() if value]:
-            sentences.append(f"They {listed(chosen)}.")
-        return sentences + self._future.describe("covariates" in sources)
+        chosen = [words for words, value in settings.items() if value]
+        return [f"{subject} {listed(chosen)}."] * bool(chosen)
 
     def doubts(self, horizon: float) -> list[str]:
         notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts()]

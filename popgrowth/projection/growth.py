@@ -31,7 +31,7 @@ class Growth:
     history: Counts | None = None  # the counts before the start, for lags of N
     growth_cap: float | None = None  # the greatest multiplier in a unit of time
     may_be_empty: bool = False
-    extra_growth: float = 0.0  # added to log abundance in a unit of time
+    extra_growth: Any = 0.0  # added to log abundance in a unit of time; a number, or (steps, replicates or 1)
     _starts: list[Array] = field(default_factory=list)
     _steps: dict[float, tuple[Any, Any, Any]] = field(default_factory=dict)
 
@@ -48,8 +48,8 @@ class Growth:
             end += shift
         if noise is not None:
             end += deviation * noise
-        if self.extra_growth:
-            end += self.extra_growth * interval
+        if np.ndim(self.extra_growth) or self.extra_growth:
+            end += interval * (self.extra_growth[index] if np.ndim(self.extra_growth) else self.extra_growth)
         if self.growth_cap is not None:
             end = np.minimum(end, start + interval * np.log(self.growth_cap))
         end = end.clip(-LOG_LIMIT, LOG_LIMIT, out=end)

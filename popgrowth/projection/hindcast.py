@@ -44,6 +44,17 @@ class Hindcast(Result):
         """Below 1, the forecast beat the random walk."""
         return float(self.table["crps"].sum() / self.table["crps_walk"].sum())
 
+    def failure_notes(self) -> list[str]:
+        if self.coverage > 0.4:
+            return []
+        missed = self.table[~self.table["inside"]]
+        side = "below" if (missed["count"] < missed["lower"]).mean() >= 0.5 else "above"
+        return [
+            f"The same forecast made in {moment(self.last_fitted)} would have failed: {len(missed)} of the "
+            f"{len(self.table)} later counts fell outside its 90% range, most of them {side} it. Treat this one with "
+            "caution."
+        ]
+
     def summary(self) -> Summary:
         return Summary(
             "Hindcast: would the forecast have been right?",

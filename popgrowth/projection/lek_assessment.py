@@ -82,7 +82,7 @@ class LekAssessment(Result):
     def summary(self) -> Summary:
         statements = [*self.leks.summary().statements, *self.index.summary().statements]
         if self.assessment is not None:
-            statements += [str(self.assessment.trend_fit.trend or ""), self.assessment.risk.headline()]
+            statements += [self.assessment.trend_words(), self.assessment.risk.headline()]
         if self.importance is not None:
             statements.append(self.importance.headline())
         parts = {

@@ -53,9 +53,13 @@ class Monitoring(Result):
         then = risks.index[max(np.searchsorted(risks.index, risks.index[-1] - _LOOK_BACK, side="right") - 1, 0)]
         change = risks.iloc[-1] - risks[then]
         moved = "changed little" if abs(change) < 0.05 else "risen" if change > 0 else "fallen"
+        already = " (when the count was already at or below the threshold)" * bool(
+            self.table["abundance"][then] <= self.threshold
+        )
         return (
             f"{basis}, judged each year from the counts so far, the risk has {moved}: from "
-            f"{chance(risks[then])} in {moment(then)} to {chance(risks.iloc[-1])} in {moment(risks.index[-1])}."
+            f"{chance(risks[then])} in {moment(then)}{already} to "
+            f"{chance(risks.iloc[-1])} in {moment(risks.index[-1])}."
         )
 
     def summary(self) -> Summary:

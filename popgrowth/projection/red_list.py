@@ -20,6 +20,7 @@ class RedListScreening(Result):
     """`table` has a row for each criterion and category. A decline counts as met when it is more likely than not."""
 
     generation_time: float
+    extinct: float | None  # the abundance taken as extinction
     table: pd.DataFrame
     notes: tuple[str, ...]
 
@@ -31,9 +32,10 @@ class RedListScreening(Result):
 
     def summary(self) -> Summary:
         verdict = f"meets the level of {self.category}" if self.category else "meets no level of threat"
+        taking = "" if self.extinct is None else f", and taking {self.extinct:g} as extinction"
         return Summary(
             "Red List screening",
-            [f"On the criteria screened, the projection {verdict}. This is a screening, not a listing."],
+            [f"On the criteria screened{taking}, the projection {verdict}. This is a screening, not a listing."],
             values={"generation_time": self.generation_time, "category": self.category},
             tables={"criteria": Table(self.table, "The chance of each event", chances=["probability"])},
             methods="Futures were screened against Red List levels for a generation time of "
@@ -72,6 +74,6 @@ def screen(run: Run, generation_time: float, threshold: float | None) -> RedList
         event = f"falls to {extinct:g} (level: {needed:.0%})"
         rows.append(("E", category, event, np.ptp(risky.time), probability, probability >= needed))
     table = pd.DataFrame(rows, columns=["criterion", "category", "event", "years", "probability", "met"])
-    own = ["Criterion E was not screened. Give the abundance that counts as extinct."] * (extinct is None)
+    own = ["Criterion E was not screened. Give a threshold low enough to count as extinction."] * (extinct is None)
     longest = run.simulator.doubts(table["years"].max())
-    return RedListScreening(generation, table, tuple(dict.fromkeys([*own, *longest])))
+    return RedListScreening(generation, extinct, table, tuple(dict.fromkeys([*own, *longest])))

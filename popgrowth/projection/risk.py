@@ -184,7 +184,7 @@ def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame, minimum: Array)
     if threshold.level >= run.simulator.reference(run.part) > 0:
         notes.append(
             f"The threshold is not below {run.simulator.reference_name}, so it may be reached "
-            "already. Choose a lower one."
+            "already. If that is not meant, choose a lower one."
         )
     if threshold.level == 0 and minimum.min() > 0:
         notes.append("No future reached 0, and a log-scale model cannot. Choose a threshold above 0.")

@@ -106,6 +106,10 @@ class Simulator(ABC):
         """Sentences that say how the futures were made."""
         return []
 
+    def stated_future(self) -> list[str]:
+        """Those of the assumptions that the user added to a fit."""
+        return []
+
     def doubts(self, horizon: float) -> list[str]:
         return []
 

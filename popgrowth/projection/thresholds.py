@@ -28,7 +28,7 @@ def threshold_from(given: Level | None, reference: float, reference_name: str) -
             given = float(text.removesuffix("%"))
         except ValueError:
             raise ModelError(
-                f"Cannot read the threshold {text!r}. Give a number such as 50, or a decline such as 80%."
+                f"Cannot read the threshold {text!r}. Give a plain number such as 1500, or a decline such as 80%."
             ) from None
         if text.endswith("%"):
             decline = number("A percent decline", given, above=0, below=100)

@@ -27,7 +27,7 @@ def test_nearly_all_zeros_give_a_wide_answer_even_if_the_last_count_is_not(quick
     risk = assessment.risk.table.iloc[-1]
     assert assessment.trend_fit.trend.category == "uncertain"
     assert risk["lower"] < 0.05 < 0.2 < risk["probability"] < 0.8 < 0.95 < risk["upper"]
-    assert "today's estimated abundance" in assessment.risk.headline()
+    assert "falling to 0.1 (one animal in ten surveys" in assessment.risk.headline()
     assert any("Only 2 of the 20 counts are above zero" in note for note in assessment.notes)
     assert (assessment.projection.observed % 1 == 0).all()
 
@@ -66,8 +66,45 @@ def test_the_regions_trend_is_that_of_its_total_not_of_most_sites(region, quick)
     today = fit.states(0.99).iloc[-1]
     assert today["lower"] < true[:, -1].sum() < today["upper"] < 1.6 * today["lower"]
     assert fit.counts.last_count == pytest.approx(today["abundance"], rel=0.05)  # the missed site is no crash
-    assert pg.project(fit, 20, 500, seed=1).risk("50%").probability > 0.7
     assert "4 sites with a shared trend" in render_report(fit)
+
+
+def test_each_site_is_projected_on_its_own_trend(region, quick):
+    fit, rng = pg.fit_sites(region[0], **quick), np.random.default_rng(3)
+    draws = {name: np.concatenate([*values.to_numpy()] * 30) for name, values in fit.trace.posterior.items()}
+    sites, trends = draws["site log abundance"][:, :, -1], draws["mu"][:, None] + draws["site trend departure"]
+    sd, synchrony = np.sqrt(20 * draws["sigma2"][:, None]), draws["site synchrony"][:, None]
+    noise = np.sqrt(synchrony) * rng.normal(size=sd.shape) + np.sqrt(1 - synchrony) * rng.normal(size=sites.shape)
+    expected = np.quantile(np.exp(sites + 20 * trends + sd * noise).sum(axis=1), [0.05, 0.5, 0.95])
+    linked = pg.Scenario(models={"m": fit}, populations={"all": {"model": "m"}})
+    for source in (fit, linked):
+        final = pg.project(source, 20, 20_000, seed=1).final
+        assert np.quantile(final, [0.05, 0.5, 0.95]) == pytest.approx(expected, rel=0.015)
+    assert pg.project(fit, 20, 1, sources=()).final == pytest.approx(expected[1], rel=0.08)
+
+
+def test_surveys_of_the_same_animals_are_not_added_up(quick):
+    rng = np.random.default_rng(4)
+    herd = 200 * np.exp(np.cumsum(rng.normal(-0.03, 0.05, 15)))
+    seen = {"aerial": 1, "ground": 0.7, "camera": 0.9}
+    surveys = {name: pg.Counts(range(15), share * herd * rng.lognormal(0, 0.04, 15)) for name, share in seen.items()}
+    fit = pg.fit_sites(surveys, shared="state", reference="aerial", **quick)
+    assert fit.states()["abundance"].to_numpy() == pytest.approx(herd, rel=0.08)
+    assert fit.counts.last_count == pytest.approx(surveys["aerial"].last_count)
+    assert fit.sites["share"].to_dict() == pytest.approx(seen, abs=0.04)
+    assert any("surveys of the same animals" in note for note in pg.fit_sites(surveys, shared="state", **quick).notes)
+    surveys["statewide"] = pg.Counts(range(15), sum(counts.abundance for counts in surveys.values()))
+    with pytest.raises(pg.DataError, match="'statewide' is the sum of the others"):
+        pg.fit_sites(surveys)
+
+
+def test_a_long_run_of_zeros_is_the_first_thing_said(quick):
+    settings = {name: value for name, value in quick.items() if name != "seed"}
+    assessment = pg.assess(
+        pg.Counts(range(2000, 2012), [4, 2, 3] + [0] * 9), replicates=500, fit_options=settings, seed=1
+    )
+    assert "None was counted in the 9 surveys since 2002" in assessment.summary().statements[0]
+    assert assessment.risk.threshold == 0.1
 
 
 def test_sites_that_drift_apart_do_not_share_a_state(region, cli, tmp_path):

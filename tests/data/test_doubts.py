@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from popgrowth.cli.reading import CountsInput
 from popgrowth.data import files
+from popgrowth.data.layout import list_columns
 from popgrowth.data.read_counts import read_counts
 from popgrowth.data.read_leks import read_leks
 from popgrowth.data.read_series import read_series
@@ -220,3 +221,41 @@ def test_any_table_is_read_or_refused_without_a_crash(tmp_path_factory, rows):
             assert read(path).reading
         except DataError as error:
             assert str(error).endswith(".")
+
+
+@pytest.mark.parametrize(
+    ("header", "noted"),
+    [("n,Mean males per lek", True), ("N,Elk", True), ("Count,Males", True), ("count,rain", False)],
+)
+def test_a_rival_for_the_counts_is_named(file, header, noted):
+    notes = read_counts(file(f"Year,{header}\n2001,10,31\n2002,12,29\n")).notes
+    assert any(f"not {header.split(',')[1]!r}" in note for note in notes) == noted
+
+
+def test_a_count_split_by_its_comma_is_refused(file):
+    for reader, site in ((read_counts, ""), (read_series, "A,")):
+        with pytest.raises(DataError, match="end of a count written with a comma"):
+            reader(file("site," * bool(site) + f"Year,Count,Notes\n{site}2005,980,\n{site}2006,1,190\n"))
+    assert read_counts(file("Year,Count,rain\n2005,9,250\n2006,1,190\n")).abundance.tolist() == [9, 1]
+
+
+def test_a_formula_with_no_saved_result_is_noted(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["year", "count"], [2001, 5], [2002, "=B2+1"], [2003, 7]):
+        book.active.append(row)
+    book.save(tmp_path / "formula.xlsx")
+    assert "no saved result (B3)" in read_counts(tmp_path / "formula.xlsx").notes[0]
+
+
+def test_a_period_is_kept_and_told(file):
+    path = file("site,year,count\n" + "".join(f"A,{2000 + i},{10 + i}\n" for i in range(6)))
+    counts = read_counts(path, first_year=2002, last_year=2004)
+    assert counts.abundance.tolist() == [12, 13, 14] and "Kept only the years from 2002 until 2004." in counts.reading
+    assert read_series(path, first_year=2004).frame["abundance"].tolist() == [14, 15]
+    with pytest.raises(DataError, match="no rows from 2050"):
+        read_counts(path, first_year=2050)
+
+
+def test_the_rows_are_offered_where_years_run_across(file):
+    path = file("species,2001,2002,2003\nMerlin,1,2,3\nOvenbird,20,25,22\n")
+    assert list_columns(path, for_abundance=True) == ["Merlin", "Ovenbird"]

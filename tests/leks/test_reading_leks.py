@@ -90,3 +90,13 @@ def test_prairie_chicken_routes(public_data):
     np.testing.assert_array_equal(
         read_leks(path).peaks, pd.read_csv(path).groupby(["Route", "Year"])["Count"].max().unstack()
     )
+
+
+def test_summary_rows_are_not_leks():
+    wide = peaks_by_pandas(VISITS)
+    summaries = {"Total males": wide.sum(), "Leks counted": wide.count(), "Males per lek": wide.mean().round()}
+    leks = read_leks(pd.concat([wide, pd.DataFrame(summaries).T]).rename_axis("lek"))
+    assert_peaks(leks)
+    assert any("totals" in line for line in leks.reading)
+    with pytest.raises(DataError, match="'Wyoming' is the sum of the others"):
+        read_leks(pd.concat([wide, wide.sum().to_frame("Wyoming").T]).rename_axis("lek"))

@@ -18,7 +18,10 @@ def command(
     out: Output,
     threshold: ThresholdOption = None,
     horizon: HorizonOption = 30,
-    generation_time: Annotated[float | None, typer.Option(help="In years; adds a Red List screening.")] = None,
+    generation_time: Annotated[
+        float | None,
+        typer.Option(help="In years; adds a Red List screening, which takes a low threshold as extinction."),
+    ] = None,
     replicates: ReplicatesOption = 10_000,
     seed: SeedOption = 1,
 ) -> None:

@@ -21,7 +21,7 @@ from popgrowth.inference.bayes.priors import MEANINGS
 from popgrowth.inference.bayes.sampling import Run
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.residual_checks import residual_notes
-from popgrowth.models.base import STATE, VARIANCES, Params
+from popgrowth.models.base import DRAW, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula
 
 _DRAWS_FOR_RESIDUALS = 200
@@ -136,7 +136,8 @@ class BayesFit(Fit):
 
     def sample(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
         chosen = self._some(count, rng)
-        return {name: draws[chosen] for name, draws in {**self.posterior, STATE: self._paths[:, -1]}.items()}
+        every = {**self.posterior, STATE: self._paths[:, -1], DRAW: np.arange(len(self._paths))}
+        return {name: draws[chosen] for name, draws in every.items()}
 
     def observe(self, abundance: Array, params: Params, rng: np.random.Generator) -> Array:
         known = self.series.known_error[~np.isnan(self.series.counts)].mean()

@@ -1,6 +1,6 @@
 """Several sites of one region in one density. Counts, errors and anchors are (sites, rows)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -21,10 +21,15 @@ class SiteJoint(Joint):
     """`PATH` is the log of the sites' total. States named "total x" are the parameter x of that total."""
 
     names: tuple[str, ...]
+    reference: str | None  # of surveys of the same animals, the one that stands for the total
+
+    @property
+    def summed(self) -> Array:
+        return summed_sites(self.names, self.reference)
 
     @property
     def _path_anchor(self) -> Array:
-        return special.logsumexp(self.anchor, axis=0)
+        return special.logsumexp(self.anchor, axis=0, b=self.summed[:, None])
 
     def guided_by(self, draws: Mapping[str, Array]) -> Self:
         return replace(self, anchor=np.median(draws[SITE_PATHS], axis=0))
@@ -47,19 +52,24 @@ class SharedState(SiteJoint):
         data, rough = super().data, self.anchor.mean(axis=1)
         best_known = np.argmax(np.nansum(np.sqrt(self.counts), axis=1))  # the others' offsets are measured from it
         others = np.delete(np.eye(len(rough)), best_known, axis=1)
-        return data | {"rough offset": rough - rough.max(), "others": others, "unseen": 1.0 - data["seen"].max(axis=0)}
+        unseen = 1.0 - data["seen"].max(axis=0)
+        return data | {"rough offset": rough - rough.max(), "others": others, "unseen": unseen, "summed": self.summed}
 
     def equations(self, values: Params, data: Data, xp: Any) -> tuple[dict[str, Any], Any]:
         params = self.parameters(values, data, xp)
         tau2 = params.get("tau2", 0.0)
         offset = data["rough offset"] + (data["others"] * (START_SD * values["offset scores"])).sum(axis=1)
-        log_share = (offset - xp.log(xp.exp(offset).sum()))[:, None]
+        log_share = (offset - xp.log((data["summed"] * xp.exp(offset)).sum()))[:, None]
         each = data["seen"] / (data["target error"] + tau2)
         precision = each.sum(axis=0)
         target = (each * (data["target"] - log_share)).sum(axis=0) / (precision + data["unseen"])
         total, log_weight = self._guided_path(params, target, precision, values[SCORES], data, xp)
         sites = total + log_share
-        states = {PATH: total, SITE_PATHS: sites, "total tau2": tau2 * xp.exp(2 * log_share).sum()}
+        states = {
+            PATH: total,
+            SITE_PATHS: sites,
+            "total tau2": tau2 * (data["summed"][:, None] * xp.exp(2 * log_share)).sum(),
+        }
         return states, log_weight.sum() + self._log_likelihood(sites, tau2, data, xp).sum()
 
 
@@ -130,6 +140,11 @@ class SharedTrend(SiteJoint):
             "total tau2": tau2 * (share**2).sum(),
         }
         return states, year_weight + trend_weight + log_weight.sum() + self._log_likelihood(sites, tau2, data, xp).sum()
+
+
+def summed_sites(names: Iterable[str], reference: str | None) -> Array:
+    """1 for each site that is part of the total."""
+    return np.array([float(reference in (None, name)) for name in names])
 
 
 def _guided(sd: Any, precision: Any, pull: Any, scores: Any, xp: Any) -> tuple[Any, Any]:

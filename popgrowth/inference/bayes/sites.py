@@ -9,6 +9,7 @@ import pandas as pd
 
 from popgrowth.common.checks import one_of
 from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.data.abundances import check_no_sum
 from popgrowth.data.counts import Counts
 from popgrowth.data.read_series import SeriesTable, read_series
 from popgrowth.errors import DataError, ModelError
@@ -18,7 +19,7 @@ from popgrowth.inference.bayes.joint import rough_log_abundance
 from popgrowth.inference.bayes.observation import choose_observation
 from popgrowth.inference.bayes.priors import default_priors, typical_change, with_given
 from popgrowth.inference.bayes.sampling import Settings, sample_well
-from popgrowth.inference.bayes.site_joints import SharedState, SharedTrend, SiteJoint
+from popgrowth.inference.bayes.site_joints import SharedState, SharedTrend, SiteJoint, summed_sites
 from popgrowth.inference.bayes.sites_fit import SitesFit
 from popgrowth.models.catalogue import Formula, read_formula
 
@@ -31,6 +32,7 @@ def fit_sites(
     model: str = "egss",
     shared: str = "trend",
     *,
+    reference: str | None = None,
     observation: str | None = None,
     priors: Mapping[str, Any] | None = None,
     seed: Seed = None,
@@ -40,20 +42,31 @@ def fit_sites(
 
     With `shared="trend"` each site has its own path, and its trend departs from a common one. With "state" all
     are surveys of one path, each seeing a fixed share of it. The result is a `Fit` of the sites' total, which
-    `project` takes; `.sites` describes each site. Other keywords are the sampler's, or say how to read the table
-    (`by`, `time`, `abundance`, ...).
+    `project` takes; `.sites` describes each site. If they are surveys of the same animals, which must not be added
+    up, `reference` names the one whose level is the population's. Other keywords are the sampler's, or say how
+    to read the table (`by`, `time`, `abundance`, ...).
     """
     one_of("choice for shared", shared, _JOINTS)
     settings = checked_settings({item.name: options.pop(item.name, None) for item in fields(Settings)})
     each, seed = _each_site(sites, options), as_integer(seed)
-    region = _region(each)
+    if reference is not None:
+        reference = one_of("site for reference", str(reference), each)
+        if shared != "state":
+            raise ModelError('A reference is one of several surveys of the same animals. Use shared="state".')
+    region = _region(each, reference)
     formula = read_formula(model, region)
-    joint = site_joint(each, region, formula, shared, observation, priors)
+    joint = site_joint(each, region, formula, shared, observation, priors, reference)
     return SitesFit.of(region, formula, sample_well(joint, settings, Streams(seed), f"{len(each)} sites"), seed)
 
 
 def site_joint(
-    each: Mapping[str, Counts], region: Counts, formula: Formula, shared: str, observation: str | None, given: Any
+    each: Mapping[str, Counts],
+    region: Counts,
+    formula: Formula,
+    shared: str,
+    observation: str | None,
+    given: Any,
+    reference: str | None = None,
 ) -> SiteJoint:
     growth, design = formula.growth, checked_design(region, formula)
     if shared == "trend" and not {"mu", "sigma2"} <= set(growth.parameters):
@@ -69,6 +82,8 @@ def site_joint(
     rows = [np.searchsorted(design.time, site.time[site.surveyed]) for site in each.values()]
     for index, site in enumerate(each.values()):
         counts[index, rows[index]] = site.abundance[site.surveyed]
+    if reference is None:
+        check_no_sum(list(each), counts, "Leave it out, or choose the other sites with where (--where).")
     kind, reason = choose_observation(observation, growth, np.broadcast_to(design.time, counts.shape), counts)
     if shared == "state" and kind.name == "exact":
         raise ModelError('Surveys of one state cannot all be exact. Use egss, or observation="lognormal".')
@@ -81,7 +96,7 @@ def site_joint(
         raise DataError("No site was counted twice, so change cannot be told from differences between sites.")
     change = typical_change(design.time, counts, design.step, kind)
     anchor = np.array([rough_log_abundance(site, kind, change) for site in counts])
-    total = np.log(np.exp(anchor).sum(axis=0))
+    total = np.log(summed_sites(each, reference) @ np.exp(anchor))
     design = design.with_counts(np.where(design.observed, total[:, None], np.nan))
     design = replace(design, notes=tuple(dict.fromkeys([*notes, *design.notes])))
     defaults = default_priors(growth, design, kind, change, total[design.first_row])
@@ -91,7 +106,7 @@ def site_joint(
         defaults["trend sd"] = default("halfnormal", change / design.step / 2)
     priors = with_given(defaults, given, growth, design, kind, change)
     counts, known, anchor = (values[:, design.first_row :] for values in (counts, known, anchor))
-    return _JOINTS[shared](growth, design, kind, priors, counts, known, anchor, tuple(each))
+    return _JOINTS[shared](growth, design, kind, priors, counts, known, anchor, tuple(each), reference)
 
 
 def _each_site(sites: Any, reading: dict[str, Any]) -> dict[str, Counts]:
@@ -125,7 +140,7 @@ def _from_table(table: SeriesTable) -> dict[str, Counts]:
     return each
 
 
-def _region(each: Mapping[str, Counts]) -> Counts:
+def _region(each: Mapping[str, Counts], reference: str | None = None) -> Counts:
     """The sum of what was counted at each time, with the covariates on which all sites agree."""
     total = (
         pd.concat([pd.Series(site.abundance, site.time) for site in each.values()]).groupby(level=0).sum(min_count=1)
@@ -136,7 +151,9 @@ def _region(each: Mapping[str, Counts]) -> Counts:
         total.index,
         total,
         by_time.first()[regional] if regional else None,
-        name=f"total of {len(each)} sites",
+        name=f"total of {len(each)} sites"
+        if reference is None
+        else f"{len(each)} surveys, at the level of {reference}",
         notes=list(dict.fromkeys(note for site in each.values() for note in site.notes)),
         reading=list(dict.fromkeys(line for site in each.values() for line in site.reading)),
     )

@@ -1,11 +1,13 @@
 """A hierarchical fit of several sites, seen as a fit of their total."""
 
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from popgrowth.common.arrays import Array
 from popgrowth.common.checks import confidence_level
 from popgrowth.common.phrases import counted
 from popgrowth.common.results import Summary, Table
@@ -15,7 +17,7 @@ from popgrowth.inference.bayes.joint import PATH, Joint
 from popgrowth.inference.bayes.sampling import Run
 from popgrowth.inference.bayes.site_joints import SITE_PATHS, SITE_TRENDS, SiteJoint
 from popgrowth.inference.residual_checks import autocorrelation
-from popgrowth.models.base import covariate_effect
+from popgrowth.models.base import DRAW, Params, covariate_effect
 from popgrowth.models.catalogue import Formula
 
 _TAILS = [0.5, 0.025, 0.975]
@@ -32,13 +34,14 @@ class SitesFit(BayesFit):
         posterior = in_order(formula, {**run.params, **of_total, "n0": np.exp(run.states[PATH][:, 0])})
         point = medians(run, posterior) | {name: float(np.median(draws)) for name, draws in of_total.items()}
         expected, missed = np.exp(np.median(run.states[SITE_PATHS], axis=0)), np.isnan(joint.counts)
-        filled = np.where(missed, expected, joint.counts).sum(axis=0)
+        summed = cast(SiteJoint, joint).summed
+        filled = summed @ np.where(missed, expected, joint.counts)
         filled = np.where(missed.all(axis=0), np.nan, filled.round() if joint.observation.is_count else filled)
-        known = (joint.known_error * (expected / expected.sum(axis=0)) ** 2).sum(axis=0)
+        known = summed @ (joint.known_error * (expected / (summed @ expected)) ** 2)
         anchor = np.median(run.states[PATH], axis=0)
         series = Joint(joint.growth, joint.design, joint.observation, joint.priors, filled, known, anchor)
         notes = list(counts.notes)
-        if gaps := int(missed[:, ~missed.all(axis=0)].sum()):
+        if gaps := int(summed @ missed[:, ~missed.all(axis=0)].sum(axis=1)):
             notes.append(
                 f"The totals shown as counts use the model's estimate for {counted(gaps, 'site survey')} not made. "
                 "The fit itself uses only the real counts."
@@ -79,9 +82,52 @@ class SitesFit(BayesFit):
         index = pd.MultiIndex.from_product([self._names, joint.time], names=["site", "time"])
         return pd.DataFrame({name: values.ravel() for name, values in columns}, index)
 
+    def by_site(
+        self, params: Params, time: Array, replicates: int, rng: np.random.Generator | None
+    ) -> tuple[Params, Any]:
+        """Each site keeps its own trend and its own good and bad years, so that its share of the total moves."""
+        if self.shared != "trend":
+            return params, 0.0
+        states = self.run.states
+
+        def drawn(values: Array) -> Array:
+            return values[params[DRAW]].T if DRAW in params else np.median(values, axis=0)[..., None]
+
+        log_share = special.log_softmax(drawn(states[SITE_PATHS][:, :, -1] - states[PATH][:, -1:]), axis=0)
+        trends, sigma2, synchrony = map(
+            drawn, (states[SITE_TRENDS], self.run.params["sigma2"], self.run.values["site synchrony"])
+        )
+        trends = trends - (np.exp(log_share) * trends).sum(axis=0)  # mu is already the mean at today's shares
+        rates = []
+        for interval in np.diff(time):
+            log_share = log_share + trends * interval
+            if rng is not None:
+                noise = rng.standard_normal((len(log_share), replicates))
+                log_share = log_share + np.sqrt((1 - synchrony) * sigma2 * interval) * noise
+            gain = np.logaddexp.reduce(log_share, axis=0)
+            log_share -= gain
+            rates.append(gain / interval)
+        return {**params, "sigma2": synchrony * sigma2}, np.array(rates)
+
     def projection_notes(self, label: str | None = None) -> list[str]:
-        held = "The total is projected with each site at today's share; a site can be lost while the total persists."
-        return [*super().projection_notes(label), held]
+        own = "Each site is projected on its own trend; a site can be lost while the total persists."
+        return [*super().projection_notes(label), *[own] * (self.shared == "trend")]
+
+    def _general_notes(self) -> list[str]:
+        notes = super()._general_notes()
+        if self.shared == "state" and self._reference is None:
+            notes.append(
+                f"Abundance is the sum of the {len(self._names)} series. If they are surveys of the same animals, that "
+                "counts each several times: name the one whose level to use, with reference (--reference)."
+            )
+        if self.shared == "trend" and self.trend:
+            past = np.median(self._paths[:, -1] - self._paths[:, 0]) / np.ptp(self.series.time)
+            if not self.trend.lower < np.exp(past) < self.trend.upper:
+                notes.append(
+                    "The sites' trends differ. The trend given is today's, at their present shares; over the years "
+                    f"counted the total changed by {100 * np.expm1(past):+.1f}% a year."
+                )
+        return notes
 
     def summary(self) -> Summary:
         usual, run = super().summary(), self.run
@@ -95,10 +141,11 @@ class SitesFit(BayesFit):
                 if self.shared == "trend"
                 else "as surveys of one shared path, each seeing a fixed share of it. "
             )
-            + "The trend and estimates are those of their total."
+            + f"The trend and estimates are those of {self._reference or 'their total'}."
         )
+        shares = [] if self._reference else ["share", "share_lower", "share_upper"]
         tables = {
-            "sites": Table(self.sites, "Each site, with 95% limits", chances=["share", "share_lower", "share_upper"]),
+            "sites": Table(self.sites, "Each site, with 95% limits", chances=shares),
             "typical_site": Table(table, "Estimates for a typical site, to which the priors apply"),
             "site_states": Table(self.site_states(), "Estimated true abundance at each site", detail=True),
         }
@@ -114,6 +161,10 @@ class SitesFit(BayesFit):
     @property
     def _names(self) -> tuple[str, ...]:
         return cast(SiteJoint, self.run.joint).names
+
+    @property
+    def _reference(self) -> str | None:
+        return cast(SiteJoint, self.run.joint).reference
 
     def _misfit_notes(self) -> list[str]:
         """Under a shared state, a site's departures should not last from one survey to the next."""

@@ -32,6 +32,8 @@ _READ_OPTIONS = (
     "date_order",
     "logged",
     "zeros",
+    "first_year",
+    "last_year",
 )
 _POSITIVE = (*VARIANCES, "return_rate")
 

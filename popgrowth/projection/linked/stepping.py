@@ -110,7 +110,9 @@ class Stepper:
         covariates = {
             source: self._covariate(name, source) for source in formula_inputs(own.growth.formula) if not source.builtin
         }
-        time = self.ticks[:: self.stride[name]]
+        time, by_site = self.ticks[:: self.stride[name]], 0.0
+        if fit := own.growth.fit:
+            params, by_site = fit.by_site(params, time, self.batch.replicates, self.batch.rng("process", "sites", name))
         return Growth(
             own.growth.formula,
             params,
@@ -119,7 +121,7 @@ class Stepper:
             own.growth.counts,
             own.settings.growth_cap,
             may_be_empty=True,
-            extra_growth=own.settings.extra_growth,
+            extra_growth=own.settings.extra_growth + by_site,
         )
 
     def _covariate(self, name: str, source: Input) -> Array:
