@@ -188,8 +188,8 @@ def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTab
                 f"{table.cell(row, time)}, and was left out. If it heads the counts of another population, "
                 "give each its own file or a site column."
             )
-    table.skip(totals, "totals")
-    table.skip(remarks, "no time and no count")
+    table.tell_left_out(totals, "totals")
+    table.tell_left_out(remarks, "no time and no count")
     return table.take(~(totals | repeats | remarks))
 
 

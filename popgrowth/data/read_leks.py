@@ -63,18 +63,17 @@ def read_leks(
     years = columns.year_columns(table, time)
     table = table.select(where)
     naming = [table.find(column, "lek") for column in as_list(lek)] or _lek_columns(table, years)
-    table = columns.without_totals(table, naming, LEK_SUMMARY)
     if years:
         if season is not None or count is not None:
             raise DataError("With a column for each year there are no dates or count column: leave those options out.")
-        table = across.without_remarks(table, years, naming)
+        table = columns.without_totals(across.without_remarks(table, years, naming), naming, LEK_SUMMARY)
         times = across.header_times(table, years, date_order)
         across.check_no_repeats(table, years, times)
         counts, times = years, np.repeat(times, len(table))
     else:
         when = columns.time_column(table, time)
         counts = [_count_column(table, count, when, *naming)]
-        table = columns.without_totals(columns.without_remarks(table, when, counts), naming)
+        table = columns.without_totals(columns.without_remarks(table, when, counts), naming, LEK_SUMMARY)
         if season is not None:
             table = _in_season(table, when, counts[0], season, date_order)
         times = checked_times(table, when, read_times(table, when, date_order, calendar_years=True).values)

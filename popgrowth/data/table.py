@@ -56,9 +56,12 @@ class RawTable:
             return self
         return replace(self, columns=[cells[keep] for cells in self.columns], rows=self.rows[keep])
 
-    def skip(self, unwanted: Array, why: str) -> "RawTable":
+    def tell_left_out(self, unwanted: Array, why: str) -> None:
         if unwanted.any():
             self.reading.append(f"Left out {self.lines(np.flatnonzero(unwanted))}: {why}.")
+
+    def skip(self, unwanted: Array, why: str) -> "RawTable":
+        self.tell_left_out(unwanted, why)
         return self.take(~unwanted)
 
     def lines(self, positions: Array) -> str:

@@ -31,6 +31,7 @@ BOOKKEEPING_WORDS = _words("id code sd se cv ci lcl ucl")
 
 TOTAL = re.compile(r"((grand|overall|sub)[ -]?)?(totals?|sum|mean|average)( \(.*\)| (of )?all\b.*)?:?", re.I)
 LEK_SUMMARY = re.compile(
+    f"{TOTAL.pattern}|"
     r"((grand|sub)[ -]?)?(totals?|sum|mean|average|number|no\.|#)( of)? (males|birds|grouse|leks|count)\b.*"
     r"|all (leks|sites|routes)\b.*|(state|range)[ -]?wide\b.*"
     r"|leks (counted|checked|surveyed|active)|males ?(per|/) ?lek",
