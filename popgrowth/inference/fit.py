@@ -243,7 +243,8 @@ class Fit(Result):
         estimates = pd.concat({"estimate": self.params, "se": self.se}, axis=1).join(self._usual_limits)
         measures = pd.DataFrame({"method": [self.method], "nobs": self.nobs, "loglik": self.loglik, "aicc": self.aicc})
         derived = self._derived_table()
-        meanings = "; ".join(f"{name}: {MEANINGS[name]}" for name in estimates.index if name in MEANINGS)
+        known = MEANINGS | ({"mu": "log growth rate where the terms are 0"} if self.design.terms else {})
+        meanings = "; ".join(f"{name}: {known[name]}" for name in estimates.index if name in known)
         tables = {
             "estimates": Table(estimates.rename_axis("parameter"), f"Estimates ({per}) with 95% limits. {meanings}"),
             "derived_limits": Table(

@@ -34,13 +34,13 @@ def test_a_turn_in_the_trend_is_noted(legs, words):
     assert [words in note for note in turns] == [True] * bool(words)
 
 
-def test_a_collapse_after_a_long_rise_is_in_the_answer_and_in_a_batch():
+def test_a_collapse_after_a_long_rise_is_in_the_answer_and_in_a_batch(cli, tmp_path):
     counts = simulated((0.15, 30), (-0.2, 6))
     assert "would have failed" in pg.assess(counts, replicates=500, seed=1).notes[0]
     counts = simulated((0.2, 25), (-0.12, 10))
     assert 'increase". The last ten counts fall far faster' in opening(counts)[0]
-    table = pg.fit_many(counts.to_frame().assign(site="seals"), by="site", trend=True)
-    assert "recent fall" in table.to_string()
+    counts.to_frame().assign(site="seals").to_csv(tmp_path / "seals.csv", index=False)
+    assert "In seals the last ten counts fall" in cli("batch", tmp_path / "seals.csv").out
 
 
 def test_a_stated_future_is_told_and_kept_apart_from_the_monitoring():

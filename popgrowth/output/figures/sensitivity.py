@@ -48,7 +48,9 @@ def runs(result: Sensitivity, ax: Axes) -> str:
     bins = pd.cut(values, _GROUPS, labels=False)
     ax.plot(values.groupby(bins).mean(), outcomes.groupby(bins).mean(), "s-", color=ORANGE, ms=4, label="Mean of runs")
     words = result.subject.words.removeprefix("the ")
-    ax.set(xlabel=top, ylabel=textwrap.fill(words[0].upper() + words[1:], 38))
+    verb = result.parameters.loc[top, "effect"].split()[0]
+    scale = {"multiplies": ", as a multiple of its own value", "adds": ", as an addition to its own value"}
+    ax.set(xlabel=top + scale.get(verb, ""), ylabel=textwrap.fill(words[0].upper() + words[1:], 38))
     legend(ax)
     return f"The outcome against {top}, the first in rank. The scatter about the line is due to all else."
 

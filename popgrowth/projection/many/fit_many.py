@@ -102,7 +102,13 @@ class BatchResult(Result):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         chance = "Among many series, about 1 in 20 with no real trend will still be classed as rising or falling."
-        return (*self.table.attrs["notes"], *[chance] * ("trend_class" in self.table and len(self.table) >= 10))
+        falling = self.table.index[self.table["note"].str.contains("recent fall", na=False)]
+        turn = f"In {listed(falling)} the last ten counts fall far faster than the trend, so the risk may be higher."
+        return (
+            *self.table.attrs["notes"],
+            *[turn] * bool(len(falling)),
+            *[chance] * ("trend_class" in self.table and len(self.table) >= 10),
+        )
 
     def summary(self) -> Summary:
         table, causes = self.table, problem_causes(self.table["problem"])
