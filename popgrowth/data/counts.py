@@ -51,8 +51,8 @@ class Counts(Result):
     ) -> None:
         times = _numbers("time", time)
         _check_times(times)
-        values = _amounts("abundance", abundance, times)
-        errors = None if se is None else _amounts("se", se, times)
+        values = _amounts("abundance", _by_year("abundance", abundance, times), times)
+        errors = None if se is None else _amounts("se", _by_year("se", se, times), times)
         if np.isnan(values).all():
             raise DataError("There are no counts: every abundance is empty. Check which column holds them.")
         order = np.argsort(times)
@@ -71,7 +71,7 @@ class Counts(Result):
             name=name,
             notes=tuple(notes),
             reading=tuple(reading),
-            _covariates=_covariate_table(covariates, order),
+            _covariates=_covariate_table(covariates, times, order),
         )
 
     @classmethod
@@ -181,6 +181,21 @@ def _check_times(times: Array) -> None:
         )
 
 
+def _by_year(what: str, values: Any, times: Array) -> Any:
+    """Rows go with `times` by position, unless a pandas index holds those years."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.dtype.kind not in "iuf" or times.min() < 1000:
+        return values
+    index = values.index
+    if not (index.is_unique and index.min() >= 1000 and index.isin(times).mean() > 0.5):
+        return values
+    if not np.isin(times, index).all() or len(index) != len(times):
+        raise DataError(
+            f"The index of {what} holds the years {moment(index.min())} to {moment(index.max())}, which are not those "
+            "of time. Match them with .reindex(time); or, if it holds no years, drop it with .reset_index(drop=True)."
+        )
+    return values.iloc[index.astype(float).get_indexer(times)]
+
+
 def _amounts(what: str, values: Any, times: Array) -> Array:
     numbers = _numbers(what, values)
     if len(numbers) != len(times):
@@ -196,7 +211,9 @@ def _amounts(what: str, values: Any, times: Array) -> Array:
     return numbers
 
 
-def _covariate_table(covariates: pd.DataFrame | Mapping[str, Any] | None, order: Array) -> pd.DataFrame | None:
+def _covariate_table(
+    covariates: pd.DataFrame | Mapping[str, Any] | None, times: Array, order: Array
+) -> pd.DataFrame | None:
     if covariates is None:
         return None
     try:
@@ -205,6 +222,7 @@ def _covariate_table(covariates: pd.DataFrame | Mapping[str, Any] | None, order:
         raise DataError(f"covariates must be a table with one row for each time ({error}).") from None
     if table.columns.empty:
         return None
+    table = _by_year("covariates", table, times)
     if len(table) != len(order):
         raise DataError(f"time has {len(order)} values but covariates has {len(table)} rows. Give one for each.")
     if table.columns.has_duplicates:

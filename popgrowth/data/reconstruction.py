@@ -162,9 +162,9 @@ def _drift_notes(years: Array, index: Array, males: Array, anchor: int) -> list[
     if abs(chained - modelled) < 1:
         return []
     return [
-        f"The two reconstructions disagree: the trend is {chained:+.1f}% a year by ratio and "
-        f"{modelled:+.1f}% by poisson. A chain drifts where few leks link the years, and downward where "
-        "leks enter the survey in their good years. Run both before relying on either."
+        f"The two reconstructions disagree: a straight line through the log index has a slope of {chained:+.1f}% a "
+        f"year by ratio and {modelled:+.1f}% by poisson. A chain drifts where few leks link the years, and "
+        "downward where leks enter the survey in their good years. Run both before relying on either."
     ]
 
 

@@ -69,7 +69,7 @@ def read_times(
     orders = _ORDERS if date_order is None else (one_of("date order", date_order, _ORDERS, DataError),)
     cells = table.columns[column]
     named_date = key(table.headers[column]) in DATE_NAMES
-    if cells.dtype != object and not named_date and not (cells > 1e7).any():
+    if cells.dtype != object and not named_date and not (cells > 15e4).any():
         return Times(np.where(np.isfinite(cells), cells, np.nan))
     codes, found = distinct(cells)
     known = found.tolist()
@@ -147,10 +147,15 @@ def _season(text: str) -> float | None:
 
 
 def _coded_dates(numbers: Array, named_date: bool) -> list[Any]:
-    """Dates kept as 20010415, or as a spreadsheet's days since 1900. Empty if these are neither."""
+    """Times kept as 20010415, 200104, the season 199899, or a spreadsheet's days since 1900. Empty if none."""
     low, high = np.nanmin(numbers), np.nanmax(numbers)
     if low > 15e6 and high < 22e6:
         return [f"{n // 1e4:.0f}-{n // 100 % 100:.0f}-{n % 100:.0f}" for n in numbers.tolist()]
+    years, endings = np.divmod(numbers[np.isfinite(numbers)], 100)
+    is_season = (endings == (years + 1) % 100).all()
+    if low > 15e4 and high < 22e4 and (is_season or np.isin(endings, range(1, 13)).all()):
+        form = "{:.0f}/{:02.0f}" if is_season else "{:.0f}-{:.0f}-15"
+        return [form.format(*divmod(n, 100)) if n == n else "" for n in numbers.tolist()]
     if named_date and low > 3000 and high < 80_000:
         return [dt.date(1899, 12, 30) + dt.timedelta(n) if n == n else "" for n in numbers.tolist()]
     return []

@@ -19,6 +19,7 @@ from popgrowth.inference.trend import Trend
 from popgrowth.models.base import MEANINGS, GrowthModel, Params, covariate_effect
 from popgrowth.models.catalogue import Formula
 from popgrowth.models.design import Design
+from popgrowth.models.exponential import TURNS
 
 SHORT_SERIES = 10
 _DRAWS_FOR_LIMITS = 4000
@@ -124,6 +125,10 @@ class Fit(Result):
     ) -> tuple[Params, Any]:
         """For a total of sites that part ways: the parameters that they share, and each step's further log growth."""
         return params, 0.0
+
+    def trend_caveats(self) -> list[str]:
+        """What must be said in the same breath as the trend."""
+        return [note.partition(". ")[0] + "." for note in self.notes if note in TURNS.values()]
 
     def sampler_notes(self) -> list[str]:
         """Those of the notes that say that a sampler ran poorly."""

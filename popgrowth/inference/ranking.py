@@ -184,6 +184,13 @@ def rank(
             f"All models are ranked on the same {nobs} of {intervals} intervals: {intervals - nobs} that a gap, a lag "
             "or an empty covariate takes from one model must be left out for all."
         )
+    ranked = [fits[name] for name in table["aicc"].dropna().index]
+    if len({fit.design.survey_variance is None for fit in ranked}) > 1:
+        exact = listed(fit.model for fit in ranked if fit.design.survey_variance is None)
+        notes.append(
+            f"The survey standard errors are used by some models but not by {exact}. If those rank first, the counts "
+            "vary less than their errors say; check the errors."
+        )
     if fits[table["aicc"].idxmin()].growth.stepwise:
         notes.append(
             "A density-dependent model ranks first, but survey error alone can cause that. The test of density "

@@ -15,6 +15,7 @@ from popgrowth.models.timing import is_one_step, rows_at, usual_step, values_at,
 
 LOG_LIMIT = 300.0  # simulated log abundance stays within this, so that nothing overflows
 _ZERO_STAND_IN = 0.5
+_LATEST_YEAR = 3000
 _SURE_CODES = [code for code in MISSING_CODES if code <= -99]  # -1 and -9 are ordinary covariate values
 
 
@@ -153,6 +154,11 @@ def _interval_notes(design: Design, model: GrowthModel) -> list[str]:
             notes.append(f"Left out {counted(left_out.sum(), 'interval')} ({spans}): {cause}.")
     if model.stepwise and not np.allclose(lengths[is_one_step(lengths, design.step)], design.step):
         notes.append(f"Intervals within 10% of {moment(design.step)} were each taken as one step.")
+    if surveys[0] > _LATEST_YEAR:
+        notes.append(
+            f"Times such as {moment(surveys[0])} are not years, but every rate and horizon takes 1 of them as a year. "
+            "Give years or dates."
+        )
     for end in (0, -1):
         if len(lengths) > 3 and lengths[end] > max(lengths.sum() / 2, 8 * design.step):
             notes.append(

@@ -1,8 +1,7 @@
 """The whole analysis of one series, as `popgrowth report` shows it."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from popgrowth.common.phrases import chance, moment
@@ -13,20 +12,18 @@ from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import checked_counts, fit
 from popgrowth.inference.ranking import Ranking, compare, model_list
-from popgrowth.models.exponential import TURNS
 from popgrowth.projection.hindcast import Hindcast, hindcast
 from popgrowth.projection.monitoring import Monitoring, monitor
 from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.red_list import RedListScreening
 from popgrowth.projection.risk import Risk
-from popgrowth.projection.thresholds import Level, Threshold, threshold_from
+from popgrowth.projection.thresholds import Level
 from popgrowth.projection.variance_partition import Partition, partition
 
 _COUNTS_FOR_HINDCAST = 15
 _PARTITION_REPLICATES = 10_000
 _LONG_ABSENCE = 3  # surveys
-_ALL_BUT_GONE = 0.1  # an expected count
 _NEAR_EXTINCTION = 0.2  # of today's abundance
 Part = TypeVar("Part")
 
@@ -48,8 +45,9 @@ class Assessment(Result):
     notes: tuple[str, ...]
 
     def trend_words(self) -> str:
-        turns = [note.partition(". ")[0] + "." for note in self.trend_fit.notes if note in TURNS.values()]
-        return " ".join([str(self.trend_fit.trend or ""), *turns, *_absence(self.counts)]).strip()
+        return " ".join(
+            [str(self.trend_fit.trend or ""), *self.trend_fit.trend_caveats(), *_absence(self.counts)]
+        ).strip()
 
     def summary(self) -> Summary:
         trend, stated = self.trend_fit.trend, self.projection.run.simulator.stated_future()
@@ -129,18 +127,6 @@ def forecast_source(
     return compare(counts, names, method=method, **fit_options)
 
 
-def risk_of(projection: Projection, threshold: Level | None) -> Risk:
-    """Under a count model, a default or percent threshold is measured from today's estimate."""
-    futures = projection.run.simulator
-    if futures.history is None or not futures.history.counts_are_draws or "starting" in futures.reference_name:
-        return projection.risk(threshold)
-    today = float(f"{math.exp(futures.history.log_abundance_today):.3g}")
-    chosen = threshold_from(threshold, today, "today's estimated abundance")
-    if threshold is None and chosen.level < _ALL_BUT_GONE:
-        chosen = Threshold(_ALL_BUT_GONE, "one animal in ten surveys, since no threshold was given")
-    return replace(projection.risk(chosen.level), chosen=chosen)
-
-
 def assess(
     counts: Counts | Fit,
     threshold: Level | None = None,
@@ -170,7 +156,7 @@ def assess(
         counts = checked_counts(counts)
         source = forecast_source(counts, models, method, seed=seed, **fit_options)
     projection = project(source, horizon, replicates, seed, **options)
-    risk = risk_of(projection, threshold)
+    risk = projection.risk(threshold)
     notes = list(risk.notes)
 
     def attempt(what: str, make: Callable[[], Part]) -> Part | None:
@@ -196,7 +182,7 @@ def assess(
     surveys = int(counts.surveyed.sum())
     checkable = surveys >= _COUNTS_FOR_HINDCAST and not isinstance(source, Ranking) and best.method != "bayes"
     monitoring = check = red_list = None
-    if not (has_zeros or is_fitted):
+    if not (has_zeros or is_fitted or risk.threshold == 0):
         monitoring = attempt("monitoring", lambda: monitor(counts, risk.threshold, horizon, seed=seed))
     shares = attempt(
         "partition", lambda: partition(source, horizon, _PARTITION_REPLICATES, seed, scale="log", **options)

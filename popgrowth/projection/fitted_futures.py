@@ -58,10 +58,8 @@ class FittedFutures(Simulator):
     def __post_init__(self) -> None:
         for column in self.options.covariates:
             one_of("covariate of this model", column, self._future.rules)
-        if self._whole_steps and self.options.step not in (None, self._survey_step):
-            raise ModelError(
-                f"This model moves in the survey's own steps of {moment(self._survey_step)}. Leave step out."
-            )
+        if self._whole_steps and self.options.step not in (None, self._own_step):
+            raise ModelError(f"This model moves in the data's own steps of {moment(self._own_step)}. Leave step out.")
 
     @property
     def title(self) -> str:
@@ -83,38 +81,49 @@ class FittedFutures(Simulator):
         return tuple(source for source in SOURCES if applies[source])
 
     def reference(self, part: str | None = None) -> float:
-        # A last count of 0 is no level to decline from.
-        return (
-            self.options.abundance or self.history.counts.last_count or float(np.exp(self.history.log_abundance_today))
-        )
+        if self.options.abundance is not None:
+            return self.options.abundance
+        today = float(f"{np.exp(self.history.log_abundance_today):.3g}")
+        return today if self.counts_are_draws else self.history.counts.last_count
 
     @property
     def reference_name(self) -> str:
         if self.options.abundance is not None:
             return "the starting abundance"
-        return "the last count" if self.history.counts.last_count else "today's estimated abundance"
+        return "today's estimated abundance" if self.counts_are_draws else "the last count"
+
+    @property
+    def counts_are_draws(self) -> bool:
+        return self.history.counts_are_draws
+
+    @property
+    def can_reach_zero(self) -> bool:
+        return bool(self.options.removals or self.options.demographic)
 
     def times(self, horizon: float) -> Array:
-        step = self._survey_step if self._whole_steps else self.options.step or min(self._survey_step, 1.0)
+        step = self._own_step if self._whole_steps else self.options.step or min(self._own_step, 1.0)
         return stepped_times(self.history.design.time[-1], step, horizon, self._whole_steps)
 
     def simulate(self, batch: Batch) -> Paths:
         process = batch.rng("process")
         noise = None if process is None else process.standard_normal((len(batch.time) - 1, batch.replicates))
         inputs = {source for fit in self.fits for source in formula_inputs(fit.formula) if not source.builtin}
-        covariates = {
-            source: self._future.values(source, batch, batch.time[:-1], self._survey_step) for source in inputs
-        }
+        covariates = {source: self._future.values(source, batch, batch.time[:-1], self._own_step) for source in inputs}
         members = self._members(batch)
         grown, drawn = [], []
         for fit, own in members:
             params, start = self._draws(fit, batch, own)
             own_covariates = {source: _columns(values, own) for source, values in covariates.items()}
             params, by_site = fit.by_site(params, batch.time, len(start), batch.rng("process", "sites"))
-            options = self.options
-            may_be_empty = bool(options.removals or options.demographic)
             growth = Growth(
-                fit.formula, params, batch.time, own_covariates, fit.counts, options.growth_cap, may_be_empty, by_site
+                fit.formula,
+                params,
+                batch.time,
+                own_covariates,
+                fit.counts,
+                self.options.growth_cap,
+                self.can_reach_zero,
+                by_site,
             )
             grown.append(self._grow(growth, start, None if noise is None else _columns(noise, own), batch))
             drawn.append(params)
@@ -125,12 +134,15 @@ class FittedFutures(Simulator):
 
         return Paths(_interleaved(grown, members), survey=survey)
 
+    def model_choices(self, batch: Batch) -> Array:
+        chances = np.divide(self.weights, sum(self.weights))
+        return batch.spread(batch.streams.generator("model").choice(len(self.fits), batch.distinct, p=chances))
+
     def _members(self, batch: Batch) -> list[tuple[Fit, Array | None]]:
         """Each model with its replicates; None stands for all."""
-        rng = batch.rng("model")
-        if rng is None:
+        if "model" not in batch.sources:
             return [(self.fits[0], None)]
-        choice = batch.spread(rng.choice(len(self.fits), batch.distinct, p=np.divide(self.weights, sum(self.weights))))
+        choice = self.model_choices(batch)
         return [(fit, np.flatnonzero(choice == i)) for i, fit in enumerate(self.fits) if i in choice]
 
     def _draws(self, fit: Fit, batch: Batch, own: Array | None) -> tuple[Params, Array]:
@@ -213,7 +225,7 @@ class FittedFutures(Simulator):
         return [f"{subject} {listed(chosen)}."] * bool(chosen)
 
     def doubts(self, horizon: float) -> list[str]:
-        notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts()]
+        notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts(horizon, self._own_step)]
         for fit in self.fits:
             if any(source.builtin and not source.is_abundance for source in formula_inputs(fit.formula)):
                 notes.append(f"{fit.model} carries its change of growth rate with time on through the whole horizon.")
@@ -237,9 +249,11 @@ class FittedFutures(Simulator):
     def _whole_steps(self) -> bool:
         return any(fit.growth.stepwise or fit.formula.terms for fit in self.fits)
 
-    @property
-    def _survey_step(self) -> float:
-        return self.history.design.step
+    @cached_property
+    def _own_step(self) -> float:
+        """A model in continuous time follows covariates that change between surveys."""
+        step = self.history.design.step
+        return step if any(fit.growth.stepwise for fit in self.fits) else self._future.spacing(step)
 
 
 def horizon_notes(fit: Fit, horizon: float) -> list[str]:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
-from popgrowth.common.phrases import figure
+from popgrowth.common.phrases import counted, figure
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.models.terms import Input, input_label, input_values
-from popgrowth.models.timing import values_at
+from popgrowth.models.timing import is_one_step, usual_step, values_at
 from popgrowth.projection.simulator import Batch
 
 _FROM_HISTORY = {
@@ -108,6 +108,14 @@ class FutureCovariates:
     def is_random(self) -> bool:
         return any(rule == "resample" or (isinstance(rule, Distribution) and rule.sd) for rule in self.rules.values())
 
+    def spacing(self, step: float) -> float:
+        """The time between covariate values: `step`, unless the table has several in each."""
+        if self.counts is None or not self.rules:
+            return step
+        filled = self.counts.covariates[list(self.rules)].notna()
+        within = step / min(usual_step(self.counts.time[filled[column]]) for column in self.rules)
+        return step / round(within) if within > 1 and is_one_step(np.array(within), round(within)) else step
+
     def describe(self, switched_on: bool) -> list[str]:
         sentences = []
         for column, rule in self.rules.items():
@@ -122,8 +130,15 @@ class FutureCovariates:
             sentences.append(f"Future {column} {words}{', by default' * (column in self.defaulted)}.")
         return sentences
 
-    def doubts(self) -> list[str]:
-        notes = []
+    def doubts(self, horizon: float, step: float) -> list[str]:
+        spacing = self.spacing(step)
+        used = round(np.ceil(horizon / step - 1e-9) * step / spacing)
+        notes = [
+            f"The path of {column} has {len(rule)} values. Each lasts {counted(round(spacing, 4), 'year')}, so only "
+            f"the first {used} are used."
+            for column, rule in self.rules.items()
+            if isinstance(rule, tuple) and len(rule) > used
+        ]
         for column in sorted(self.defaulted):
             if self.counts is not None and self.rules[column] == "resample":
                 past = pd.Series(self._past(Input(column)), self.counts.time).dropna()
@@ -134,7 +149,13 @@ class FutureCovariates:
         return notes
 
     def values(self, source: Input, batch: Batch, starts: Array, step: float) -> Array:
-        """The input over the steps that begin at `starts`: (steps, replicates or 1)."""
+        """The input over the steps that begin at `starts`, averaged as in a fit: (steps, replicates or 1)."""
+        spacing = self.spacing(step)
+        within = spacing * np.arange(round(step / spacing))
+        values = self._values(source, batch, np.add.outer(starts, within).ravel(), spacing)
+        return values if len(within) == 1 else values.reshape(len(starts), len(within), -1).mean(axis=1)
+
+    def _values(self, source: Input, batch: Batch, starts: Array, step: float) -> Array:
         wanted, rule = starts - source.lag, self.rules[source.column]
         future = self._future(source, batch, starts)
         values = future[np.maximum(np.searchsorted(starts, wanted + 1e-6 * step, side="right") - 1, 0)]

@@ -19,7 +19,7 @@ from popgrowth.models.catalogue import growth_model
 from popgrowth.projection.closed_form import quasi_extinction
 from popgrowth.projection.fitted_futures import horizon_notes
 from popgrowth.projection.full_risk import full_risks
-from popgrowth.projection.thresholds import Level, Threshold, threshold_from
+from popgrowth.projection.thresholds import Level, Threshold, check_reachable, threshold_from
 
 MAX_YEARS = 1000
 _LOOK_BACK = 10
@@ -109,6 +109,7 @@ def monitor(
     one_of("model for monitoring", model if "+" in model else growth.name, ("egss", "egpn"))
     whole = fit(counts, model)
     design, chosen = whole.design, threshold_from(threshold, counts.last_count, "the last count")
+    check_reachable(chosen, False)
     surveys = np.flatnonzero(design.observed[:, 0])
     counts_at_first = int(np.clip(len(surveys) - 3, 6, SHORT_SERIES))
     first = design.time[surveys[:counts_at_first][-1]] if start is None else number("start", start)

@@ -11,7 +11,7 @@ from popgrowth.common.phrases import chance, counted, figure, listed, moment, ro
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.projection.runs import Run
 from popgrowth.projection.simulator import KNOWABLE
-from popgrowth.projection.thresholds import Threshold
+from popgrowth.projection.thresholds import Threshold, check_reachable
 
 _PARAMETER_SETS, _FUTURES_EACH = 400, 200
 _FUTURES_A_MODEL = 10_000
@@ -128,6 +128,7 @@ def assess_risk(
     notes: tuple[str, ...],
 ) -> Risk:
     level = confidence_level(level)
+    check_reachable(threshold, run.simulator.can_reach_zero)
     table = curve.to_frame().assign(lower=np.nan, upper=np.nan)
     by_set = None
     if set(run.sources) & set(KNOWABLE):
@@ -143,7 +144,7 @@ def assess_risk(
     )
     ends_below = float(np.mean(final < threshold.level))
     by_model = _risk_by_model(run, threshold.level)
-    doubts = (*_disagreement(by_model), *_doubts(run, threshold, table, minimum), *notes)
+    doubts = (*_disagreement(by_model), *_doubts(run, threshold, table), *notes)
     at_horizon = None if by_set is None else by_set[-1]
     return Risk(
         run, threshold, level, table, by_threshold, by_model, ends_below, float(minimum.mean()), at_horizon, doubts
@@ -174,7 +175,7 @@ def _disagreement(by_model: pd.Series) -> list[str]:
     return [f"The risk is an average of models that disagree: it is {risks}. A cautious decision heeds the highest."]
 
 
-def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame, minimum: Array) -> list[str]:
+def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame) -> list[str]:
     last, notes = table.iloc[-1], []
     if last["upper"] - last["lower"] > 0.8:
         notes.append(
@@ -186,8 +187,14 @@ def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame, minimum: Array)
             f"The threshold is not below {run.simulator.reference_name}, so it may be reached "
             "already. If that is not meant, choose a lower one."
         )
-    if threshold.level == 0 and minimum.min() > 0:
-        notes.append("No future reached 0, and a log-scale model cannot. Choose a threshold above 0.")
+    elif (already := table["probability"].iloc[0]) >= 0.2:
+        notes.insert(
+            0,
+            f"In {chance(already)} of futures, true abundance is at or below the threshold from the start: the model "
+            "takes part of the last count for survey error. For the risk of a further fall, choose a lower threshold.",
+        )
+    if 0 < threshold.level < 1 < run.simulator.reference(run.part) / 20 and not threshold.origin:
+        notes.append(f"The threshold {threshold.level:g} is an abundance. For a decline, give a percent such as 50%.")
     if last["mc_error"] > 0.01:
         notes.append(
             f"With so few replicates the risk has a Monte Carlo error of {last['mc_error']:.0%}. Ask for more."

@@ -102,6 +102,19 @@ class Simulator(ABC):
         """For a mixture, each of its main models alone."""
         return {}
 
+    def model_choices(self, batch: Batch) -> Array:
+        """For a mixture, the number of the model that each future follows."""
+        return np.zeros(batch.replicates, dtype=int)
+
+    @property
+    def can_reach_zero(self) -> bool:
+        return True
+
+    @property
+    def counts_are_draws(self) -> bool:
+        """Whether abundance is the mean of a count model."""
+        return False
+
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         """Sentences that say how the futures were made."""
         return []

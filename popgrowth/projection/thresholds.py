@@ -8,6 +8,7 @@ from popgrowth.errors import ModelError
 from popgrowth.projection.runs import Run
 
 Level = float | str
+_ALL_BUT_GONE = 0.1  # an expected count
 
 
 @dataclass(frozen=True)
@@ -37,4 +38,15 @@ def threshold_from(given: Level | None, reference: float, reference_name: str) -
 
 
 def resolve_threshold(given: Level | None, run: Run) -> Threshold:
-    return threshold_from(given, run.simulator.reference(run.part), run.simulator.reference_name)
+    chosen = threshold_from(given, run.simulator.reference(run.part), run.simulator.reference_name)
+    if given is None and run.simulator.counts_are_draws and chosen.level < _ALL_BUT_GONE:
+        return Threshold(_ALL_BUT_GONE, "one animal in ten surveys, since no threshold was given")
+    return chosen
+
+
+def check_reachable(threshold: Threshold, can_reach_zero: bool) -> None:
+    if threshold.level == 0 and not can_reach_zero:
+        raise ModelError(
+            "These futures can fall without end but never reach 0, so that risk would falsely be nil. Give a threshold "
+            "above 0, such as 1 animal or the fewest that could recover."
+        )

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ _ADVICE = {
     "parameters": "More years of counts would narrow that part",
     "state": "A precise survey would narrow that part",
     "covariates": "Better forecasts of them would narrow that part",
-    "model": "Learning whether the population is regulated would narrow that part",
+    "model": "Learning which model is right would remove that part",
 }
 
 
@@ -35,6 +36,7 @@ class Partition(Result):
 
     `reduction` is (Var(all) - Var(all but this)) / Var(all); it can be negative and does not add up to 1.
     `share` is the Shapley value over all on/off combinations, which does add up to 1.
+    With "model" off the model is known, whichever it is: the variance is that within the models, averaged by weight.
     """
 
     subject: str
@@ -99,12 +101,21 @@ def partition(
     plan = Run.plan(simulator_for(source, options), horizon, replicates, seed)
     sources, notes = plan.sources, plan.simulator.doubts(horizon)
     subsets = [subset for size in range(len(sources) + 1) for subset in itertools.combinations(sources, size)]
-    finals = np.array(
-        [np.concatenate([block[-1].copy() for block in replace(plan, sources=on).blocks()]) for on in subsets]
-    )
+
+    @cache
+    def final(on: tuple[str, ...]) -> Array:
+        return np.concatenate([block[-1].copy() for block in replace(plan, sources=on).blocks()])
+
+    finals = np.array([final(tuple(name for name in sources if name in (*on, "model"))) for on in subsets])
     if scale == "log":
         finals, log_notes = _bounded_logs(finals)
         notes += log_notes
+    if "model" in sources:
+        # Keeping only the best model would count the others' own spread as doubt about the model.
+        choices = np.concatenate([plan.simulator.model_choices(batch) for batch in plan.batches()])
+        for choice in np.unique(choices):
+            cells = np.ix_(["model" not in on for on in subsets], choices == choice)
+            finals[cells] -= finals[cells].mean(axis=1, keepdims=True)
     variances = dict(zip(subsets, _jackknife_variances(finals), strict=True))
     total = variances[sources]
     if total[0] <= 1e-24 * np.abs(finals[-1]).max() ** 2:

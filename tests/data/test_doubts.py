@@ -259,3 +259,10 @@ def test_a_period_is_kept_and_told(file):
 def test_the_rows_are_offered_where_years_run_across(file):
     path = file("species,2001,2002,2003\nMerlin,1,2,3\nOvenbird,20,25,22\n")
     assert list_columns(path, for_abundance=True) == ["Merlin", "Ovenbird"]
+
+
+def test_six_digit_times_are_months_or_seasons(file):
+    months = read_counts(file("date,count\n200001,5\n200007,6\n200101,7\n200107,8\n"))
+    assert months.time == pytest.approx([2000.04, 2000.54, 2001.04, 2001.54], abs=0.01)
+    seasons = pd.DataFrame({"season": [199899, 199900, 200001, 200102], "count": [5, 6, 7, 8]})
+    assert read_counts(seasons).time.tolist() == [1998, 1999, 2000, 2001]

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -110,3 +111,11 @@ def test_a_used_fit_survives_pickling():
     limits, draws = fit.conf_int(), fit.draw(5, seed=1)
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.conf_int().equals(limits) and copy.draw(5, seed=1).equals(draws)
+
+
+def test_columns_indexed_by_year_go_with_their_years():
+    years, backward = [2000, 2001, 2002], pd.Series([30.0, 20, 10], [2002, 2001, 2000])
+    counts = pg.Counts(years, backward, {"rain": backward}, se=backward / 10)
+    assert counts.to_frame().to_numpy().tolist() == [[2000, 10, 1, 10], [2001, 20, 2, 20], [2002, 30, 3, 30]]
+    with pytest.raises(pg.DataError, match="years 1999 to 2001"):
+        pg.Counts(years, [1, 2, 3], pd.DataFrame({"rain": [1, 2, 3]}, [1999, 2000, 2001]))

@@ -61,3 +61,12 @@ def test_a_mistyped_year_far_from_the_rest_is_noted():
     assert not any("mistyped" in note for note in pg.fit(pg.Counts(years, counts)).notes)
     notes = pg.project(pg.Counts([*years[:-1], 2106], counts), seed=1).notes
     assert any("2106 is 101 years from the nearest" in note for note in notes)
+
+
+def test_times_that_are_no_years_are_noted():
+    assert any("are not years" in note for note in pg.fit(pg.Counts(365 * WOLF.time, WOLF.abundance)).notes)
+
+
+def test_a_ranking_says_which_models_ignore_the_survey_errors():
+    ranking = pg.compare(pg.Counts(WOLF.time, WOLF.abundance, se=0.3 * WOLF.abundance), ["egss", "egpn"])
+    assert any("but not by egpn" in note for note in ranking.notes)

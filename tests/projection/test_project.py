@@ -183,3 +183,59 @@ def test_the_default_forecast_on_real_series(public_data):
     assert (scores["series"], scores["walk"]) == approx((268, 0.647), abs=0.004)
     assert 0.87 <= scores["90% covers"] <= 0.93
     assert scores["CRPS"] <= 0.90 * 0.647
+
+
+def test_the_models_part_of_the_variance_is_that_between_models():
+    ranking = pg.compare(BOBCAT, ["egss", "egpn"])
+    weights, table = ranking.weights, pg.partition(ranking, 20, 100_000, seed=1, scale="log").table
+    alone = [np.log(pg.project(ranking.fits[model], 20, 100_000, seed=2).final) for model in weights.index]
+    variances = np.array([finals.var() for finals in alone])
+    assert variances.max() > 1.5 * variances.min()
+    assert table.loc["model", "variance_without"] == approx(weights.to_numpy() @ variances, rel=0.04)
+    assert table.loc["model", "share"] < 0.02 and table["share"].sum() == approx(1)
+
+
+@pytest.mark.parametrize("model", ["egpn + rain", "gompertz + rain"])
+def test_a_yearly_covariate_stays_yearly_under_a_biennial_survey(model):
+    rng = np.random.default_rng(1)
+    rain = rng.normal(10, 3, 41)
+    counts = np.exp(5 + np.r_[0, np.cumsum(0.05 * (rain[:-1] - 10) + rng.normal(0, 0.02, 40))])
+    counts[1::2] = np.nan
+    fit = pg.fit(pg.Counts(range(1980, 2021), counts, {"rain": rain}), model)
+    yearly_effect = fit.params["rain"] / (2 if fit.growth.stepwise else 1)
+    scenario = pg.Scenario(
+        models={"m": fit}, populations={"herd": {"model": "m"}}, covariates={"rain": {"mean": 10, "sd": 3}}
+    )
+    for source, options in ((fit, {"covariates": {"rain": {"mean": 10, "sd": 3}}}), (scenario, {})):
+        final = pg.project(source, 2, 40_000, 1, ["covariates"], **options).final
+        assert np.log(final).std() == approx(yearly_effect * 3, rel=0.02)  # the last row gives the first year's rain
+    wetter, usual = (path(fit, 4, covariates={"rain": [10, 10, 10, last]})[-1] for last in (20, 10))
+    assert np.log(wetter / usual) == approx(10 * yearly_effect)
+
+
+def test_values_of_a_path_that_go_unused_are_noted():
+    notes = pg.project(RAIN, 4, 10, seed=1, covariates={"precip": [10, 10, 20, 20]}).notes
+    assert any("Each lasts 2 years, so only the first 2 are used" in note for note in notes)
+
+
+def test_a_threshold_of_0_is_refused_unless_it_can_be_reached():
+    linked = pg.Scenario(models={"m": EGPN}, populations={"bears": {"model": "m"}})
+    for source in (GRIZZLY, linked):
+        with pytest.raises(pg.ModelError, match="never reach 0"):
+            pg.project(source, 10, 100, seed=1).risk(0)
+    with pytest.raises(pg.ModelError, match="never reach 0"):
+        pg.monitor(GRIZZLY, 0)
+    assert pg.project(EGPN, 10, 100, seed=1, removals=40).risk(0).probability == 1
+    assert any("give a percent" in note for note in pg.project(EGPN, 10, 100, seed=1).risk(0.5).notes)
+
+
+def test_futures_that_start_below_the_threshold_are_noted():
+    spiky = pg.Counts(range(24), [100, 30, 110, 1000, 90, 25, 120, 900] * 3)
+    risk = pg.project(pg.fit(spiky), 10, 1000, seed=1).risk()
+    assert risk.table["probability"].iloc[0] > 0.5 and "from the start" in risk.notes[0]
+
+
+def test_a_scenarios_percent_threshold_is_of_where_its_futures_start():
+    scenario = pg.Scenario(models={"m": pg.fit(WOLF, "egss")}, populations={"wolves": {"model": "m"}})
+    projection = pg.project(scenario, 5, 1, sources=())
+    assert projection.risk("50%").threshold == approx(projection.abundance[0, 0] / 2) != approx(WOLF.last_count / 2)

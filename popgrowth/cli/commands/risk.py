@@ -13,7 +13,7 @@ from popgrowth.cli.options import (
 )
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
-from popgrowth.projection.assessment import Outlook, forecast_source, risk_of
+from popgrowth.projection.assessment import Outlook, forecast_source
 from popgrowth.projection.projecting import project
 
 
@@ -35,4 +35,4 @@ def command(
     counts = sites.counts if sites else source.read()
     basis = sites or forecast_source(counts, fitting.model, fitting.method, seed=seed, **fitting.options())
     projection = project(basis, horizon, replicates, seed, source_list(sources), **future.options())
-    out.show(Outlook(counts, projection, risk_of(projection, threshold), target), source.file)
+    out.show(Outlook(counts, projection, projection.risk(threshold), target), source.file)

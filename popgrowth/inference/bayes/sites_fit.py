@@ -120,14 +120,19 @@ class SitesFit(BayesFit):
                 f"Abundance is the sum of the {len(self._names)} series. If they are surveys of the same animals, that "
                 "counts each several times: name the one whose level to use, with reference (--reference)."
             )
-        if self.shared == "trend" and self.trend:
-            past = np.median(self._paths[:, -1] - self._paths[:, 0]) / np.ptp(self.series.time)
-            if not self.trend.lower < np.exp(past) < self.trend.upper:
-                notes.append(
-                    "The sites' trends differ. The trend given is today's, at their present shares; over the years "
-                    f"counted the total changed by {100 * np.expm1(past):+.1f}% a year."
-                )
-        return notes
+        return notes + self._past_trend()
+
+    def trend_caveats(self) -> list[str]:
+        return super().trend_caveats() + self._past_trend()
+
+    def _past_trend(self) -> list[str]:
+        past = np.median(self._paths[:, -1] - self._paths[:, 0]) / np.ptp(self.series.time)
+        if self.shared != "trend" or not self.trend or self.trend.lower < np.exp(past) < self.trend.upper:
+            return []
+        return [
+            "The sites' trends differ. The trend given is today's, at their present shares; over the years counted the "
+            f"total changed by {100 * np.expm1(past):+.1f}% a year, and in time the best sites will set its course."
+        ]
 
     def summary(self) -> Summary:
         usual, run = super().summary(), self.run

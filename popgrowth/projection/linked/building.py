@@ -68,16 +68,16 @@ def _population_names(settings: Settings) -> Iterator[tuple[str, str]]:
 
 def _population(path: str, own: PopulationSettings, growth: GrowthSource, settings: Settings) -> Population:
     fit, step = growth.fit, own.step or 1.0
+    with located(f"covariates (for {path})"):
+        future = FutureCovariates.of(formula_inputs(growth.formula), growth.counts, settings.covariates)
     if fit is not None and (fit.growth.stepwise or fit.formula.terms):
-        step = fit.design.step
+        step = fit.design.step if fit.growth.stepwise else future.spacing(fit.design.step)
         if own.step not in (None, step):
             raise ModelError(
                 f"{path}.step: its model was fitted on steps of {moment(step)}. Use that, or remove the key."
             )
     if own.abundance is None and fit is None:
         raise ModelError(f"{path}.abundance: missing. A model with stated parameters has no last count to start from.")
-    with located(f"covariates (for {path})"):
-        future = FutureCovariates.of(formula_inputs(growth.formula), growth.counts, settings.covariates)
     return Population(own, growth, step, future)
 
 

@@ -68,8 +68,16 @@ class LinkedFutures(Simulator):
         if part is None:
             return sum(map(self.reference, self.counted))
         own = self.populations[part]
-        counts = own.growth.counts
-        return counts.last_count if own.settings.abundance is None and counts else own.settings.abundance or 0.0
+        if own.settings.abundance is not None or (fit := own.growth.fit) is None:
+            return own.settings.abundance or 0.0
+        return float(np.exp(fit.log_abundance_today)) if fit.state_is_uncertain else fit.counts.last_count
+
+    @property
+    def can_reach_zero(self) -> bool:
+        settings, every = self.settings, self.settings.populations.values()
+        wiped_out = any(event.survival == 0 for event in settings.catastrophes.values())
+        emptied = any(own.demographic or own.abundance == 0 for own in every)
+        return bool(wiped_out or emptied or settings.harvests or settings.transfers)
 
     def times(self, horizon: float) -> Array:
         steps = [own.step for own in self.populations.values()]
@@ -106,7 +114,7 @@ class LinkedFutures(Simulator):
         notes = []
         for name, own in self.populations.items():
             if (fit := own.growth.fit) is not None:
-                found = [*horizon_notes(fit, horizon), *fit.projection_notes(), *own.future.doubts()]
+                found = [*horizon_notes(fit, horizon), *fit.projection_notes(), *own.future.doubts(horizon, own.step)]
                 notes += [f"Model {own.settings.model}: {note}" for note in found]
             elif not own.growth.is_uncertain:
                 notes.append(

@@ -134,12 +134,10 @@ class Stepper:
 
     def _starting_abundance(self, name: str) -> Array:
         own = self.populations[name]
-        fit, given = own.growth.fit, own.settings.abundance
-        if given is not None or fit is None or not fit.state_is_uncertain:
-            return np.full(self.batch.replicates, self.futures.reference(name))
-        if "state" in self.batch.sources:
+        fit = own.growth.fit
+        if "state" in self.batch.sources and own.settings.abundance is None and fit and fit.state_is_uncertain:
             return np.exp(self._drawn(name)[STATE].clip(-LOG_LIMIT, LOG_LIMIT))
-        return np.full(self.batch.replicates, np.exp(fit.log_abundance_today))
+        return np.full(self.batch.replicates, self.futures.reference(name))
 
     def _noise(self) -> dict[str, Array]:
         noise = {}
