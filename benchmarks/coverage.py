@@ -98,6 +98,8 @@ if __name__ == "__main__":
     wanted = sys.argv[1:] or ["trend", "others"]
     if "trend" in wanted:
         print(trend_table().round(3).to_string())
+        case = "egss", {"mu": MU}, lambda rng, years, series: walk(rng, years, series, MU, 0.01, 0.01)
+        print("Wald:", {years: model_coverage(*case, years, 1000, "wald")["mu"] for years in (10, 20, 30)})
     for model, truth, simulate in cases() if "others" in wanted else ():
         print(model, {name: round(float(value), 5) for name, value in truth.items()})
         for years in (15, 30):

@@ -229,6 +229,11 @@ class Fit(Result):
             notes.append("Terms in N use the counts as exact, so observation error can pass for density dependence.")
         return notes + self.growth.doubts(self.point, self.design)
 
+    @cached_property
+    def _usual_states(self) -> pd.DataFrame:
+        return self.states()
+
+    @cached_property
     def _derived_table(self) -> pd.DataFrame:
         table = self.derived.to_frame("estimate").rename_axis("quantity").assign(lower=np.nan, upper=np.nan)
         for name, values in self._derive(self._draws_for_limits).items():
@@ -247,7 +252,7 @@ class Fit(Result):
         times = self.counts.time[self.counts.surveyed]
         estimates = pd.concat({"estimate": self.params, "se": self.se}, axis=1).join(self._usual_limits)
         measures = pd.DataFrame({"method": [self.method], "nobs": self.nobs, "loglik": self.loglik, "aicc": self.aicc})
-        derived = self._derived_table()
+        derived = self._derived_table
         known = MEANINGS | ({"mu": "log growth rate where the terms are 0"} if self.design.terms else {})
         meanings = "; ".join(f"{name}: {known[name]}" for name in estimates.index if name in known)
         tables = {
@@ -262,7 +267,7 @@ class Fit(Result):
                 measures.dropna(axis=1), "Intervals used (nobs) and scores; loglik is not comparable between methods"
             ),
             "residuals": Table(self.residual_table, "One-step residuals, on the log scale", detail=True),
-            "states": Table(self.states(), "Estimated true abundance with 95% limits", detail=True),
+            "states": Table(self._usual_states, "Estimated true abundance with 95% limits", detail=True),
         }
         covariates = f", with covariate{'s' * (len(self.design.terms) > 1)}" if self.design.terms else ""
         return Summary(

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -110,11 +111,15 @@ class FutureCovariates:
 
     def spacing(self, step: float) -> float:
         """The time between covariate values: `step`, unless the table has several in each."""
-        if self.counts is None or not self.rules:
-            return step
-        filled = self.counts.covariates[list(self.rules)].notna()
-        within = step / min(usual_step(self.counts.time[filled[column]]) for column in self.rules)
+        within = step / self._shortest_spacing
         return step / round(within) if within > 1 and is_one_step(np.array(within), round(within)) else step
+
+    @cached_property
+    def _shortest_spacing(self) -> float:
+        if self.counts is None or not self.rules:
+            return np.inf
+        table = self.counts.covariates
+        return min(usual_step(self.counts.time[pd.notna(table[column].to_numpy())]) for column in self.rules)
 
     def describe(self, switched_on: bool) -> list[str]:
         sentences = []

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from popgrowth import datasets
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.randomness import Streams
 from popgrowth.common.toml_files import located
 from popgrowth.data.counts import Counts
 from popgrowth.data.read_counts import read_counts
@@ -72,6 +74,13 @@ class GrowthSource:
             return value + se * noise
         variance = np.log1p((se / value) ** 2)
         return value * np.exp(np.sqrt(variance) * noise - variance / 2)
+
+
+@lru_cache(maxsize=8)
+def draws_of(source: GrowthSource, count: int, streams: Streams, model: str) -> dict[str, Array]:
+    """Scenarios that are compared draw the same parameters, and a bootstrap is most of their cost."""
+    draws = source.sample(count, streams.generator("posterior", model))
+    return {name: read_only(values) for name, values in draws.items()}
 
 
 def growth_source(

@@ -16,6 +16,7 @@ from popgrowth.models.layout import LOG_LIMIT
 from popgrowth.models.terms import Input
 from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
 from popgrowth.projection.linked.events import move, surviving_share, taken
+from popgrowth.projection.linked.growth_sources import draws_of
 from popgrowth.projection.simulator import Batch
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ class Stepper:
         """Populations that name the same model share its draws."""
         own, batch = self.populations[name], self.batch
         if own.settings.model not in self._draws:
-            draws = own.growth.sample(batch.distinct, batch.streams.generator("posterior", own.settings.model))
+            draws = draws_of(own.growth, batch.distinct, batch.streams, own.settings.model)
             self._draws[own.settings.model] = {key: batch.spread(values) for key, values in draws.items()}
         return self._draws[own.settings.model]
 
