@@ -123,3 +123,13 @@ def test_only_its_own_pages_are_served(address, headers, status):
     connection = http.client.HTTPConnection(address, timeout=60)
     connection.request("GET", "/", headers=headers)
     assert connection.getresponse().status == status
+
+
+def test_a_row_and_a_first_year_can_be_chosen_where_years_run_across(page, tmp_path):
+    bears = pg.datasets.load("grizzly")
+    rows = pd.DataFrame([bears.abundance // 2, bears.abundance], ["cubs", "females"], bears.time.astype(int))
+    rows.to_csv(tmp_path / "across.csv", index_label="group")
+    page.set_input_files("#file", tmp_path / "across.csv")
+    page.select_option("#abundance", "females")
+    page.fill("#first_year", "1980")
+    shows(page, ".answer", f"18 counts from 1980 to 1997; the last is 99. {pg.fit(bears.between(1980)).trend}")

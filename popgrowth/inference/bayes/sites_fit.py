@@ -91,7 +91,7 @@ class SitesFit(BayesFit):
         states = self.run.states
 
         def drawn(values: Array) -> Array:
-            return values[params[DRAW]].T if DRAW in params else np.median(values, axis=0)[..., None]
+            return values[params[DRAW].astype(int)].T if DRAW in params else np.median(values, axis=0)[..., None]
 
         log_share = special.log_softmax(drawn(states[SITE_PATHS][:, :, -1] - states[PATH][:, -1:]), axis=0)
         trends, sigma2, synchrony = map(
