@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/popgrowth report datasets/grizzly.csv --threshold 30 --horizon 50 -o grizzly-report.html
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -n 2 -rs $(TESTS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 -rs $(TESTS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

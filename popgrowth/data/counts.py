@@ -27,6 +27,7 @@ class Counts(Result):
     error, in the same unit. The row of time t of `covariates` holds the values for the interval
     that starts at t. Zeros are kept as counts unless `zeros="missing"`. `notes` are doubts that
     every result made from these counts repeats; `reading` says how a file was read.
+    Values go with `time` by position, or by their pandas index if that holds the same years.
     """
 
     time: Array
