@@ -1,7 +1,7 @@
 """Numbers as words for people, never with more digits than they have."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -41,6 +41,11 @@ def chance(probability: float) -> str:
 def counted(count: float, noun: str, plural: str | None = None) -> str:
     """'1 year', '3 years'."""
     return f"{count:,.10g} {noun if count == 1 else plural or noun + 's'}"
+
+
+def applying(phrases: Mapping[str, object]) -> list[str]:
+    """The phrases whose condition holds."""
+    return [words for words, applies in phrases.items() if applies]
 
 
 def listed(items: Iterable[object], most: int = 6, last: str = "and") -> str:

@@ -41,9 +41,8 @@ def read_counts(
     `time`, `abundance` and `se` name columns, and may be left out where there is no doubt; `se=False`
     declines a column of standard errors. The other columns become covariates. Where years run across,
     `abundance` is a row's label. `where={"site": "North"}` keeps some rows, as do `first_year` and `last_year`.
-    `missing` declares codes for "not surveyed".
-    `decimal` ("." or ","), `encoding`, `date_order` ("dmy" or "mdy") and `logged` ("no",
-    "ln" or "log10") settle what a file leaves in doubt. The result's `.reading` says how it was read.
+    `missing` declares codes for "not surveyed". `decimal` ("." or ","), `encoding`, `date_order` ("dmy" or "mdy") and
+    `logged` ("no", "ln" or "log10") settle what a file leaves in doubt. The result's `.reading` says how it was read.
     """
     table = open_table(path_or_frame, sheet, encoding)
     reader = NumberReader(table, missing, decimal)

@@ -9,7 +9,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
-from popgrowth.common.phrases import chance, counted, figure, listed, moment
+from popgrowth.common.phrases import applying, chance, counted, figure, listed, moment
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.models.base import DRAW, STATE, Params
@@ -91,10 +91,6 @@ class FittedFutures(Simulator):
         if self.options.abundance is not None:
             return "the starting abundance"
         return "today's estimated abundance" if self.counts_are_draws else "the last count"
-
-    @property
-    def counts_are_draws(self) -> bool:
-        return self.history.counts_are_draws
 
     @property
     def can_reach_zero(self) -> bool:
@@ -221,7 +217,7 @@ class FittedFutures(Simulator):
             "have Poisson demographic stochasticity": options.demographic and with_chance,
             f"stay under a ceiling of {figure(options.ceiling or 0, 6)}": options.ceiling,
         }
-        chosen = [words for words, value in settings.items() if value]
+        chosen = applying(settings)
         return [f"{subject} {listed(chosen)}."] * bool(chosen)
 
     def doubts(self, horizon: float) -> list[str]:

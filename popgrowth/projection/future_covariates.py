@@ -16,7 +16,7 @@ from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.models.terms import Input, input_label, input_values
 from popgrowth.models.timing import is_one_step, usual_step, values_at
-from popgrowth.projection.simulator import Batch
+from popgrowth.projection.simulator import Batch, steps_to
 
 _FROM_HISTORY = {
     "resample": "is drawn at random from its past values",
@@ -137,7 +137,7 @@ class FutureCovariates:
 
     def doubts(self, horizon: float, step: float) -> list[str]:
         spacing = self.spacing(step)
-        used = round(np.ceil(horizon / step - 1e-9) * step / spacing)
+        used = round(steps_to(horizon, step) * step / spacing)
         notes = [
             f"The path of {column} has {len(rule)} values. Each lasts {counted(round(spacing, 4), 'year')}, so only "
             f"the first {used} are used."

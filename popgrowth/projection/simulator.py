@@ -2,7 +2,7 @@
 the same `Projection` by implementing `Simulator`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -56,6 +56,25 @@ class Paths:
     total: Array
     parts: Mapping[str, Array] = field(default_factory=dict)  # by population, patch or stage
     survey: Callable[[np.random.Generator], Array] | None = None  # adds observation error to `total`
+
+
+@dataclass(frozen=True, eq=False)
+class PartsOnDemand(Mapping[str, Array]):
+    """A part's paths are simulated when asked for: keeping all would multiply memory by the parts."""
+
+    names: tuple[str, ...]
+    make: Callable[[str], Array]
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.make(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 class Simulator(ABC):
@@ -113,7 +132,7 @@ class Simulator(ABC):
     @property
     def counts_are_draws(self) -> bool:
         """Whether abundance is the mean of a count model."""
-        return False
+        return self.history is not None and self.history.counts_are_draws
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         """Sentences that say how the futures were made."""
@@ -138,9 +157,13 @@ class Plan(ABC):
     horizon: float | None
 
 
+def steps_to(horizon: float, step: float) -> float:
+    return np.ceil(horizon / step - 1e-9)
+
+
 def stepped_times(start: float, step: float, horizon: float, whole_steps: bool = True) -> Array:
     """Times a step apart. With `whole_steps` the last is at or after the horizon; otherwise exactly on it."""
-    steps = np.ceil(horizon / step - 1e-9)
+    steps = steps_to(horizon, step)
     if steps > MAX_STEPS:
         raise ModelError(f"The horizon is {steps:,.0f} steps away, and the limit is {MAX_STEPS:,}. Shorten it.")
     ahead = np.round(np.arange(max(steps, 1) + 1) * step, 10)

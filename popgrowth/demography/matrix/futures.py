@@ -1,6 +1,6 @@
 """Futures of one stage-structured population, from its actual numbers by stage."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from popgrowth.demography.matrix.description import step_name
 from popgrowth.demography.matrix.start import Start, stage_vector, whole_stage_vector
 from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
 from popgrowth.errors import ModelError
-from popgrowth.projection.simulator import Batch, Paths, Simulator, stepped_times
+from popgrowth.projection.simulator import Batch, PartsOnDemand, Paths, Simulator, stepped_times
 
 if TYPE_CHECKING:
     from popgrowth.demography.matrix.model import MatrixModel
@@ -93,7 +93,7 @@ class StageFutures(Simulator):
         return stepped_times(0.0, 1 / self.model.steps_per_year, horizon)
 
     def simulate(self, batch: Batch) -> Paths:
-        stages = _OnDemand(self.parts, lambda stage: self._totals(batch, [stage]))
+        stages = PartsOnDemand(self.parts, lambda stage: self._totals(batch, [stage]))
         return Paths(self._totals(batch, self.counted), stages)
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
@@ -187,22 +187,3 @@ class StageFutures(Simulator):
     def _by_stage(self, numbers: Array) -> str:
         pairs = zip(self.model.stages, numbers, strict=True)
         return listed(f"{figure(count)} in {stage!r}" for stage, count in pairs if count) or "none"
-
-
-@dataclass(frozen=True, eq=False)
-class _OnDemand(Mapping[str, Array]):
-    """A stage's paths are simulated when asked for: keeping all would multiply memory by the stages."""
-
-    names: tuple[str, ...]
-    make: Callable[[str], Array]
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self.names:
-            raise KeyError(name)
-        return self.make(name)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.names)
-
-    def __len__(self) -> int:
-        return len(self.names)

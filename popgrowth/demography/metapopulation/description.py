@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.common.phrases import counted, figure, listed, moment
+from popgrowth.common.phrases import applying, counted, figure, listed
 from popgrowth.demography.metapopulation.environment import CAPACITY
 from popgrowth.demography.metapopulation.settings import Dispersal, Settings
-from popgrowth.projection.linked.description import event_sentences, when
+from popgrowth.projection.linked.description import event_sentences, idle_event_notes, when
 
 if TYPE_CHECKING:
     from popgrowth.demography.metapopulation.futures import Metapopulation
 
 _FORMS = {"ceiling": "a ceiling", "ricker": "Ricker's form", "beverton_holt": "Beverton and Holt's form"}
+_EVENT_TABLES = ("dispersal", "transfers", "harvests", "catastrophes")
 _LOCAL_SETTINGS = {
     "allee": "an Allee effect halves survival at an abundance of {}",
     "trend": "capacity changes each year by {} of its first value",
@@ -76,12 +77,7 @@ def doubts(model: "Metapopulation", horizon: float) -> list[str]:
 def _idle_settings(model: "Metapopulation", horizon: float) -> Iterator[str]:
     """What the user stated that can have no effect."""
     settings, order = model.settings, model.events
-    end = settings.start + horizon
-    for table in ("dispersal", "transfers", "harvests", "catastrophes"):
-        for key, event in getattr(settings, table).items():
-            if not event.years_within(settings.start, end):
-                span = f"{moment(settings.start)} to {moment(end)}"
-                yield f"{table}.{key} never happens: its years are outside the projection, {span}."
+    yield from idle_event_notes(settings, _EVENT_TABLES, settings.start, horizon)
     # A stage that no survivor enters is empty from survival until the next births.
     transient = [name for row, name in enumerate(settings.stages) if not model.cycle.becomes[:, row].any()]
     for stage in transient:
@@ -90,7 +86,7 @@ def _idle_settings(model: "Metapopulation", horizon: float) -> Iterator[str]:
                 f"stages.{stage}.fecundity has no lasting effect: all of that stage have died or moved on before the "
                 "next births. Fecundity belongs to the stage that an animal is in when it breeds."
             )
-    for table in ("dispersal", "transfers", "harvests", "catastrophes"):
+    for table in _EVENT_TABLES:
         for key, event in getattr(settings, table).items():
             released = table == "transfers" and event.source is None
             if event.stages and set(event.stages) <= set(transient) and _before_births(order, table) and not released:
@@ -144,7 +140,7 @@ def _dispersal(rule: Dispersal) -> str:
         f"falls to 0 at a distance of {rule.lethal_distance or 0:g}": rule.lethal_distance,
         f"halves over each distance of {rule.halving_distance or 0:g}": rule.halving_distance,
     }
-    way, survival = ([words for words, applies in table.items() if applies] for table in (route, losses))
+    way, survival = applying(route), applying(losses)
     ending = f"; survival on the way {listed(survival)}" if survival else ""
     return f"{when(rule)} {amount} of {_stages(rule.stages)} disperses{''.join(way)}{ending}."
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.demography.matrix.futures import _OnDemand
 from popgrowth.demography.metapopulation import description
 from popgrowth.demography.metapopulation.density import DensityDependence
 from popgrowth.demography.metapopulation.dispersal import Movement
@@ -18,7 +17,7 @@ from popgrowth.demography.metapopulation.life_cycle import LifeCycle
 from popgrowth.demography.metapopulation.settings import Settings
 from popgrowth.demography.metapopulation.stepping import Stepper
 from popgrowth.errors import ModelError
-from popgrowth.projection.simulator import Batch, Paths, Simulator, stepped_times
+from popgrowth.projection.simulator import Batch, PartsOnDemand, Paths, Simulator, stepped_times
 
 MAX_WORK = 10**10  # patches x stages x replicates x years
 _GROUP = 1000  # futures held at once; the same for any landscape, so that scenarios share their random numbers
@@ -74,7 +73,7 @@ class Metapopulation(Simulator):
             )
 
     def simulate(self, batch: Batch) -> Paths:
-        return Paths(self._totals(batch, None), _OnDemand(self.parts, lambda part: self._totals(batch, part)))
+        return Paths(self._totals(batch, None), PartsOnDemand(self.parts, lambda part: self._totals(batch, part)))
 
     def censuses(self, batch: Batch) -> Iterator[Iterator[Array]]:
         """For each group of the batch's futures, its yearly (stages, patches, replicates)."""

@@ -125,9 +125,13 @@ class Stepper:
     def _strikes(self) -> Iterator[tuple[str, list[int], np.random.Generator | None]]:
         """Each catastrophe's name, the patches that one draw strikes, and the stream of those draws."""
         for key, catastrophe in self.settings.catastrophes.items():
-            rows, names = self.settings.patch_rows(catastrophe.populations), self.model.landscape.names
-            for label, struck in ({"": rows} if catastrophe.together else {names[row]: [row] for row in rows}).items():
-                yield key, struck, self.streams.generator("catastrophe", key, label) if self.streams else None
+            names = [self.model.landscape.names[row] for row in self.settings.patch_rows(catastrophe.populations)]
+            for label, struck in catastrophe.struck_by_draw(names).items():
+                yield (
+                    key,
+                    list(map(self._row, struck)),
+                    self.streams.generator("catastrophe", key, label) if self.streams else None,
+                )
 
     def _row(self, patch: str) -> int:
         return self.model.landscape.names.index(patch)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import number, whole_number
-from popgrowth.common.phrases import counted, listed
+from popgrowth.common.phrases import applying, counted, listed
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import ModelError
 from popgrowth.inference.bayes.joint import NUMPY, PATH, SCORES, Joint
@@ -75,7 +75,7 @@ class Run:
             f"the draws of {effective.idxmin()} are worth only {effective.min():.0f} independent ones": effective.min()
             <= LEAST_EFFECTIVE,
         }
-        return [words for words, applies in faults.items() if applies]
+        return applying(faults)
 
     def notes(self) -> list[str]:
         if not self.faults:

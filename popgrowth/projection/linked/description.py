@@ -1,8 +1,9 @@
 """What a scenario does to its populations, in words for a methods paragraph."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from popgrowth.common.phrases import counted, figure, listed, moment
+from popgrowth.common.phrases import applying, counted, figure, listed, moment
 from popgrowth.projection.linked.settings import Catastrophe, Period, PopulationSettings, Removal, Route, Settings
 
 _MOST_SENTENCES = 12
@@ -30,6 +31,16 @@ def event_sentences(settings: Any) -> list[str]:
     return _not_too_many(said, "event")
 
 
+def idle_event_notes(settings: Any, tables: Iterable[str], start: float, horizon: float) -> list[str]:
+    span = f"{moment(start)} to {moment(start + horizon)}"
+    return [
+        f"{table}.{key} never happens: its years are outside the projection, {span}."
+        for table in tables
+        for key, event in getattr(settings, table).items()
+        if not event.years_within(start, start + horizon)
+    ]
+
+
 def _not_too_many(sentences: list[str], noun: str) -> list[str]:
     more = len(sentences) - _MOST_SENTENCES
     return sentences[:_MOST_SENTENCES] + [f"The settings hold {counted(more, f'more {noun}')}."] * (more > 0)
@@ -43,7 +54,7 @@ def _facts(own: PopulationSettings) -> list[str]:
         f"has a ceiling of {figure(own.ceiling or 0, 6)}": own.ceiling,
         "has Poisson demographic stochasticity": own.demographic,
     }
-    return [words for words, applies in facts.items() if applies]
+    return applying(facts)
 
 
 def when(period: Period) -> str:

@@ -1,5 +1,6 @@
 """Where a scenario's populations get their growth: a fit, or parameters that the user states."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -22,21 +23,7 @@ from popgrowth.models.base import STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula, read_formula
 from popgrowth.projection.linked.settings import ModelSettings
 
-_READ_OPTIONS = (
-    "time",
-    "abundance",
-    "se",
-    "sheet",
-    "where",
-    "missing",
-    "decimal",
-    "encoding",
-    "date_order",
-    "logged",
-    "zeros",
-    "first_year",
-    "last_year",
-)
+_READ_OPTIONS = [key for key in inspect.signature(read_counts).parameters if key not in ("path_or_frame", "name")]
 _POSITIVE = (*VARIANCES, "return_rate")
 
 

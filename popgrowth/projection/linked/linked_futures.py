@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.common.phrases import counted, listed, moment
+from popgrowth.common.phrases import counted, listed
 from popgrowth.projection.fitted_futures import horizon_notes
 from popgrowth.projection.future_covariates import FutureCovariates
-from popgrowth.projection.linked.description import event_sentences, population_sentences
+from popgrowth.projection.linked.description import event_sentences, idle_event_notes, population_sentences
 from popgrowth.projection.linked.growth_sources import GrowthSource
 from popgrowth.projection.linked.settings import PopulationSettings, Settings
 from popgrowth.projection.linked.stepping import Stepper
@@ -123,9 +123,5 @@ class LinkedFutures(Simulator):
                 )
             if own.settings.ceiling is not None and own.settings.ceiling < self.reference(name):
                 notes.append(f"{name} starts above its ceiling, and drops to it in the first step.")
-        for table in ("transfers", "harvests", "catastrophes"):
-            for key, event in getattr(self.settings, table).items():
-                if not event.years_within(self.start, self.start + horizon):
-                    span = f"{moment(self.start)} to {moment(self.start + horizon)}"
-                    notes.append(f"{table}.{key} never happens: its years are outside the projection, {span}.")
+        notes += idle_event_notes(self.settings, ("transfers", "harvests", "catastrophes"), self.start, horizon)
         return list(dict.fromkeys(notes))

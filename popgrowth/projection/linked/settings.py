@@ -127,6 +127,10 @@ class Catastrophe(Period):
     populations: list[str] | None = None
     together: bool = True
 
+    def struck_by_draw(self, places: list[str]) -> dict[str, list[str]]:
+        """By the label of each random stream, the places that its draw strikes."""
+        return {"": places} if self.together else {name: [name] for name in places}
+
 
 class Correlation(Section):
     populations: Annotated[list[str], Field(min_length=2)]

@@ -85,7 +85,7 @@ class Stepper:
         streams = []
         for key, catastrophe in self.futures.settings.catastrophes.items():
             names = catastrophe.populations or list(self.populations)
-            for label, struck in ({"": names} if catastrophe.together else {name: [name] for name in names}).items():
+            for label, struck in catastrophe.struck_by_draw(names).items():
                 streams.append((key, struck, self.batch.rng("process", "catastrophe", key, label)))
         return streams
 

@@ -35,12 +35,8 @@ class Sampling(Method):
         correlation = ranks[:, -1] @ ranks[:, :-1] / len(ranks)
         by_chance = len(correlation) / len(ranks)
         explained = max(0.0, correlation @ correlation - by_chance) / max(1 - runs.noise_share, 0.01)
-        poor = (
-            f"Steady rises and falls explain only {explained:.0%} of what the parameters do, so these correlations can "
-            "miss one that matters. Use sobol, fast or morris."
-        )
         columns = _correlation("correlation", correlation, (len(ranks) - 3) / _RANK_INFLATION)
-        return Indices(columns, notes=(poor,) * bool(explained < _POOR_FIT))
+        return Indices(columns, notes=_poor_fit("Steady rises and falls", explained, "correlations"))
 
 
 class Regression(Sampling):
@@ -68,11 +64,7 @@ class Regression(Sampling):
             scaled = plain.params[1:] / np.sqrt(np.diag(plain.normalized_cov_params)[1:])
             partial = scaled / np.sqrt(scaled**2 + max(plain.ssr, 1e-20))
             columns |= _correlation(name, partial, (count - parameters - 2) / inflation)
-        poor = (
-            f"Straight lines explain only {max(explained, 0):.0%} of what the parameters do, so these coefficients can "
-            "miss one that matters. Use sobol, fast or morris."
-        )
-        return Indices(columns, {"r_squared": explained}, (poor,) * bool(explained < _POOR_FIT))
+        return Indices(columns, {"r_squared": explained}, _poor_fit("Straight lines", explained, "coefficients"))
 
 
 class Logistic(Sampling):
@@ -109,6 +101,14 @@ class Logistic(Sampling):
         return Indices(
             with_limits("log_odds", slopes, *limits) | others, notes=(few,) * bool(informative < 5 * len(slopes))
         )
+
+
+def _poor_fit(shapes: str, explained: float, indices: str) -> tuple[str, ...]:
+    note = (
+        f"{shapes} explain only {max(explained, 0):.0%} of what the parameters do, so these {indices} can miss one "
+        "that matters. Use sobol, fast or morris."
+    )
+    return (note,) * bool(explained < _POOR_FIT)
 
 
 def _standardised(values: Array) -> Array:
