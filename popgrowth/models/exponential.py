@@ -15,7 +15,7 @@ from popgrowth.models.design import Design
 from popgrowth.models.state_space import Dynamics, StateSpaceModel
 
 _RECENT, _FEWEST_BEFORE = 10, 5  # counts
-_TURN_REMEDY = "Analyse the later years alone too (first_year, --first-year)."
+_TURN_REMEDY = "Unless this is a phase of a cycle, analyse the later years alone too (--first-year; for leks, --start)."
 TURNS = {
     "recent fall": "The last ten counts fall far faster than the overall trend, so that trend and the risk may be "
     f"much too hopeful. {_TURN_REMEDY}",

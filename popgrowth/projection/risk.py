@@ -190,8 +190,8 @@ def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame) -> list[str]:
     elif (already := table["probability"].iloc[0]) >= 0.2:
         notes.insert(
             0,
-            f"In {chance(already)} of futures, true abundance is at or below the threshold from the start: the model "
-            "takes part of the last count for survey error. For the risk of a further fall, choose a lower threshold.",
+            f"In {chance(already)} of futures, true abundance is at or below the threshold from the start, since "
+            "counts do not give it exactly. For the risk of a further fall, choose a lower threshold.",
         )
     if 0 < threshold.level < 1 < run.simulator.reference(run.part) / 20 and not threshold.origin:
         notes.append(f"The threshold {threshold.level:g} is an abundance. For a decline, give a percent such as 50%.")

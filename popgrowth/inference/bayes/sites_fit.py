@@ -120,7 +120,13 @@ class SitesFit(BayesFit):
                 f"Abundance is the sum of the {len(self._names)} series. If they are surveys of the same animals, that "
                 "counts each several times: name the one whose level to use, with reference (--reference)."
             )
-        return notes + self._past_trend()
+        if differing := self._past_trend():
+            notes += [
+                *differing,
+                "The total's residuals and simulated series apply today's trend to past years, so they show a misfit "
+                "that the model does not have. Judge the fit by the figure of the sites.",
+            ]
+        return notes
 
     def trend_caveats(self) -> list[str]:
         return super().trend_caveats() + self._past_trend()
