@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.phrases import chance, figure, moment
+from popgrowth.common.protection import Protected
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Summary:
             yield from [part] if isinstance(part, Result) else part
 
 
-class Result(ABC):
+class Result(Protected, ABC):
     """Subclasses are frozen dataclasses with `eq=False, repr=False`."""
 
     notes: tuple[str, ...]  # doubts about the result; every view shows them
