@@ -117,7 +117,7 @@ class Fit(Result):
     def projection_notes(self, label: str | None = None) -> list[str]:
         """The notes that still matter once parameters are drawn. Those on this fit alone get the label."""
         shared = (*self.counts.notes, *self._length_notes())
-        kept = [note for note in self.notes if note not in BOUNDARY_NOTES.values()]
+        kept = [note for note in self.notes if note not in (*BOUNDARY_NOTES.values(), *self.ranking_notes())]
         return [f"{label}: {note}" if label and note not in shared else note for note in kept]
 
     def by_site(
@@ -129,6 +129,10 @@ class Fit(Result):
     def trend_caveats(self) -> list[str]:
         """What must be said in the same breath as the trend."""
         return [note.partition(". ")[0] + "." for note in self.notes if note in TURNS.values()]
+
+    def ranking_notes(self) -> list[str]:
+        """Doubts about its AICc, which stand wherever that is shown."""
+        return []
 
     def sampler_notes(self) -> list[str]:
         """Those of the notes that say that a sampler ran poorly."""

@@ -10,7 +10,7 @@ from scipy import special
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import confidence_level, one_of
-from popgrowth.common.phrases import figure
+from popgrowth.common.phrases import figure, listed
 from popgrowth.common.randomness import Seed, generator
 from popgrowth.errors import PopGrowthWarning
 from popgrowth.inference.bootstrap import checked_replicates, failure_note, refit_simulated, simulated_batches
@@ -26,6 +26,7 @@ from popgrowth.models.base import VARIANCES, Likelihood, Params
 from popgrowth.models.series import run_filter
 
 INTERVAL_METHODS = ("integrated", "wald", "profile", "bootstrap")
+_ANOTHER_FIT = 1.0  # in log-likelihood: 2 in AICc, which can change a ranking
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +42,31 @@ class LikelihoodFit(Fit):
     @cached_property
     def aicc(self) -> float:
         """From the maximum likelihood of the later counts given the first, whatever the method."""
-        loglik = estimate(self.growth, self.design, "conditional").loglik[0]
-        return float(aicc(loglik, self.growth.ranked_size(self.design), self.nobs))
+        return float(aicc(self._ranked.loglik[0], self.growth.ranked_size(self.design), self.nobs))
+
+    @cached_property
+    def _ranked(self) -> Estimates:
+        return estimate(self.growth, self.design, "conditional")
+
+    def ranking_notes(self) -> list[str]:
+        """Says so where the fit behind the AICc explains the counts in another way than this one does."""
+        ranked = self._ranked
+        if not len(ranked.positions) or ranked.failed[0]:
+            return []
+        here = Surface.of(self.growth, self.design, "conditional").loglik(self.estimates.positions[:, None])[0, 0]
+        if ranked.loglik[0] - here < _ANOTHER_FIT:
+            return []
+        searched = [name for name in self.point if name in (*VARIANCES, *self.growth.shape_parameters)]
+        theirs = listed(f"{name} = {figure(ranked.params[name][0])}" for name in searched)
+        return [
+            f"The AICc of {self.model} belongs to another fit than the estimates shown: one with {theirs}, which "
+            "predicts the later counts from the first clearly better."
+        ]
 
     @property
     def se(self) -> pd.Series:
         """NaN for an estimate on a boundary, which has no standard error."""
-        se = pd.Series(self._linear_se, list(self.point))
+        se = pd.Series(self._linear_se, list(self.point), copy=True)
         if "n0" in se:
             se["n0"] *= self.point["n0"]
         return se
@@ -58,6 +77,7 @@ class LikelihoodFit(Fit):
         if self.estimates.unbounded[0]:
             notes.append(NO_FINITE_MAXIMUM)
         notes += [note for name, note in BOUNDARY_NOTES.items() if self.point.get(name) == 0]
+        notes += self.ranking_notes()
         if "theta" in self.point:
             lower, upper = self._profile(0.95)["theta"]
             flat = " The likelihood is nearly flat, so the counts say little about the curve's shape." * bool(

@@ -185,6 +185,7 @@ def rank(
             "or an empty covariate takes from one model must be left out for all."
         )
     ranked = [fits[name] for name in table["aicc"].dropna().index]
+    notes += [note for fit in ranked for note in fit.ranking_notes()]
     if len({fit.design.survey_variance is None for fit in ranked}) > 1:
         exact = listed(fit.model for fit in ranked if fit.design.survey_variance is None)
         notes.append(

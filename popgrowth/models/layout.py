@@ -10,6 +10,7 @@ from popgrowth.data.counts import MISSING_CODES, Counts
 from popgrowth.errors import DataError, ModelError
 from popgrowth.models.base import GrowthModel
 from popgrowth.models.design import Design
+from popgrowth.models.stray_zeros import stray_zero_notes
 from popgrowth.models.terms import Input, Term, input_values
 from popgrowth.models.timing import is_one_step, rows_at, usual_step, values_at, with_gaps_filled
 
@@ -44,7 +45,7 @@ def lay_out(counts: Counts, model: GrowthModel, terms: tuple[Term, ...] = (), la
     steps = with_gaps_filled(surveys, step)
     between = counts.time[(counts.time > surveys[0]) & (counts.time < surveys[-1]) & ~counts.surveyed]
     time = np.union1d(steps, between[rows_at(steps, between, step) < 0])
-    notes: list[str] = []
+    notes = stray_zero_notes(counts)
     sources = {source for term in terms for source in term.inputs.values() if not source.builtin}
     inputs = {source: _on_grid(source, counts, time, step, notes) for source in sorted(sources, key=str)}
     if model.stepwise and len(time) > len(steps):

@@ -84,10 +84,13 @@ class Outlook(Result):
     projection: Projection
     risk: Risk
     target: float | None
-    notes: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.risk.notes
 
     def summary(self) -> Summary:
-        statements, values = [self.counts.summary().statements[0]], {}
+        statements, values = [self.counts.summary().statements[0], self.risk.headline()], {}
         if self.target is not None:
             reached, above = (
                 self.projection.recovery(self.target).iloc[-1],

@@ -10,6 +10,7 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.phrases import applying, chance, counted, figure, listed, moment
+from popgrowth.common.protection import detached
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.models.base import DRAW, STATE, Params
@@ -44,6 +45,7 @@ class Options:
         number("removals", self.removals, at_least=0)
         if not isinstance(self.covariates, Mapping):
             raise ModelError('covariates must map each column to its future, as in {"precip": 12}.')
+        vars(self)["covariates"] = detached(dict(self.covariates))  # they are read again for each block of futures
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,11 @@ class FittedFutures(Simulator):
     @property
     def can_reach_zero(self) -> bool:
         return bool(self.options.removals or self.options.demographic)
+
+    @property
+    def omits_chance_births(self) -> bool:
+        counts = self.history.counts
+        return not self.options.demographic and not (counts.abundance[counts.surveyed] % 1).any()
 
     def times(self, horizon: float) -> Array:
         step = self._own_step if self._whole_steps else self.options.step or min(self._own_step, 1.0)

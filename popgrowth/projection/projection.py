@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.averages import steady_mean
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.phrases import listed, moment, rough_abundance
 from popgrowth.common.randomness import Seed
@@ -112,8 +113,8 @@ class Projection(Result):
         return float(np.mean(self.final > resolve_threshold(level, self.run).level))
 
     def expected_minimum(self) -> float:
-        """The mean over futures of the lowest abundance that each reaches, the start included."""
-        return float(self.minimum.mean())
+        """The mean over futures of the lowest abundance that each reaches; NaN if a few wild futures rule it."""
+        return steady_mean(self.minimum)
 
     def red_list(self, generation_time: float, threshold: float | None = None) -> RedListScreening:
         """Screen against Red List criteria. `threshold` is the abundance that counts as extinct."""

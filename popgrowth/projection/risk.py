@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.averages import steady_mean
 from popgrowth.common.checks import confidence_level
 from popgrowth.common.phrases import chance, counted, figure, listed, moment, rough_abundance
 from popgrowth.common.results import Result, Summary, Table
@@ -15,6 +16,7 @@ from popgrowth.projection.thresholds import Threshold, check_reachable
 
 _PARAMETER_SETS, _FUTURES_EACH = 400, 200
 _FUTURES_A_MODEL = 10_000
+_HANDFUL = 15  # animals
 _THRESHOLD_SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
@@ -34,7 +36,8 @@ class Risk(Result):
     by_threshold: pd.Series
     by_model: pd.Series  # for a mixture, the risk under each of its main models alone
     ends_below: float
-    expected_minimum: float
+    expected_minimum: float  # NaN where a few wild futures rule the mean
+    median_minimum: float
     by_parameter_set: Array | None  # the risks at the horizon whose percentiles are the limits
     notes: tuple[str, ...]
 
@@ -70,10 +73,11 @@ class Risk(Result):
 
     def summary(self) -> Summary:
         last, time = self.table.iloc[-1], self.table.index
-        further = [
-            f"The chance of being below it in {self.run.end} itself is {chance(self.ends_below)}.",
-            f"On average, the lowest abundance reached is {rough_abundance(self.expected_minimum)}.",
-        ]
+        further = [f"The chance of being below it in {self.run.end} itself is {chance(self.ends_below)}."]
+        if np.isnan(self.expected_minimum):
+            further.append(f"The median of the lowest abundance reached is {rough_abundance(self.median_minimum)}.")
+        else:
+            further.append(f"On average, the lowest abundance reached is {rough_abundance(self.expected_minimum)}.")
         if self.median_time > 0:
             further.append(f"Half of the futures have reached it within {counted(round(self.median_time, 4), 'year')}.")
         curve = self.table.dropna(axis=1, how="all")
@@ -97,6 +101,7 @@ class Risk(Result):
                 "expected_minimum": self.expected_minimum,
                 "median_time": self.median_time,
                 "seed": self.run.seed,
+                "median_minimum": self.median_minimum,
             },
             tables={
                 "milestones": Table(
@@ -144,11 +149,21 @@ def assess_risk(
     )
     ends_below = float(np.mean(final < threshold.level))
     by_model = _risk_by_model(run, threshold.level)
-    doubts = (*_disagreement(by_model), *_doubts(run, threshold, table), *notes)
+    doubts = (*_disagreement(by_model), *_few_animals(run, threshold, minimum), *_doubts(run, threshold, table), *notes)
     at_horizon = None if by_set is None else by_set[-1]
-    return Risk(
-        run, threshold, level, table, by_threshold, by_model, ends_below, float(minimum.mean()), at_horizon, doubts
-    )
+    lowest = steady_mean(minimum), float(np.median(minimum))
+    return Risk(run, threshold, level, table, by_threshold, by_model, ends_below, *lowest, at_horizon, doubts)
+
+
+def _few_animals(run: Run, threshold: Threshold, minimum: Array) -> list[str]:
+    """Futures that linger at a handful of animals, and are counted as safe, would often be lost by chance."""
+    lingering = np.mean((minimum > threshold.level) & (minimum <= _HANDFUL))
+    if lingering < 0.1 or not run.sources or not run.simulator.omits_chance_births:
+        return []
+    return [
+        "Chance births and deaths are left out, and at a handful of animals they can raise the risk manyfold. If the "
+        "counts are the whole population, add them with demographic=True (--demographic)."
+    ]
 
 
 def _risk_by_parameter_set(run: Run, threshold: float) -> Array:

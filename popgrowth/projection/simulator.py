@@ -130,6 +130,11 @@ class Simulator(ABC):
         return True
 
     @property
+    def omits_chance_births(self) -> bool:
+        """Whether it follows whole animals, and leaves out the chance in each one's births and death."""
+        return False
+
+    @property
     def counts_are_draws(self) -> bool:
         """Whether abundance is the mean of a count model."""
         return self.history is not None and self.history.counts_are_draws

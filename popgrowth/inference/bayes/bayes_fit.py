@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.averages import ruled_by_few
 from popgrowth.common.checks import confidence_level, one_of, whole_number
 from popgrowth.common.phrases import figure
 from popgrowth.common.randomness import Seed, generator
@@ -25,6 +26,7 @@ from popgrowth.models.base import DRAW, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula
 
 _DRAWS_FOR_RESIDUALS = 200
+_WILD_SHARE = 0.8  # of the sum of squares
 _FEW_SIGHTINGS = 5  # counts above zero
 
 
@@ -56,7 +58,13 @@ class BayesFit(Fit):
 
     @property
     def se(self) -> pd.Series:
-        return pd.Series({name: draws.std(ddof=1) for name, draws in self.posterior.items()})
+        """NaN where a few wild draws rule it; the limits then say how well the parameter is known."""
+        return pd.Series(
+            {
+                name: np.nan if ruled_by_few((draws - np.median(draws)) ** 2, _WILD_SHARE) else draws.std(ddof=1)
+                for name, draws in self.posterior.items()
+            }
+        )
 
     @property
     def state_is_uncertain(self) -> bool:
@@ -89,7 +97,7 @@ class BayesFit(Fit):
     def divergences(self) -> int:
         return self.run.divergences
 
-    @cached_property
+    @property
     def trace(self) -> Any:
         """The draws for ArviZ: InferenceData under ArviZ 0, a DataTree under ArviZ 1."""
         from popgrowth.inference.bayes.libraries import as_trace

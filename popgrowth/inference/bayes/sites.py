@@ -22,6 +22,7 @@ from popgrowth.inference.bayes.sampling import Settings, sample_well
 from popgrowth.inference.bayes.site_joints import SharedState, SharedTrend, SiteJoint, summed_sites
 from popgrowth.inference.bayes.sites_fit import SitesFit
 from popgrowth.models.catalogue import Formula, read_formula
+from popgrowth.models.stray_zeros import stray_zero_notes
 
 MAX_CELLS = 5000  # sites times rows
 _JOINTS: dict[str, type[SiteJoint]] = {"trend": SharedTrend, "state": SharedState}
@@ -90,6 +91,8 @@ def site_joint(
     notes = [reason] if reason else []
     for index, site in enumerate(each.values()):
         known[index, rows[index]] = kind.known_error(site, notes)
+    for name, site in each.items():
+        notes += [f"{name}: {note}" for note in stray_zero_notes(site)]
     if shared == "state" and not kind.has_tau2:
         notes.append("Poisson counts let no site depart from the shared state, so the limits may be too narrow.")
     if (~np.isnan(counts)).sum(axis=1).max() < 2:
