@@ -35,8 +35,9 @@ def indices(result: Sensitivity, ax: Axes) -> str:
     ax.set(xlabel=_AXES[measure], ylim=(len(table) - 0.5, -0.5))
     ax.locator_params("x", nbins=5)
     ax.set_box_aspect(min(0.7, 0.09 * len(table) + 0.12))
-    shown = f" The first {_MOST} of {len(result.table)} are shown." * (len(result.table) > _MOST)
-    return f"How much each parameter matters to {result.subject.words}, with 95% limits.{shown}"
+    shown = f" The first {_MOST} of {len(result.table)} are shown." if len(result.table) > _MOST else ""
+    limits = "with 95% limits" if result.rests_on is None else "from too few runs to give limits or a ranking"
+    return f"How much each parameter matters to {result.subject.words}, {limits}.{shown}"
 
 
 @figure(Sensitivity, "runs")

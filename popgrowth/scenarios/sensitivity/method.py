@@ -13,6 +13,8 @@ from popgrowth.scenarios.sensitivity.evaluation import Design, Runs
 
 TAILS = (0.025, 0.975)
 RESAMPLES = 500
+FEWEST_TELLING = 20  # on about 10 events, Sobol's 95% limits miss the truth about one time in five
+_LOPSIDED = 6  # a kurtosis; a normal outcome has 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +38,27 @@ class Method(ABC):
     def runs(self, parameters: int, samples: int) -> int:
         return samples
 
+    def rests_on_few(self, runs: Runs) -> int | None:
+        """The number of runs that the indices rest on, if that is too few for limits."""
+        return few_telling(runs.outcome)
+
     @abstractmethod
     def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design: ...
 
     @abstractmethod
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices: ...
+
+
+def few_telling(outcome: Array, fewest: int = FEWEST_TELLING) -> int | None:
+    """How many runs carry the variance, if a few stand out from the rest: rare events, or wild values.
+
+    With d the deviations from the mean, (sum d^2)^2 / sum d^4 is k when k runs stand out equally.
+    """
+    if np.ptp(outcome) == 0:
+        return 0
+    squares = ((outcome - outcome.mean()) / np.ptp(outcome)) ** 2
+    telling = squares.sum() ** 2 / np.sum(squares**2)
+    return round(telling) if telling < min(fewest, len(outcome) / _LOPSIDED) else None
 
 
 def with_limits(name: str, estimate: Array, lower: Array, upper: Array) -> dict[str, Array]:

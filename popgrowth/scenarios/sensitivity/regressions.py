@@ -11,7 +11,7 @@ from statsmodels.regression.linear_model import OLS
 from popgrowth.common.arrays import Array
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.sensitivity.evaluation import Design, Runs
-from popgrowth.scenarios.sensitivity.method import TAILS, Indices, Method, signal, with_limits
+from popgrowth.scenarios.sensitivity.method import TAILS, Indices, Method, few_telling, signal, with_limits
 
 _POOR_FIT = 0.7
 _RANK_INFLATION = 1.06  # of the variance of Fisher's z, for a correlation of ranks
@@ -29,6 +29,9 @@ class Sampling(Method):
 
     def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design:
         return Design(stats.qmc.LatinHypercube(parameters, rng=rng).random(samples), np.arange(samples))
+
+    def rests_on_few(self, runs: Runs) -> int | None:
+        return few_telling(stats.rankdata(runs.outcome) if self.measure == "correlation" else runs.outcome)
 
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices:
         ranks = stats.zscore(stats.rankdata(np.column_stack([runs.values, runs.outcome]), axis=0))

@@ -32,6 +32,7 @@ class Sensitivity(Result):
     values: Mapping[str, Any]
     seed: int
     notes: tuple[str, ...]
+    rests_on: int | None = None  # the runs that carry the variance, where they are too few for limits
 
     @property
     def outcomes(self) -> pd.Series:
@@ -40,10 +41,9 @@ class Sensitivity(Result):
     def summary(self) -> Summary:
         in_units = self.method.measure == "mu_star" and self.table["mu_star"].max()
         places = int(np.clip(2 - np.floor(np.log10(in_units)), 0, 12)) if in_units else 2
+        caption = self.method.caption if self.rests_on is None else "Rough indices, from too few runs to rank by"
         tables = {
-            "digest": Table(
-                self._digest(places), self.method.caption, exported=False, decimals=dict.fromkeys(self.table, places)
-            ),
+            "digest": Table(self._digest(places), caption, exported=False, decimals=dict.fromkeys(self.table, places)),
             "parameters": Table(self.parameters, "The parameters and their ranges"),
             "indices": Table(self.table, "The indices, to more digits", detail=True),
             "runs": Table(self.runs, "Every run", detail=True),
@@ -66,15 +66,20 @@ class Sensitivity(Result):
         """Each pair of limits in one column, so that the table fits a page."""
         columns: dict[str, Any] = {}
         for name in self.table:
-            if name.endswith("_lower"):
+            if name.endswith("_lower") and self.rests_on is None:
                 index = name.removesuffix("_lower")
                 pairs = self.table[[name, f"{index}_upper"]].round(places).to_numpy() + 0.0
                 columns[f"{index}_limits"] = [f"{low:,.{places}f} to {high:,.{places}f}" for low, high in pairs]
-            elif not name.endswith("_upper"):
+            elif not name.endswith(("_lower", "_upper")):
                 columns[name] = self.table[name]
         return pd.DataFrame(columns, self.table.index)
 
     def _headline(self) -> str:
+        if self.rests_on is not None:
+            return (
+                f"The parameters cannot be ranked: the variation in {self.subject.words} rests on about "
+                f"{max(self.rests_on, 1)} of the {len(self.runs):,} runs. With so few, no limits can be given."
+            )
         measure, top = self.method.measure, self.table.index[0]
         size, lower, upper = (self.table[measure + end] for end in ("", "_lower", "_upper"))
         least, most = np.maximum(np.maximum(lower, -upper), 0), np.maximum(lower.abs(), upper.abs())
@@ -100,4 +105,6 @@ class Sensitivity(Result):
             said.append(f"Simulation noise makes up {chance(self.noise_share)} of the variance among runs.")
         if "r_squared" in self.values:
             said.append(f"Straight lines explain {chance(self.values['r_squared'])} of what the parameters do.")
+        if self.rests_on is not None:
+            return said
         return [*said, "The ranking holds for the ranges given: a wider range makes a parameter matter more."]

@@ -37,6 +37,10 @@ METHODS: dict[str, Method] = {
     "fast": Fast(),
 }
 _NOISY = 0.25
+_TOO_FEW = (
+    "A few events or wild values rule the outcome, so no limits can be given, and a parameter with an index near 0 "
+    "may matter as much as any. Ask for many more samples, or choose an outcome or threshold that varies in more runs."
+)
 
 
 def sensitivity(
@@ -92,10 +96,13 @@ def sensitivity(
 
     names = pd.Index([parameter.name for parameter in varied], name="parameter")
     table = pd.DataFrame(indices.columns, names).sort_values(chosen.measure, key=np.abs, ascending=False, kind="stable")
+    few = chosen.rests_on_few(runs)
+    if few is not None:
+        table.loc[:, table.columns.str.endswith(("_lower", "_upper"))] = np.nan
     label = "outcome" + "_of_run" * ("outcome" in names)
     frame = pd.DataFrame(np.column_stack([runs.values, runs.outcome]), columns=[*names, label])
     notes = [
-        *indices.notes,
+        *(indices.notes if few is None else [_TOO_FEW]),
         *(note for parameter in varied for note in parameter.spread.notes),
         *subject.doubts(varied),
     ]
@@ -104,4 +111,6 @@ def sensitivity(
             0, f"Simulation noise is {chance(runs.noise_share)} of the variance among runs. Ask for more replicates."
         )
     values = {"method": name, "samples": samples, **indices.values}
-    return Sensitivity(subject, chosen, table, describe(varied), frame, runs.noise_share, values, seed, tuple(notes))
+    return Sensitivity(
+        subject, chosen, table, describe(varied), frame, runs.noise_share, values, seed, tuple(notes), few
+    )

@@ -4,6 +4,8 @@ Both estimate variances by sums of squares and products of the outcome. The same
 estimate what noise adds to them, and are subtracted, which leaves the parameters' own effects.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from SALib.analyze import fast as fast_analysis
 from SALib.analyze import sobol as sobol_analysis
@@ -14,7 +16,17 @@ from scipy import stats
 from popgrowth.common.arrays import Array
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.sensitivity.evaluation import Design, Runs
-from popgrowth.scenarios.sensitivity.method import RESAMPLES, TAILS, Indices, Method, signal, unit_problem, with_limits
+from popgrowth.scenarios.sensitivity.method import (
+    FEWEST_TELLING,
+    RESAMPLES,
+    TAILS,
+    Indices,
+    Method,
+    few_telling,
+    signal,
+    unit_problem,
+    with_limits,
+)
 
 _HARMONICS = 6
 _REPEATS = 5
@@ -52,7 +64,13 @@ class Sobol(Shares):
         unit = sobol_sampler.sample(unit_problem(parameters), samples, calc_second_order=False, seed=seed)
         return Design(unit, np.arange(len(unit)) // (parameters + 2))
 
+    def rests_on_few(self, runs: Runs) -> int | None:
+        """Only A and B are independent draws; the other runs are mixed from them."""
+        return few_telling(runs.outcome.reshape(-1, runs.values.shape[1] + 2)[:, [0, -1]].ravel())
+
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices:
+        if self.rests_on_few(runs) == 0:
+            return self._indices(*np.full((3, 2, runs.values.shape[1]), np.nan))
         standard = np.array([runs.outcome - runs.outcome.mean(), runs.noise]) / runs.outcome.std()
         outcome, noise = standard.reshape(2, -1, runs.values.shape[1] + 2)
         signal(outcome[:, [0, -1]].var(), noise[:, [0, -1]].var())
@@ -98,6 +116,10 @@ class Fast(Shares):
         unit = np.vstack([fast_sampler.sample(unit_problem(parameters), samples, _HARMONICS, seed) for seed in seeds])
         return Design(unit.clip(0, 1), np.arange(len(unit)) // samples)
 
+    def rests_on_few(self, runs: Runs) -> int | None:
+        """Each curve has its own spectrum, and needs some ten events of its own."""
+        return few_telling(runs.outcome, FEWEST_TELLING * _REPEATS * runs.values.shape[1] // 2)
+
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices:
         """SALib's own limits resample within a curve, which it warns is unreliable; repeats do better."""
         shape = _REPEATS, runs.values.shape[1], -1
@@ -111,7 +133,17 @@ class Fast(Shares):
         estimate, *left_out = pooled[:, :2] / np.maximum(pooled[:, 2:], 1e-12)
         margin = stats.t.ppf(TAILS[1], _REPEATS - 1) * np.sqrt(_REPEATS - 1) * np.std(left_out, axis=0)
         margin += _MISSED_HARMONICS
-        return self._indices(estimate, estimate - margin, estimate + margin)
+        lower, upper = estimate - margin, estimate + margin
+        steps = np.abs(np.diff(runs.outcome.reshape(shape)))
+        if np.median(steps) > 0 or steps.max() < runs.outcome.std():
+            return self._indices(estimate, lower, upper)
+        # A jump has power at every frequency, which FAST books as interactions of every parameter.
+        indices = self._indices(estimate, np.array([lower[0], lower.min(axis=0)]), upper)
+        jumps = (
+            "The outcome moves in jumps, which FAST mistakes for interactions, so each total may be as low as the "
+            "share alone. Use sobol."
+        )
+        return replace(indices, notes=(jumps,))
 
     @staticmethod
     def _variances(curve: Array) -> Array:
