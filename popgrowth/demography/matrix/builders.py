@@ -3,11 +3,13 @@
 Each builder also returns the rates that it made by giving names to plain numbers.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.expressions import Expression
+from popgrowth.common.toml_files import located
 from popgrowth.demography.matrix.life_cycle import MAX_STAGES, Cells, Entry, Grid, LifeCycle, factors
 from popgrowth.errors import ModelError
 
@@ -19,7 +21,7 @@ def whole_matrix(matrix: Grid, stages: Sequence[str] | None) -> Built:
     """The top row is taken to be reproduction, and the rest survival."""
     rates: dict[str, float] = {}
     rows = _rows("matrix", matrix)
-    cells = _cells(rows, "a", rates if _all_numbers(rows) else None)
+    cells = _cells("matrix", rows, "a", rates if _all_numbers(rows) else None)
     survival = {at: cell for at, cell in cells.items() if at[0] > 0}
     reproduction = {at: cell for at, cell in cells.items() if at[0] == 0}
     return LifeCycle(_stage_names(stages, len(rows)), survival, reproduction, split_assumed=True), rates
@@ -31,7 +33,8 @@ def two_matrices(survival: Grid, reproduction: Grid, stages: Sequence[str] | Non
     if len(first) != len(second):
         raise ModelError(f"Survival has {len(first)} rows and reproduction {len(second)}. Give both a row a stage.")
     named = rates if _all_numbers(first + second) else None
-    return LifeCycle(_stage_names(stages, len(first)), _cells(first, "s", named), _cells(second, "f", named)), rates
+    living, born = _cells("survival matrix", first, "s", named), _cells("reproduction matrix", second, "f", named)
+    return LifeCycle(_stage_names(stages, len(first)), living, born), rates
 
 
 def leslie(
@@ -55,7 +58,7 @@ def leslie(
         living[last, last] = s[last]
     born = {(0, i): _product(s[0 if census == "before" else i], m[i]) for i in range(last + 1)}
     ages = [f"age {i + first_age}{'+' if open_ended and i == last else ''}" for i in range(last + 1)]
-    return _assembled(_stage_names(ages if stages is None else stages, len(s)), living, born, s), rates
+    return _assembled(_stage_names(ages if stages is None else stages, len(s)), living, born, s, m), rates
 
 
 def staged(
@@ -90,7 +93,7 @@ def staged(
         if (0, 0) not in living:  # every newborn has grown by the time of the census
             living, born = ({(i - 1, j - 1): t for (i, j), t in part.items() if j} for part in (living, born))
             names = names[1:]
-    return _assembled(names, living, born, s + g), rates
+    return _assembled(names, living, born, s + g, m), rates
 
 
 def merged(numbers: Mapping[str, float], rates: Any) -> dict[str, float]:
@@ -107,12 +110,15 @@ def _assembled(
     stages: tuple[str, ...],
     living: Mapping[tuple[int, int], str],
     born: Mapping[tuple[int, int], str],
-    probabilities: Iterable[str],
+    probabilities: Sequence[str],
+    fecundities: Sequence[str],
 ) -> LifeCycle:
     survival, reproduction = (
         {at: Expression.parse(text) for at, text in part.items() if text != "0"} for part in (living, born)
     )
-    return LifeCycle(stages, survival, reproduction, factors(map(Expression.parse, probabilities)))
+    cycle = LifeCycle(stages, survival, reproduction, factors(map(Expression.parse, probabilities)))
+    written = dict.fromkeys(name for term in (*probabilities, *fecundities) for name in Expression.parse(term).names)
+    return replace(cycle, idle=tuple(name for name in written if name not in cycle.names))
 
 
 def _product(*terms: str) -> str:
@@ -136,7 +142,7 @@ def _terms(
     for index, entry in enumerate(entries, first):
         name = f"{prefix}{index}"
         if isinstance(entry, str):
-            terms.append(Expression.parse(entry.strip()).text)
+            terms.append(_parsed(f"Entry {index - first + 1} of the {what}", entry).text)
         elif number(f"The {what} {name}", entry) in ((0, 1) if certain else (0,)):
             terms.append(f"{entry:g}")
         else:
@@ -170,20 +176,28 @@ def _all_numbers(rows: list[list[Any]]) -> bool:
     return not any(isinstance(entry, str) for row in rows for entry in row)
 
 
-def _cells(rows: list[list[Any]], prefix: str, rates: dict[str, float] | None) -> Cells:
+def _cells(what: str, rows: list[list[Any]], prefix: str, rates: dict[str, float] | None) -> Cells:
     """With `rates`, each number becomes a rate named by its row and column."""
     cells = {}
     for i, row in enumerate(rows):
         for j, entry in enumerate(row):
+            place = f"Row {i + 1}, column {j + 1} of the {what}"
             if not isinstance(entry, str):
-                value = number(f"Row {i + 1}, column {j + 1} of the matrix", entry, at_least=0)
+                value = number(place, entry, at_least=0)
                 entry = f"{value!r}" if value else "0"
                 if value and rates is not None:
                     entry = f"{prefix}{i + 1}_{j + 1}"
                     rates[entry] = value
             if entry.strip() != "0":
-                cells[i, j] = Expression.parse(entry.strip())
+                cells[i, j] = _parsed(place, entry)
     return cells
+
+
+def _parsed(place: str, text: str) -> Expression:
+    if not text.strip():
+        raise ModelError(f"{place} is empty. Give its value, or write 0 for none.")
+    with located(place):
+        return Expression.parse(text.strip())
 
 
 def _stage_names(stages: Sequence[str] | None, count: int) -> tuple[str, ...]:

@@ -51,7 +51,7 @@ def perturb(model: "MatrixModel", change: float, to: Mapping[str, float]) -> Per
     rows, capped = {}, []
     for name, value in model.rates.items():
         wanted = stated.get(name, value * (1 + change))
-        reached = _nearest_possible(model, name, wanted)
+        reached = nearest_possible(model, name, wanted)
         capped += [f"{name} at {figure(reached)}"] if reached != wanted else []
         rows[name] = (value, reached, _growth(model, name, reached))
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "new_value", "growth_rate"])
@@ -65,13 +65,15 @@ def solve(model: "MatrixModel", rate: str, growth_rate: float) -> float:
 
     present = model.rates[one_of("vital rate", rate, model.rates)]
     target = number("The growth rate to solve for", growth_rate, above=0)
-    low, high = _nearest_possible(model, rate, 0.0), _nearest_possible(model, rate, max(present, 1) * 1e6)
+    low, high = nearest_possible(model, rate, 0.0), nearest_possible(model, rate, max(present, 1) * 1e6)
     grid = np.unique(np.r_[present, np.linspace(low, high, 101), np.geomspace(max(low, 1e-9), max(high, 1e-9), 100)])
     growth = model.cycle.response(model.rates | {rate: grid}, []).growth
     side = np.sign(np.round(growth - target, 12))
     roots = [*grid[side == 0]]
     for i in np.flatnonzero(side[:-1] * side[1:] < 0):
-        roots.append(brentq(lambda value: _growth(model, rate, value) - target, grid[i], grid[i + 1], xtol=1e-15))
+        root = brentq(lambda value: _growth(model, rate, value) - target, grid[i], grid[i + 1], xtol=1e-15)
+        if abs(_growth(model, rate, root) - target) < 1e-4 * target:  # growth jumps where a stage starts to breed
+            roots.append(root)
     if not roots:
         raise ModelError(
             f"No value of {rate} gives a growth rate of {target:g}: from {figure(low)} to {figure(high)} it "
@@ -87,7 +89,7 @@ def _growth(model: "MatrixModel", rate: str, value: float) -> float:
     return float(model.cycle.response(model.rates | {rate: value}, []).growth[0])
 
 
-def _nearest_possible(model: "MatrixModel", rate: str, wanted: float) -> float:
+def nearest_possible(model: "MatrixModel", rate: str, wanted: float) -> float:
     """As far toward `wanted` as the rate can go before the matrix stops making sense."""
     good = model.rates[rate]
     bad = min(wanted, 1.0) if rate in model.cycle.probabilities else wanted

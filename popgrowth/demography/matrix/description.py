@@ -8,6 +8,7 @@ import pandas as pd
 
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.results import Summary, Table
+from popgrowth.demography.breeding import immortal, immortal_note
 from popgrowth.demography.matrix.eigen import Loop
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ def trend(model: "MatrixModel", growth_rate: float) -> str:
 def outlook(model: "MatrixModel") -> str:
     growth = model.growth_rate
     statement = f"With these vital rates the population {trend(model, growth)} in the long run."
+    if model.outlasting:
+        statement += " That is of the stages that can breed or lead to breeding."
     if breeders := _outlived_breeders(model):
         statement += f" But the stages that breed fall faster: their number {trend(model, breeders.growth)}."
     elif model.steps_per_year != 1 and 0 < growth < 2:
@@ -71,7 +74,7 @@ def why_growth_misleads(model: "MatrixModel") -> str | None:
 
 
 def _outlived_breeders(model: "MatrixModel") -> Loop | None:
-    """The best cycle with births in it, if a stage without any dies out more slowly."""
+    """The best cycle with births in it, if a stage that births never refill dies out more slowly."""
     births = model.cycle.parts(model.rates)[1]
     breeding = [loop for loop in model.loops if births[np.ix_(loop.stages, loop.stages)].any()]
     return breeding[0] if breeding and breeding[0].growth < model.growth_rate * (1 - 1e-8) else None
@@ -80,7 +83,14 @@ def _outlived_breeders(model: "MatrixModel") -> Loop | None:
 def doubts(model: "MatrixModel") -> tuple[str, ...]:
     notes = [reason] if (reason := why_no_sensitivities(model)) else []
     leader = model.loops[0]
-    if len(model.loops) > 1 and not notes:
+    if model.outlasting:
+        old = listed(model.stages[row] for row in model.outlasting.stages)
+        notes.append(
+            f"Individuals in {old} never breed, and their survival of {model.outlasting.growth:.3f} would hide what "
+            "happens to the breeders. So the growth rate, the stable stages and the sensitivities leave out the "
+            "stages past breeding. If they do breed, add their fecundity."
+        )
+    if len(leader.stages) < len(model.stages) and not notes:
         outside = [stage for index, stage in enumerate(model.stages) if index not in leader.stages]
         notes.append(
             "The matrix is reducible: the growth rate comes from "
@@ -99,7 +109,20 @@ def doubts(model: "MatrixModel") -> tuple[str, ...]:
             "give survival and reproduction as two matrices: the growth rate stays, but generation time "
             "and risk change."
         )
-    return (*notes, *model.cycle.remarks)
+    return (*_survival_doubts(model), *notes, *model.cycle.remarks)
+
+
+def _survival_doubts(model: "MatrixModel") -> list[str]:
+    survival, notes = model.cycle.parts(model.rates)[0], []
+    totals = survival.sum(axis=0)
+    if undying := immortal(survival / np.maximum(totals, 1)):
+        notes.append(immortal_note([model.stages[row] for row in undying]))
+    if over := [f"{model.stages[column]} ({totals[column]:g})" for column in np.flatnonzero(totals > 1 + 1e-9)]:
+        notes.append(
+            f"Survival adds up to a little over 1 in {listed(over)}. Rounding can do that, so the numbers are used "
+            "as they are."
+        )
+    return notes
 
 
 def _may_be_stasis(model: "MatrixModel") -> bool:
@@ -141,12 +164,13 @@ def describe(model: "MatrixModel") -> Summary:
         )
     tables["rates"] = Table(rates, "Vital rates, and the response of the growth rate to a small change in each")
     tables["elements"] = Table(elements, "Elements of the matrix", detail=True)
+    less = ", less its stages past breeding," if model.outlasting else ""
     return Summary(
         titled(model, "Matrix model"),
         statements,
         values,
         tables,
         methods=f"The long-run growth rate per {step} is the dominant eigenvalue of a "
-        f"{len(model.stages)}-stage projection matrix with no density dependence. Sensitivities come from "
+        f"{len(model.stages)}-stage projection matrix{less} with no density dependence. Sensitivities come from "
         "its eigenvectors and, for vital rates, the chain rule.",
     )

@@ -17,6 +17,7 @@ from popgrowth.demography.matrix.description import outlook, titled, why_no_sens
 from popgrowth.demography.matrix.file_format import MatrixFile, Projection, Solve, Studies
 from popgrowth.demography.matrix.importance import Importance
 from popgrowth.demography.matrix.model import MatrixModel
+from popgrowth.demography.matrix.spreadsheet import is_spreadsheet, read_matrix
 from popgrowth.demography.matrix.templates import LifeHistory, life_history
 from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
 from popgrowth.demography.meta_analysis.pooling import ALL, pool_effects
@@ -32,6 +33,7 @@ class MatrixAnalysis(Result):
     importance: Importance | None  # None for a matrix that has no sensitivities
     results: Mapping[str, Result]
     notes: tuple[str, ...]
+    reading: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
         if self.importance is None:
@@ -39,7 +41,8 @@ class MatrixAnalysis(Result):
         else:
             head = self.importance.summary()
         values = {**head.values, "growth_rate": self.model.growth_rate}
-        return replace(head, values=values, parts={**head.parts, **self.results, "model": self.model})
+        parts = {**head.parts, **self.results, "model": self.model}
+        return replace(head, values=values, parts=parts, reading=self.reading)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,8 +58,26 @@ class _Solutions(Result):
         return Summary(title, self.statements, {"growth_rate": self.growth_rate}, {"rates": table})
 
 
-def analyse_matrix_file(path: str | Path, seed: Seed = None) -> MatrixAnalysis:
-    """Read a matrix file and run all that it asks for. The model itself is `.model`."""
+def analyse_matrix_file(
+    path: str | Path, seed: Seed = None, *, sheet: str | int | None = None, encoding: str | None = None
+) -> MatrixAnalysis:
+    """Read a matrix file and run all that it asks for. The model itself is `.model`.
+
+    Parameters
+    ----------
+    path
+        A TOML file, or a square of numbers in a CSV file or a workbook, with or without the stages' names.
+    seed
+        Fixes the random numbers.
+    sheet, encoding
+        A workbook's sheet, by name or number from 1, and a text table's encoding. Both are found if left out.
+    """
+    if is_spreadsheet(Path(path)):
+        model, reading = read_matrix(Path(path), sheet, encoding)
+        ranked = None if why_no_sensitivities(model) else model.importance()
+        return MatrixAnalysis(model, ranked, {}, (ranked or model).notes, reading)
+    if sheet is not None or encoding is not None:
+        raise DataError("sheet and encoding are for a matrix in a CSV file or a workbook. Leave them out.")
     content, seed = read_toml(path), as_integer(seed)
     with located(path):
         file = validated(MatrixFile, content)

@@ -9,7 +9,9 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import one_of, whole_number
 from popgrowth.common.phrases import figure, listed
+from popgrowth.demography.breeding import uncounted_note
 from popgrowth.demography.matrix.description import step_name
+from popgrowth.demography.matrix.redrawing import draw_possible, redrawing_notes
 from popgrowth.demography.matrix.start import Start, stage_vector, whole_stage_vector
 from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
 from popgrowth.errors import ModelError
@@ -32,6 +34,7 @@ class StageFutures(Simulator):
     removals: Mapping[int, Array]
     demographic: bool
     counted: tuple[str, ...]
+    notes: tuple[str, ...]
 
     @classmethod
     def of(
@@ -55,15 +58,29 @@ class StageFutures(Simulator):
             if not isinstance(numbers, Mapping):
                 raise ModelError("Give removals by step and then by stage, as in {0: {'adult': 20}}.")
             taken[whole_number("A removal's step", step, at_least=0)] = vector(model, numbers, "The removal")
-        stages = model.stages if counted is None else [counted] if isinstance(counted, str) else counted
+        numbers_at_start = vector(model, start, "start")
+        yearly = Variation.of(model, variation or {}, each) if variation or each else None
+        uncertain = Variation.of(model, uncertainty, once) if uncertainty else None
+        drawn = [varying for varying in (uncertain, yearly) if varying]
+        notes: list[str] = []
+        if drawn:
+            notes += redrawing_notes(model.cycle, model.rates, [varying.joint for varying in drawn])
+        if counted is None:
+            rates = model.rates | {name: varying.means[name] for varying in drawn for name in varying.names}
+            past = [model.stages[row] for row in np.flatnonzero(model.cycle.lingering(rates))]
+            counted = [stage for stage in model.stages if stage not in past]
+            if past:
+                notes.append(uncounted_note(past, "list all the stages in counted"))
+        stages = [counted] if isinstance(counted, str) else counted
         futures = cls(
             model,
-            vector(model, start, "start"),
-            Variation.of(model, variation or {}, each) if variation or each else None,
-            Variation.of(model, uncertainty, once) if uncertainty else None,
+            numbers_at_start,
+            yearly,
+            uncertain,
             taken,
             bool(demographic),
             tuple(dict.fromkeys(one_of("stage", stage, model.stages) for stage in stages)),
+            tuple(notes),
         )
         if not futures.counted or not futures.start.any():
             raise ModelError("There is nothing to project. Start with some individuals, and count a stage.")
@@ -113,7 +130,7 @@ class StageFutures(Simulator):
         return said
 
     def doubts(self, horizon: float) -> list[str]:
-        notes = [*self.model.notes]
+        notes = [*self.model.notes, *self.notes]
         notes += [note for varying in (self.yearly, self.uncertain) if varying for note in varying.notes]
         if not self.yearly and not self.uncertain:
             notes.append("The rates are taken as constant and exactly known, so the futures are too alike.")
@@ -134,19 +151,19 @@ class StageFutures(Simulator):
         for varying in filter(None, (self.uncertain, self.yearly)):
             rates |= {name: varying.means[name] for name in varying.names}
         if self.uncertain and (rng := batch.rng("parameters")):
-            drawn = self.uncertain.draw(rng, batch.distinct)
+            drawn = draw_possible(self.model.cycle, rates, self.uncertain.joint, rng, batch.distinct)
             rates |= {name: batch.spread(drawn[name]) for name in self.uncertain.names}
         years = batch.rng("process", "rates")
         chance = batch.rng("process", "individuals") if self.demographic else None
         numbers = np.repeat(self.start[:, None], batch.replicates, axis=1)
         rows, totals = self._rows(stages), np.empty((len(batch.time), batch.replicates))
         totals[0] = numbers[rows].sum(axis=0)
+        self.model.cycle.check_draws(rates)
         for step in range(len(batch.time) - 1):
             if step in self.removals:
                 numbers = np.maximum(numbers - self.removals[step][:, None], 0)
             if self.yearly and years:
-                rates |= zip(self.yearly.names, self.yearly.joint.draw(years, (batch.replicates,)), strict=True)
-            self.model.cycle.check_draws(rates)
+                rates = draw_possible(self.model.cycle, rates, self.yearly.joint, years, batch.replicates)
             numbers = np.minimum(self._advance(numbers, rates, chance), _LARGEST)
             totals[step + 1] = numbers[rows].sum(axis=0)
         return totals
@@ -162,6 +179,8 @@ class StageFutures(Simulator):
             share = expression.evaluate(rates)
             chance = np.clip(share / np.maximum(open_share[column], 1e-12), 0, 1)
             moved = unplaced[column] * chance
+            if not rng and column in cycle.rounded:
+                moved = numbers[column] * share
             if rng:
                 drawn = rng.binomial(np.minimum(unplaced[column], _LARGEST_DRAWN).astype(np.int64), chance)
                 moved = np.where(unplaced[column] < _LARGEST_DRAWN, drawn, np.floor(moved))

@@ -11,6 +11,7 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.matrix.changes import Perturbation
 from popgrowth.demography.matrix.description import outlook, titled
 from popgrowth.demography.matrix.life_stage import LifeStageSimulation
+from popgrowth.demography.matrix.variation import Spreads, Variation
 
 if TYPE_CHECKING:
     from popgrowth.demography.matrix.model import MatrixModel
@@ -115,9 +116,19 @@ class Importance(Result):
         )
 
 
+def only_past_breeding(model: "MatrixModel", variation: Spreads | None) -> bool:
+    """Whether all the rates that vary belong to stages past breeding, which leaves nothing to simulate."""
+    if not variation:
+        return False
+    rates = Variation.of(model, variation).means
+    return not set(variation) & set(model.cycle.without(model.cycle.past_breeding(rates)).names)
+
+
 def rank_rates(model: "MatrixModel", perturbation: Perturbation, simulation: LifeStageSimulation | None) -> Importance:
     table = pd.DataFrame({"value": model.rates, "elasticity": model.elasticities()}).rename_axis("rate")
     notes = [*model.notes, *perturbation.notes]
+    of_breeders = model.cycle.without(model.cycle.past_breeding(model.rates)).names
+    relevant = [name for name in model.rates if name in of_breeders]
     if simulation:
         table["elasticity_x_sd"] = table["elasticity"] * simulation.variation.sds
         table["response"] = model.sensitivities() * simulation.variation.sds
@@ -125,11 +136,12 @@ def rank_rates(model: "MatrixModel", perturbation: Perturbation, simulation: Lif
     if simulation:
         table["r_squared"] = simulation.r_squared
         notes += simulation.notes
-        if fixed := [name for name in model.rates if name not in simulation.variation.names]:
+        if fixed := [name for name in relevant if name not in simulation.variation.names]:
             notes.append(f"No variation is given for {listed(fixed)}, so two of the four views leave that out.")
     else:
+        which = "rate" if len(relevant) == len(model.rates) else "rate that affects growth"
         notes.append(
-            "Two views are missing, because no rate has a range or a standard deviation. A rate with a high "
+            f"Two views are missing, because no {which} has a range or a standard deviation. A rate with a high "
             "elasticity often has the least room to change, so give them before choosing."
         )
     return Importance(model, table, perturbation, simulation, tuple(notes))

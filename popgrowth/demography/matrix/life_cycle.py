@@ -3,7 +3,7 @@
 import ast
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,9 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of, unknown_name
 from popgrowth.common.expressions import Expression
 from popgrowth.common.phrases import listed
+from popgrowth.demography.breeding import lingering, past_breeding, without_stages
 from popgrowth.demography.matrix.eigen import chunks, dominant
+from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
 
 MAX_STAGES = 150
@@ -42,6 +44,8 @@ class LifeCycle:
     declared: frozenset[str] = frozenset()  # probabilities that the matrix alone does not reveal
     split_assumed: bool = False  # the top row was taken to be reproduction
     remarks: tuple[str, ...] = ()  # notes for every model with this life cycle
+    idle: tuple[str, ...] = ()  # rates of a life table that reach no element, such as survival to a barren last age
+    rounded: Mapping[int, float] = field(default_factory=dict)  # by column, a survival that rounding took past 1
 
     def cells(self) -> Iterator[tuple[tuple[int, int], Expression]]:
         yield from self.reproduction.items()
@@ -53,11 +57,11 @@ class LifeCycle:
 
     @cached_property
     def probabilities(self) -> frozenset[str]:
-        named = {name for name in self.names if _SURVIVAL_NAME.search(name)}
+        named = {name for name in (*self.names, *self.idle) if _SURVIVAL_NAME.search(name)}
         return self.declared | named | factors(self.survival.values())
 
     def declaring(self, probabilities: Iterable[str]) -> "LifeCycle":
-        more = {one_of("vital rate", name, self.names) for name in probabilities}
+        more = {one_of("vital rate", name, (*self.names, *self.idle)) for name in probabilities}
         return replace(self, declared=self.declared | more) if more else self
 
     def text(self, row: int, column: int) -> str:
@@ -71,6 +75,35 @@ class LifeCycle:
 
     def matrices(self, rates: Mapping[str, Any]) -> Array:
         return self._fill(self.cells(), rates)
+
+    def past_breeding(self, rates: Mapping[str, Any]) -> Array:
+        """Whether each stage neither breeds nor leads to breeding, with the rates' axes in front."""
+        matrices = self.matrices(rates)
+        return past_breeding(matrices, self._breeds(rates, matrices.shape[:-1]))
+
+    def breeding_matrices(self, rates: Mapping[str, Any]) -> Array:
+        """(batch, stages, stages), with zeros for the stages past breeding. Every growth rate comes from these."""
+        matrices = self.matrices(rates)
+        breeds = self._breeds(rates, matrices.shape[:-1]).reshape(-1, len(self.stages))
+        matrices = matrices.reshape(-1, *matrices.shape[-2:])
+        in_all = breeds.min(axis=0)
+        if in_all.any() and not past_breeding(matrices.min(axis=0), in_all).any():
+            return matrices
+        return without_stages(matrices, past_breeding(matrices, breeds))
+
+    def lingering(self, rates: Mapping[str, Any]) -> Array:
+        """Whether each stage is a lasting one past breeding, in every set of these rates."""
+        matrices, count = self.matrices(rates), len(self.stages)
+        breeds = self._breeds(rates, matrices.shape[:-1]).reshape(-1, count)
+        return lingering(matrices.reshape(-1, count, count).max(axis=0), breeds.max(axis=0))
+
+    def without(self, left_out: Array) -> "LifeCycle":
+        """The same stages, with nothing passing into or out of those marked."""
+        survival, reproduction = (
+            {at: cell for at, cell in part.items() if not left_out[list(at)].any()}
+            for part in (self.survival, self.reproduction)
+        )
+        return replace(self, survival=survival, reproduction=reproduction)
 
     def rate_sensitivities(self, rates: Mapping[str, Any], elements: Array, names: Iterable[str]) -> dict[str, Array]:
         """The chain rule. A complex step differentiates each element with no error of rounding."""
@@ -88,14 +121,13 @@ class LifeCycle:
         growth, slopes = np.empty(count), np.empty((len(names), count))
         for chunk in chunks(count, len(self.stages)):
             some = {name: value[chunk] if np.ndim(value) else value for name, value in rates.items()}
-            matrices = self.matrices(some)
-            growth[chunk], elements = dominant(matrices.reshape(-1, *matrices.shape[-2:]))
+            growth[chunk], elements = dominant(self.breeding_matrices(some))
             for row, slope in enumerate(self.rate_sensitivities(some, elements, names).values()):
                 slopes[row, chunk] = slope
         return Response(growth, dict(zip(names, slopes, strict=True)))
 
     def check_rate(self, name: str, value: Any) -> float:
-        one_of("vital rate", name, self.names)
+        one_of("vital rate", name, (*self.names, *self.idle))
         value = number(f"The vital rate {name}", value, at_least=0, at_most=1e12)
         if value > 1 and name in self.probabilities:
             raise ModelError(
@@ -109,12 +141,37 @@ class LifeCycle:
             if name not in rates:
                 raise ModelError(f"A name in the matrix has no value. {unknown_name('rate', name, rates)}")
         for name in rates:
-            if name not in self.names:
+            if name not in self.names and name not in self.idle:
                 raise ModelError(f"A rate is not in the matrix. {unknown_name('vital rate', name, self.names)}")
-        checked = {name: self.check_rate(name, value) for name, value in rates.items()}
-        if fault := self.fault(checked):
+        return {name: self.check_rate(name, value) for name, value in rates.items()}
+
+    def accepting(self, rates: Mapping[str, float]) -> "LifeCycle":
+        """This life cycle, allowing for any survival that only the rounding of these rates takes past 1."""
+        rounded = dict(self.rounded)
+        for column, fates in enumerate(self.parts(rates)[0].T):
+            if self.most_survival(column) < fates.sum() <= 1 + rounding_slack(fates) and fates.max() <= 1:
+                rounded[column] = float(fates.sum())
+        cycle = self if rounded == self.rounded else replace(self, rounded=rounded)
+        if fault := cycle.fault(rates):
             raise ModelError(fault)
-        return checked
+        return cycle
+
+    def survival_totals(self, rates: Mapping[str, Any]) -> dict[int, Any]:
+        """By column, the sum of a stage's fates."""
+        totals: dict[int, Any] = {}
+        for (_, column), expression in self.survival.items():
+            totals[column] = totals.get(column, 0) + expression.evaluate(rates)
+        return totals
+
+    def impossible(self, rates: Mapping[str, Any]) -> Array:
+        """Whether each set in a batch of rates has a `fault`."""
+        wrong = np.zeros(np.broadcast_shapes(*{np.shape(value) for value in rates.values()}), dtype=bool)
+        for _, expression in self.cells():
+            values = expression.evaluate(rates)
+            wrong |= np.logical_not((values >= -1e-12) & (values < 1e100))
+        for column, total in self.survival_totals(rates).items():
+            wrong |= total > self.most_survival(column)
+        return wrong
 
     def fault(self, rates: Mapping[str, Any]) -> str | None:
         """Why these rates, or any set in a batch of them, make no biological sense."""
@@ -132,7 +189,7 @@ class LifeCycle:
                 if part is self.survival:
                     leaving[column] = leaving.get(column, 0) + values
         for column, total in leaving.items():
-            if np.max(total) > 1 + 1e-9:
+            if np.max(total) > self.most_survival(column):
                 terms = listed(expression.text for (_, j), expression in self.survival.items() if j == column)
                 return (
                     f"The survival of stage {self.stages[column]!r} ({terms}) adds up to {np.max(total):g}, "
@@ -144,6 +201,17 @@ class LifeCycle:
     def check_draws(self, rates: Mapping[str, Any]) -> None:
         if fault := self.fault(rates):
             raise ModelError(f"The rates vary too widely. {fault}")
+
+    def most_survival(self, column: int) -> float:
+        return self.rounded.get(column, 1) + 1e-9
+
+    def _breeds(self, rates: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+        """Where rates of 0 stop all births, the stages that would breed stand in, so that growth does not jump."""
+        breeds, could = np.zeros(shape, dtype=bool), np.zeros(len(self.stages), dtype=bool)
+        for (_, column), expression in self.reproduction.items():
+            breeds[..., column] |= expression.evaluate(rates) > 0
+            could[column] = True
+        return np.where(breeds.any(axis=-1, keepdims=True), breeds, could)
 
     def _hint(self) -> str:
         return f" {_SPLIT_HINT}." if self.split_assumed else ""

@@ -80,6 +80,7 @@ def simulate_life_stages(variation: Variation, products: Products, replicates: i
     replicates = whole_number("For this model, replicates", replicates, at_least=10, at_most=most)
     expressions = _parsed(products, model.rates)
     seed = as_integer(seed)
+    notes = [*variation.notes, *variation.redrawing]
     rates = variation.draw(generator(seed), replicates)
     response = model.cycle.response(rates, names)
     growth = response.growth
@@ -97,7 +98,6 @@ def simulate_life_stages(variation: Variation, products: Products, replicates: i
     sizes = np.abs(elasticities)
     table["mean_elasticity"] = pd.Series(elasticities.mean(axis=1), names)
     table["top_elasticity"] = pd.Series((sizes >= sizes.max(axis=0) * (1 - 1e-9)).mean(axis=1), names)
-    notes = list(variation.notes)
     if not defined.all():
         notes.append(f"{(~defined).sum():,} replicates have no elasticities and are left out of those columns.")
     if variation.joint.factor is not None:

@@ -12,9 +12,10 @@ from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import number
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary
+from popgrowth.demography.breeding import without_stages
 from popgrowth.demography.matrix import builders, changes, description, eigen, removal, stochastic
 from popgrowth.demography.matrix.futures import Removals, StageFutures
-from popgrowth.demography.matrix.importance import Importance, rank_rates
+from popgrowth.demography.matrix.importance import Importance, only_past_breeding, rank_rates
 from popgrowth.demography.matrix.life_cycle import Entry, Grid, LifeCycle
 from popgrowth.demography.matrix.life_stage import LifeStageSimulation, Products, simulate_life_stages
 from popgrowth.demography.matrix.region import GrowthRegion, chart_growth
@@ -54,11 +55,12 @@ class MatrixModel(Result):
     ) -> None:
         cycle, numbers = (matrix, {}) if isinstance(matrix, LifeCycle) else builders.whole_matrix(matrix, stages)
         cycle = cycle.declaring(probabilities)
+        checked = cycle.checked_rates(builders.merged(numbers, rates))
         vars(self).update(
-            cycle=cycle,
+            cycle=cycle.accepting(checked),
             name=name,
             steps_per_year=number("steps_per_year", steps_per_year, at_least=0.01, at_most=366),
-            _rates=cycle.checked_rates(builders.merged(numbers, rates)),
+            _rates=checked,
         )
         vars(self)["notes"] = description.doubts(self)
 
@@ -134,16 +136,34 @@ class MatrixModel(Result):
 
     @cached_property
     def loops(self) -> tuple[eigen.Loop, ...]:
-        return tuple(eigen.loops(self.matrix))
+        """The cycles among the stages that can breed or lead to breeding, fastest-growing first."""
+        return tuple(loop for loop in self._all_loops if not self._past_breeding[loop.stages[0]])
+
+    @cached_property
+    def outlasting(self) -> eigen.Loop | None:
+        """Stages past breeding that dwindle no faster than the breeders, and so come to outnumber them."""
+        past = [loop for loop in self._all_loops if self._past_breeding[loop.stages[0]] and loop.growth > 0]
+        return past[0] if past and past[0].growth >= self.growth_rate * (1 - 1e-6) else None
+
+    @cached_property
+    def _all_loops(self) -> list[eigen.Loop]:
+        return eigen.loops(self.matrix)
+
+    @cached_property
+    def _past_breeding(self) -> Array:
+        return self.cycle.past_breeding(self._rates)
 
     @property
     def growth_rate(self) -> float:
-        """Lambda, the dominant eigenvalue: what the population is multiplied by each step in the long run."""
+        """Lambda: what the population is multiplied by each step in the long run.
+
+        It is the dominant eigenvalue of the stages that can breed or lead to breeding.
+        """
         return self.loops[0].growth
 
     @property
     def stable_stages(self) -> pd.Series:
-        """w: the share of the population in each stage in the long run."""
+        """w: each stage's share in the long run. Stages past breeding get 0 if they outlast the breeders."""
         shares = self._sensitivities.sum(axis=0)
         return pd.Series(shares / shares.sum(), pd.Index(self.stages, name="stage"), name="stable_share")
 
@@ -224,7 +244,7 @@ class MatrixModel(Result):
     ) -> Importance:
         """Elasticity, life table response, perturbation and life-stage simulation side by side."""
         simulation = None
-        if variation or correlations or products:
+        if (variation or correlations or products) and not only_past_breeding(self, variation):
             simulation = self.life_stage_simulation(
                 variation or {}, replicates, seed, correlations=correlations, products=products
             )
@@ -252,7 +272,8 @@ class MatrixModel(Result):
         """Futures over `horizon` years from `start`: numbers by stage, or a total at the stable stages.
 
         Rates in `variation` are drawn each step, and those in `uncertainty` once a future. `removals` are by
-        step and stage. The total is of the stages in `counted`. `sources=()` gives n(t + 1) = A n(t) itself.
+        step and stage. The total is of the stages in `counted`: by default all but any lasting stage past
+        breeding. `sources=()` gives n(t + 1) = A n(t) itself.
         """
         futures = StageFutures.of(self, start, variation, uncertainty, correlations, removals, demographic, counted)
         return run(futures, horizon, replicates, seed, sources)
@@ -293,5 +314,7 @@ class MatrixModel(Result):
     def _sensitivities(self) -> Array:
         if reason := description.why_no_sensitivities(self):
             raise ModelError(reason)
-        slopes = eigen.dominant(self.matrix[None] / self.growth_rate)[1][0]
+        matrix = without_stages(self.matrix, self._past_breeding) if self.outlasting else self.matrix
+        slopes = eigen.dominant(matrix[None] / self.growth_rate)[1][0]
+        slopes = np.where(self._past_breeding[:, None], 0.0, slopes)
         return read_only(np.where(slopes > 1e-24 * slopes.max(), slopes, 0.0))  # what is left of a true 0

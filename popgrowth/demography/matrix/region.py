@@ -32,6 +32,7 @@ _APART = 0.03
 class GrowthRegion(Result):
     """`growth[level][i, j]` is the simulated long-run growth rate at `y_values[i]` and `x_values[j]`.
 
+    It is NaN where those rates are impossible together.
     `approximation` is the same by Tuljapurkar's formula, which is far too hopeful at high variability.
     `table` gives, by level and for both, the share of the chart that grows and growth at the model's rates.
     """
@@ -94,7 +95,11 @@ def chart_growth(
         raise ModelError(f"The chart takes models of up to {_MAX_STAGES} stages. Merge some.")
     given = {name: checked_range(model.cycle, name, limits) for name, limits in ranges.items()}
     limits = given | dict.fromkeys(model.cycle.probabilities, (0.0, 1.0))
-    names = [name for name in model.rates if name in limits] if varying is None else list(dict.fromkeys(varying))
+    charted = model.rates | {name: high for name, (_, high) in (limits | given).items() if name in (x, y)}
+    cycle = model.cycle.without(model.cycle.lingering(model.rates) & model.cycle.lingering(charted))
+    if varying is None:
+        varying = [name for name in model.rates if name in limits and name in cycle.names]
+    names = list(dict.fromkeys(varying))
     _check_limits(model, (x, y), names, limits, limits | given)
     correlation = number("The correlation among rates", correlation, at_least=-1 / max(len(names) - 1, 1), at_most=1)
     matrix = correlation + (1 - correlation) * np.eye(len(names))
@@ -104,26 +109,33 @@ def chart_growth(
         x: xs[None],
         y: ys[:, None],
     }
-    model.cycle.check_draws(means)
+    impossible = cycle.impossible(means)
+    if impossible[:-1, :-1].all():
+        cycle.check_draws(means)
     flat = {name: np.broadcast_to(values, (len(ys), len(xs))).ravel() for name, values in means.items()}
     bounds = {name: limits[name] for name in names}
     seed = as_integer(seed)
-    growth, approximation, rows = {}, {}, {}
+    growth, approximation, rows, trimmed = {}, {}, {}, []
+    possible = ~impossible[:-1, :-1]
     for level, fraction in LEVELS.items():
         sds = [fraction * largest_sd(flat[name], *bounds[name]) for name in names]
-        rough = tuljapurkar(model.cycle, flat, names, sds, matrix).reshape(len(ys), len(xs))
-        exact = simulate_grid(model.cycle, means, bounds, fraction, matrix, generator(seed)) if fraction else rough
-        exact, rough = (np.exp(np.minimum(logs, 100)) for logs in (exact, rough))
+        rough = tuljapurkar(cycle, flat, names, sds, matrix).reshape(len(ys), len(xs))
+        exact = rough
+        if fraction:
+            exact, passed_one = simulate_grid(cycle, means, bounds, fraction, matrix, generator(seed))
+            if (passed_one & ~impossible).any():
+                trimmed.append(level)
+        exact, rough = (np.where(impossible, np.nan, np.exp(np.minimum(logs, 100))) for logs in (exact, rough))
         growth[level], approximation[level] = read_only(exact[:-1, :-1]), read_only(rough[:-1, :-1])
         rows[level] = (
-            np.mean(growth[level] > 1),
+            np.mean(growth[level][possible] > 1),
             exact[-1, -1],
-            np.mean(approximation[level] > 1),
+            np.mean(approximation[level][possible] > 1),
             rough[-1, -1],
         )
     columns = ["share_growing", "growth_rate", "approximate_share", "approximate_rate"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("variability")
-    notes = (*model.notes, *_doubts(table))
+    notes = (*model.notes, *_impossible_rates(possible, trimmed), *_doubts(table))
     axes = read_only(xs[:-1]), read_only(ys[:-1])
     return GrowthRegion(model, x, y, *axes, growth, approximation, tuple(names), table, seed, notes)
 
@@ -144,6 +156,21 @@ def _check_limits(
             raise ModelError(f"{name} is {model.rates[name]:g}, which is outside its range. Widen the range.")
         if name in axes and spans[name][0] == spans[name][1]:
             raise ModelError(f"The range of {name} is a single value. Widen it to chart it.")
+
+
+def _impossible_rates(possible: Array, trimmed: Sequence[str]) -> list[str]:
+    notes = []
+    if not possible.all():
+        notes.append(
+            f"In {chance(1 - possible.mean())} of the chart the rates are impossible, as when a stage's survival "
+            "adds up to over 1. That part is left blank, and the shares are of the rest."
+        )
+    if trimmed:
+        notes.append(
+            f"At {listed(trimmed)} variability a stage's fates add up to over 1 in some years. They are then scaled "
+            "down to 1, which lowers growth. To avoid that, write them as shares of one survival rate."
+        )
+    return notes
 
 
 def _doubts(table: pd.DataFrame) -> list[str]:

@@ -22,9 +22,10 @@ def simulate_grid(
     fraction: float,
     correlation: Array,
     rng: np.random.Generator,
-) -> Array:
-    """Mean log growth. `means` broadcast to the grid; the rates in `bounds` follow stretched betas.
+) -> tuple[Array, Array]:
+    """Mean log growth, and whether a stage's fates ever had to be scaled down to add up to 1.
 
+    `means` broadcast to the grid; the rates in `bounds` follow stretched betas.
     Every point of the grid meets the same good and bad years, so the lines are smooth, and each quantile
     of a rate comes up equally often, which removes most of the error of simulation. Correlations are
     matched at the last point of the grid.
@@ -51,15 +52,21 @@ def simulate_grid(
     stable = dominant(centre.reshape(-1, *centre.shape[2:]))[1].sum(axis=1).T.reshape(-1, 1, *centre.shape[:2])
     shares = np.nan_to_num(stable, nan=1.0) * np.ones((RUNS, 1, 1))
     total = np.zeros(shares.shape[1:])
+    passed_one = np.zeros(total.shape, dtype=bool)
     with np.errstate(all="ignore"):
         for step in range(-_BURN_IN, STEPS):
             rates = {**means, **{name: quantiles[i][years[step, :, i]] for i, name in enumerate(parts)}}
-            cycle.check_draws(rates)
             moved = np.zeros_like(shares)
-            for (row, column), expression in cycle.cells():
-                moved[row] += expression.evaluate(rates) * shares[column]
+            for (row, column), expression in cycle.reproduction.items():
+                moved[row] += np.maximum(expression.evaluate(rates), 0) * shares[column]
+            for column, fates in cycle.survival_totals(rates).items():
+                if np.any(over := fates > cycle.most_survival(column)):
+                    shares[column] /= np.where(over, fates, 1)
+                    passed_one |= over
+            for (row, column), expression in cycle.survival.items():
+                moved[row] += np.maximum(expression.evaluate(rates), 0) * shares[column]
             growth = moved.sum(axis=0)
             shares = moved / growth
             if step >= 0:
                 total += np.log(growth)
-    return np.where(np.isnan(total), -np.inf, total).mean(axis=0) / STEPS
+    return np.where(np.isnan(total), -np.inf, total).mean(axis=0) / STEPS, passed_one.max(axis=0)

@@ -65,12 +65,14 @@ def stochastic_growth(variation: Variation, replicates: int, steps: int, seed: S
     if replicates * steps * max(len(model.stages) ** 2, 50) > _MAX_WORK:
         raise ModelError(f"{replicates:,} replicates of {steps:,} steps are too many for this model. Ask for fewer.")
     seed = as_integer(seed)
+    notes = [*model.notes, *variation.notes, *variation.redrawing]
     means = variation.means
     steady = model.with_rates(means)
-    logs = _mean_log_growth(variation, steady.stable_stages.to_numpy(), replicates, steps, generator(seed))
+    past = model.cycle.lingering(means)
+    start = steady.stable_stages.to_numpy() * ~past
+    logs = _mean_log_growth(variation, model.cycle.without(past), start, replicates, steps, generator(seed))
     sds = list(variation.sds)
     approximation = float(np.exp(tuljapurkar(model.cycle, means, variation.names, sds, variation.joint.correlation)[0]))
-    notes = [*model.notes, *variation.notes]
     if steady.loops[0].period > 1:
         notes.append("Cohorts of a periodic matrix never mix, so both figures overstate long-run growth.")
     if np.isfinite(logs).all():
@@ -87,13 +89,13 @@ def stochastic_growth(variation: Variation, replicates: int, steps: int, seed: S
 
 
 def _mean_log_growth(
-    variation: Variation, start: Array, replicates: int, steps: int, rng: np.random.Generator
+    variation: Variation, breeders: LifeCycle, start: Array, replicates: int, steps: int, rng: np.random.Generator
 ) -> Array:
     shares = np.tile(start, (replicates, 1))
     total = np.zeros(replicates)
     with np.errstate(all="ignore"):
         for step in range(-max(50, steps // 10), steps):  # the first steps only let the stages mix
-            shares = np.einsum("bij,bj->bi", variation.model.cycle.matrices(variation.draw(rng, replicates)), shares)
+            shares = np.einsum("bij,bj->bi", breeders.matrices(variation.draw(rng, replicates)), shares)
             growth = shares.sum(axis=1)
             shares /= growth[:, None]
             if step >= 0:
@@ -109,8 +111,7 @@ def tuljapurkar(
     The l of the first term belongs to the mean matrix. That is not the matrix of mean rates when a rate is
     squared or correlated rates are multiplied, and the gap is as large as the second term, so it is added.
     """
-    centre = cycle.matrices(means)
-    growth, elements = dominant(centre.reshape(-1, *centre.shape[-2:]))
+    growth, elements = dominant(cycle.breeding_matrices(means))
     values, vectors = np.linalg.eigh(correlation)
     variance, shift = np.zeros_like(growth), np.zeros_like(growth)
     for direction in (vectors * np.sqrt(np.maximum(values, 0))).T:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from popgrowth.demography.distributions import (
     largest_sd,
 )
 from popgrowth.demography.matrix.life_cycle import LifeCycle
+from popgrowth.demography.matrix.redrawing import draw_possible, redrawing_notes
 from popgrowth.errors import ModelError
 
 if TYPE_CHECKING:
@@ -67,8 +69,13 @@ class Variation:
     def covariance(self) -> Array:
         return self.joint.correlation * np.outer(self.sds, self.sds)
 
+    @cached_property
+    def redrawing(self) -> tuple[str, ...]:
+        return redrawing_notes(self.model.cycle, self.model.rates, [self.joint])
+
     @property
     def notes(self) -> tuple[str, ...]:
+        """About the distributions as stated; `redrawing` has those about impossible draws."""
         rates = self.model.rates
         off_centre = [
             f"{part.name} ({figure(float(part.mean))} against {figure(rates[part.name])})"
@@ -83,9 +90,7 @@ class Variation:
 
     def draw(self, rng: np.random.Generator, count: int) -> dict[str, Any]:
         """Every rate of the model, the varying ones as `count` draws."""
-        rates = self.model.rates | dict(zip(self.names, self.joint.draw(rng, (count,)), strict=True))
-        self.model.cycle.check_draws(rates)
-        return rates
+        return draw_possible(self.model.cycle, self.model.rates, self.joint, rng, count)
 
     def frame(self) -> pd.DataFrame:
         rows = [(p.name, p.family, *map(float, (p.mean, p.sd, p.low, p.high))) for p in self.joint.parts]

@@ -73,8 +73,8 @@ def effect_sizes(studies: Any, measure: str) -> Effects:
         if lacking.any():
             notes.append(
                 f"Standard deviations are lacking for {lacking.sum()} of {len(frame)} studies, so all are "
-                "weighted by sample size. Pooled limits and permutation tests hold; tau2, Q, se and the "
-                "limits of single studies are only nominal."
+                "weighted by sample size, as if each standard deviation equalled its mean. Permutation tests hold; "
+                "tau2, Q and se are only nominal, and the limits are too wide if the measurements vary less."
             )
     return Effects(frame, measure, size, variance, tuple(notes))
 

@@ -11,6 +11,7 @@ from popgrowth.common.checks import confidence_level, one_of
 from popgrowth.common.phrases import counted, figure, listed
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.matrix.changes import nearest_possible
 from popgrowth.demography.matrix.description import trend
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.demography.meta_analysis.effects import MEASURES, effect_sizes
@@ -46,12 +47,12 @@ class MetaAnalysis(Result):
         present = model.rates[one_of("vital rate", rate, model.rates)]
         ratios = pd.Series({"none": 0, "pooled": row["effect"], "lower": row["lower"], "upper": row["upper"]})
         table = np.exp(ratios).rename_axis("effect").to_frame("ratio")
-        ceiling = 1 if rate in model.cycle.probabilities else np.inf
-        table["value"] = np.minimum(present * table["ratio"], ceiling)
+        table["value"] = [nearest_possible(model, rate, min(present * ratio, 1e12)) for ratio in table["ratio"]]
         table["growth_rate"] = [model.with_rates({rate: value}).growth_rate for value in table["value"]]
         notes = ["The limits on growth reflect doubt about the mean effect alone, not about the model's other rates."]
-        if present * table["ratio"].max() > ceiling:
-            notes.append(f"The ratio or its upper limit would take {rate} above 1, so it stops at 1.")
+        if (highest := table["value"].max()) < present * table["ratio"].max():
+            what = rate if highest == 1 else "a stage's survival"
+            notes.append(f"The ratio or its upper limit would take {what} above 1, so it stops at {figure(highest)}.")
         return ManagementEffect(
             model.with_rates({rate: table["value"]["pooled"]}), rate, table, self.level, tuple(notes)
         )
@@ -73,8 +74,8 @@ class MetaAnalysis(Result):
             },
             methods=f"Effects ({MEASURES[self.measure]}) were pooled by a random-effects model with "
             f"DerSimonian and Laird's estimate of the variance among studies. The {100 * self.level:g}% "
-            "limits are the wider of Knapp and Hartung's t limits and percentile limits from "
-            f"{self.replicates:,} bootstrap samples of studies.",
+            "limits are the wider of Knapp and Hartung's t limits, on a scale of at least 1, and percentile "
+            f"limits from {self.replicates:,} bootstrap samples of studies.",
         )
 
     def _statement(self, group: str, row: pd.Series) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import whole_number
@@ -34,14 +35,17 @@ def fit_batch(size: Array, variance: Array, design: Array) -> Fits:
 
 
 def coefficient_table(size: Array, variance: Array, design: Array, level: float) -> tuple[pd.DataFrame, Fits]:
-    """Estimates with Knapp and Hartung's t limits, which allow for tau2 being itself uncertain."""
-    from statsmodels.regression.linear_model import WLS
+    """Estimates with Knapp and Hartung's t limits, which allow for tau2 being itself uncertain.
 
+    Their scale is the weighted scatter about the fit. It is never taken to be under 1: studies that agree by
+    chance are no more precise for it.
+    """
     fit = fit_batch(size[None], variance[None], design)
-    weighted = WLS(size, design, weights=1 / (variance + fit.tau2[0])).fit()
-    lower, upper = weighted.conf_int(1 - level).T
-    se = np.sqrt(np.diag(weighted.normalized_cov_params))
-    return pd.DataFrame({"effect": weighted.params, "se": se, "lower": lower, "upper": upper}), fit
+    effect, se = fit.coefficients[0], np.sqrt(np.diag(fit.covariance[0]))
+    freedom = design.shape[0] - design.shape[1]
+    scale = max(1.0, np.sum((size - design @ effect) ** 2 / (variance + fit.tau2[0])) / freedom)
+    margin = special.stdtrit(freedom, (1 + level) / 2) * se * np.sqrt(scale)
+    return pd.DataFrame({"effect": effect, "se": se, "lower": effect - margin, "upper": effect + margin}), fit
 
 
 def _cross_products(weights: Array, design: Array) -> Array:

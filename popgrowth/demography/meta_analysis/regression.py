@@ -95,7 +95,13 @@ def meta_regression(
     if overstated.any():
         notes.append(
             f"The limits of {listed(table.index[overstated])} exclude 0, but the permutation test does not agree. "
-            "Trust the test: a few studies can lie close to the fit by chance, which narrows the limits."
+            "Trust the test, which assumes less."
+        )
+    slopes = table.iloc[1:]
+    if pvalues[0] < 0.05 and (slopes["lower"] * slopes["upper"] <= 0).all():
+        notes.append(
+            "The permutation test finds a pattern, but the limits of every term include 0: the studies line up more "
+            "closely than their sampling errors would lead one to expect. The size of the pattern is not known."
         )
     return MetaRegression(
         measure=measure,

@@ -119,12 +119,13 @@ def _region(result: GrowthRegion, levels: Mapping[str, Array], ax: Axes) -> None
     for index, (level, growth) in enumerate(levels.items()):
         grid, style = (result.x_values, result.y_values, growth), line_style(index)
         label = f"{level.capitalize()} variability"
-        if growth.max() > 1:
-            ax.contourf(*grid, levels=[1, growth.max() + 1], colors=[SKY], alpha=0.2)
-        if growth.min() < 1 < growth.max():
+        lowest, highest = np.nanmin(growth), np.nanmax(growth)
+        if highest > 1:
+            ax.contourf(*grid, levels=[1, highest + 1], colors=[SKY], alpha=0.2)
+        if lowest < 1 < highest:
             ax.contour(*grid, levels=[1], colors=[style["color"]], linestyles=[style["linestyle"]], linewidths=2)
         else:
-            label += ": all grows" if growth.max() > 1 else ": none grows"
+            label += ": all grows" if highest > 1 else ": none grows"
         ax.plot([], [], linewidth=2, label=label, **style)
     ax.plot(result.model.rates[result.x], result.model.rates[result.y], "o", color=INK, label="The model's rates")
     ax.set(xlabel=result.x, ylabel=result.y)

@@ -1,0 +1,60 @@
+"""Sets of drawn rates that are impossible together, as when staying and growing add up to over 1."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from popgrowth.common.phrases import figure, listed
+from popgrowth.common.randomness import generator
+from popgrowth.demography.distributions import JointDistribution
+from popgrowth.demography.matrix.life_cycle import LifeCycle
+from popgrowth.errors import ModelError
+
+_TRIES = 100
+_TRIAL_SETS, _TRIAL_NUMBERS = 20_000, 1_000_000
+_MOST_REDRAWN = 0.2  # beyond this, the draws that are kept are no longer the distributions that were stated
+
+
+def draw_possible(
+    cycle: LifeCycle, rates: Mapping[str, Any], varying: JointDistribution, rng: np.random.Generator, count: int
+) -> dict[str, Any]:
+    """`rates` with `count` draws of those that vary. An impossible set is drawn again."""
+    names = [part.name for part in varying.parts]
+    drawn = {**rates, **dict(zip(names, varying.draw(rng, (count,)), strict=True))}
+    for _ in range(_TRIES):
+        if not cycle.fault(drawn):
+            return drawn
+        wrong = np.flatnonzero(cycle.impossible(drawn))
+        for name, values in zip(names, varying.draw(rng, (len(wrong),)), strict=True):
+            drawn[name][wrong] = values
+    cycle.check_draws(drawn)
+    return drawn
+
+
+def redrawing_notes(
+    cycle: LifeCycle, rates: Mapping[str, float], varying: Sequence[JointDistribution]
+) -> tuple[str, ...]:
+    """How often sets are drawn again and what that does to their means, from a trial. Too many are refused."""
+    names = [part.name for together in varying for part in together.parts]
+    count, rng = min(_TRIAL_SETS, _TRIAL_NUMBERS // len(names)), generator(0)
+    trial = dict(zip(names, (values for together in varying for values in together.draw(rng, (count,))), strict=True))
+    wrong = cycle.impossible({**rates, **trial})
+    if not wrong.any():
+        return ()
+    share = f"{figure(100 * wrong.mean(), 2)}%"
+    if wrong.mean() > _MOST_REDRAWN:
+        fault = cycle.fault({**rates, **trial})
+        raise ModelError(f"The rates vary too widely: {share} of their draws are impossible. {fault}")
+    note = (
+        f"About {share} of the sets of rates drawn are impossible, as when a stage's survival adds up to over 1, "
+        "and are drawn again."
+    )
+    moved = [
+        f"{name} from {figure(values.mean())} to {figure(values[~wrong].mean())}"
+        for name, values in trial.items()
+        if abs(values[~wrong].mean() - values.mean()) > max(0.03 * values.std(), 0.002 * values.mean())
+    ]
+    if moved:
+        note += f" That moves the mean of {listed(moved)}. To avoid it, write fates as shares of one survival rate."
+    return (note,)
