@@ -7,6 +7,7 @@ import pandas as pd
 
 from popgrowth.common.phrases import chance, counted, listed, rough_abundance
 from popgrowth.common.results import Summary, Table
+from popgrowth.demography.wild_means import ruled_by_few
 from popgrowth.projection.projection import Projection
 
 if TYPE_CHECKING:
@@ -85,12 +86,16 @@ def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
         f"{' and 95% limits' * ('change_lower' in risks)} of that change"
     )
     outcomes = table.filter([*_CHANCES[3:], *_AMOUNTS])
-    decimals = dict.fromkeys(_AMOUNTS, 0) if table[list(_AMOUNTS)].max(axis=None) > 20 else {}
+    wild = _wild_means(comparison)
+    outcomes = outcomes.mask(wild.reindex(columns=outcomes.columns, fill_value=False))
+    decimals = dict.fromkeys(_AMOUNTS, 0) if outcomes[list(_AMOUNTS)].max(axis=None) > 20 else {}
     target = f", and of being above {comparison.target:g}," if comparison.target else ""
     caption = (
         f"The chance of being below the threshold{target} in {end}; abundance then; and the average of each "
         "future's lowest abundance"
     )
+    if wild.any(axis=None):
+        caption += ". A mean that a few futures rule is left out"
     if comparison.occupancy:
         occupied = {name: own.by_time["mean"].iloc[-1] for name, own in comparison.occupancy.items()}
         outcomes = outcomes.assign(patches_occupied=pd.Series(occupied))
@@ -105,6 +110,14 @@ def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
         ),
         "outcomes": Table(outcomes, caption, _CHANCES, decimals=decimals | {"patches_occupied": 1}, exported=False),
     }
+
+
+def _wild_means(comparison: "ScenarioComparison") -> pd.DataFrame:
+    rows = {
+        name: [bool(ruled_by_few(values)) for values in (projection.final, projection.minimum)]
+        for name, projection in comparison.projections.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["mean_final", "expected_minimum"])
 
 
 def _by_population(comparison: "ScenarioComparison") -> pd.DataFrame:

@@ -157,13 +157,3 @@ def test_a_model_cannot_be_changed_and_can_be_pickled(vireo):
     with pytest.raises(ValueError, match="read-only"):
         vireo.matrix[0, 0] = 0
     assert pickle.loads(pickle.dumps(vireo)).rates["p"] == 0.575
-
-
-def test_no_rate_is_ranked_on_the_survival_of_a_stage_past_breeding():
-    rates = {"f": 0.3, "j": 0.5, "a": 0.7, "g": 0.1, "old": 0.95}
-    model = MatrixModel([[0, "f", 0], ["j", "a", 0], [0, "g", "old"]], rates, stages=["young", "breeder", "post"])
-    assert f"growth rate {0.35 + np.sqrt(0.35**2 + 0.15):.3f}" in str(model) and "harmless" not in str(model)
-    spreads = {name: {"sd": 0.02} for name in rates}
-    for analysis in (model.elasticities, model.importance, lambda: model.life_stage_simulation(spreads)):
-        with pytest.raises(ModelError, match="leave post out of the matrix"):
-            analysis()

@@ -26,6 +26,13 @@ def agrees(ours, case, name):
     return list(np.atleast_1d(ours)) == approx(METAFOR[case, name], rel=1e-9, abs=1e-12)
 
 
+def limits_of_metafor(case, freedom):
+    """Its Knapp-Hartung limits, or t limits on its standard error where those are wider."""
+    effect, se, lower, upper = (np.array(METAFOR[case, name]) for name in ("effect", "se", "t_lower", "t_upper"))
+    margin = stats.t.ppf(0.975, freedom) * se
+    return approx(np.r_[np.minimum(lower, effect - margin), np.maximum(upper, effect + margin)], rel=1e-9)
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_effects_and_means_by_group(case):
     result = pool_effects(*CASES[case], by="method", replicates=99, seed=1)
@@ -33,8 +40,9 @@ def test_effects_and_means_by_group(case):
     assert agrees(result.studies["variance"], case, "variance")
     assert len(result.table) == 3
     for group, row in result.table.iterrows():
-        for name in ("effect", "se", "tau2", "q", "t_lower", "t_upper"):
+        for name in ("effect", "se", "tau2", "q"):
             assert agrees(row[name], f"{case} {group}", name)
+        assert [row["t_lower"], row["t_upper"]] == limits_of_metafor(f"{case} {group}", row["studies"] - 1)
     assert ("weighted by sample size" in result.notes[0]) == (case == "no_sd")
 
 
@@ -45,8 +53,8 @@ def test_regression(case):
         meta_regression(studies, ["years", "method"], measure, replicates=99, seed=1),
         f"{case} regression",
     )
-    for ours, theirs in {"effect": "effect", "se": "se", "lower": "t_lower", "upper": "t_upper"}.items():
-        assert agrees(result.table[ours], case, theirs)
+    assert agrees(result.table["effect"], case, "effect") and agrees(result.table["se"], case, "se")
+    assert [*result.table["lower"], *result.table["upper"]] == limits_of_metafor(case, len(studies) - 3)
     assert agrees(result.tau2, case, "tau2")
     assert agrees(result.statistic, case, "statistic")
 
@@ -112,7 +120,20 @@ def test_moderators_that_repeat_each_other_are_refused():
 
 
 def test_limits_that_the_permutation_test_contradicts_are_noted():
-    tidy = STUDIES.head(5).assign(mean_control=1.0, mean_treatment=[1, 1.001, 1.002, 1.1, 1.101], kind=list("aaabb"))
+    tidy = STUDIES.head(5).assign(mean_control=1.0, mean_treatment=[1, 1.001, 1.002, 2.1, 2.101], kind=list("aaabb"))
     result = meta_regression(tidy, "kind", seed=1)
     assert result.table["lower"].iloc[1] > 0 and result.pvalue > 0.05  # only ten ways to split five studies
     assert any("Trust the test" in note for note in result.notes)
+
+
+def test_studies_that_agree_by_chance_do_not_narrow_the_limits():
+    studies = pd.DataFrame(
+        [(0.44, 0.30, 0.35, 0.30, 5, 5), (0.33, 0.22, 0.30, 0.25, 4, 4), (0.54, 0.35, 0.40, 0.33, 6, 6)],
+        columns=[f"{kind}_{arm}" for kind in ("mean", "sd", "n") for arm in ("treatment", "control")],
+    )
+    row = pool_effects(studies, seed=1).table.iloc[0]
+    assert np.exp(row["effect"]) == approx(1.51, abs=0.005)
+    assert np.exp(row["lower"]) < 0.79 and np.exp(row["upper"]) > 2.89
+    assert row["upper"] - row["effect"] == approx(4.303 * row["se"], rel=1e-3)
+    terms = meta_regression(pd.concat([studies] * 2).assign(years=range(6)), "years", seed=1).table
+    assert list(terms["upper"] - terms["effect"]) == approx(list(2.776 * terms["se"]), rel=1e-3)

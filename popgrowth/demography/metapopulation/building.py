@@ -27,12 +27,26 @@ def build(name: str, content: Mapping[str, Any]) -> Metapopulation:
     landscape = Landscape.of(settings)
     environment = Environment.of(settings, landscape)
     cycle = LifeCycle.of(settings, environment)
+    settings, uncounted = _counting_breeders(settings, cycle)
     density = DensityDependence.of(settings, landscape, cycle)
     movements = tuple(
         Movement.of(f"dispersal.{key}", rule, settings, landscape) for key, rule in settings.dispersal.items()
     )
     start = starting_numbers(settings, cycle)
-    return Metapopulation(name, settings, events, landscape, environment, cycle, density, movements, start)
+    return Metapopulation(name, settings, events, landscape, environment, cycle, density, movements, start, uncounted)
+
+
+def _counting_breeders(settings: Settings, cycle: LifeCycle) -> tuple[Settings, tuple[str, ...]]:
+    """Lasting stages past breeding are left out of the total, unless their `counted` is stated."""
+    uncounted = tuple(
+        name
+        for (name, stage), lingers in zip(settings.stages.items(), cycle.lingering, strict=True)
+        if lingers and "counted" not in stage.model_fields_set
+    )
+    if not any(stage.counted for name, stage in settings.stages.items() if name not in uncounted):
+        return settings, ()
+    changed = {name: settings.stages[name].model_copy(update={"counted": False}) for name in uncounted}
+    return settings.model_copy(update={"stages": settings.stages | changed}), uncounted
 
 
 def _check_names(settings: Settings) -> None:
@@ -90,7 +104,7 @@ def _events(settings: Settings) -> tuple[str, ...]:
         "survival": True,
         "reproduction": True,
         "density": set(settings.local_density("form")) != {"none"} or any(settings.local_density("allee")),
-        "extinction": any(level is not None for level in settings.local_thresholds()),
+        "extinction": settings.extinct_below > 0 or any(level is not None for level in settings.local_thresholds()),
     }
     used = [event for event in EVENTS if (happens[event] if event in happens else getattr(settings, event))]
     with located("order"):

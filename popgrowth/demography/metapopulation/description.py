@@ -7,6 +7,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import applying, counted, figure, listed
+from popgrowth.demography.breeding import immortal, immortal_note, uncounted_note
 from popgrowth.demography.metapopulation.environment import CAPACITY
 from popgrowth.demography.metapopulation.settings import Dispersal, Settings
 from popgrowth.projection.linked.description import event_sentences, idle_event_notes, when
@@ -45,6 +46,8 @@ def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
             ends = (f"{extreme(values[row] or 0 for row in rows):g}" for extreme in (min, max))
             place = "every patch" if len(rows) == len(values) else _patches(model, rows)
             said.append(f"In {place}, {words.format(' to '.join(dict.fromkeys(ends)))}.")
+    if settings.extinct_below:
+        said.append(f"A patch with under {settings.extinct_below:g} of all stages together loses them all.")
     said += [_dispersal(rule) for rule in settings.dispersal.values()] + event_sentences(settings)
     if with_chance and model.environment.varying:
         said.append(f"Rates are drawn afresh each year, {_correlation(settings)}.")
@@ -55,7 +58,7 @@ def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
 
 def doubts(model: "Metapopulation", horizon: float) -> list[str]:
     settings, environment = model.settings, model.environment
-    notes = [*environment.notes, *_idle_settings(model, horizon)]
+    notes = [*_life_cycle_doubts(model), *environment.notes, *_idle_settings(model, horizon)]
     if not set(environment.varying) - ({CAPACITY} if _ignoring_capacity(model).all() else set()):
         notes.append("No rate varies from year to year, so the futures are too alike and the risk too low.")
     elif len(settings.patches) > 1 and not settings.correlation.model_fields_set - {"rates"}:
@@ -72,6 +75,27 @@ def doubts(model: "Metapopulation", horizon: float) -> list[str]:
     if len(rows := np.flatnonzero(over & (model.density.form[:, 0] == "ceiling"))):
         notes.append(f"The start is above the ceiling in {_patches(model, rows)}, and drops to it in the first year.")
     return [*notes, "The mean rates are taken as exact. A sensitivity analysis shows how much errors in them matter."]
+
+
+def _life_cycle_doubts(model: "Metapopulation") -> Iterator[str]:
+    settings, survival = model.settings, model.cycle.events["survival"]
+    suspect = np.unique(survival[(survival.sum(axis=1) >= 1 - 1e-9).any(axis=1)], axis=0)
+    if undying := sorted({row for matrix in suspect for row in immortal(matrix)}):
+        yield immortal_note([list(settings.stages)[row] for row in undying])
+    if model.past_breeding:
+        yield uncounted_note(list(model.past_breeding), "give the stage counted = true")
+    rates = [*settings.stages.items(), *(pair for patch in settings.patches.values() for pair in patch.stages.items())]
+    rounded = [f"{name}.becomes" for name, stated in rates if sum((stated.becomes or {}).values()) > 1 + 1e-9]
+    rounded += [
+        f"{name}.offspring"
+        for name, stated in rates
+        if stated.offspring and abs(sum(stated.offspring.values()) - 1) > 1e-9
+    ]
+    rounded += [
+        f"{key}.matrix" for key, rule in settings.dispersal.items() if max(map(sum, rule.matrix or [[]])) > 1 + 1e-9
+    ]
+    if rounded:
+        yield f"The shares in {listed(dict.fromkeys(rounded))} miss 1 by no more than rounding, and are scaled to 1."
 
 
 def _idle_settings(model: "Metapopulation", horizon: float) -> Iterator[str]:

@@ -8,6 +8,7 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.toml_files import located
 from popgrowth.demography.metapopulation.landscape import Landscape, square
 from popgrowth.demography.metapopulation.settings import Dispersal, Settings
+from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
 
 
@@ -27,7 +28,7 @@ class Movement:
         else:
             weights = square(f"{path}.matrix", rule.matrix, len(landscape.names))
             leaving = weights.sum(axis=1)
-            if np.diag(weights).any() or (leaving > 1 + 1e-9).any():
+            if np.diag(weights).any() or any(row.sum() > 1 + rounding_slack(row) for row in weights[leaving > 1]):
                 raise ModelError(
                     f"{path}.matrix: a row holds the shares that leave one patch for each other. Put 0 on the "
                     "diagonal, and keep each row's sum at 1 or under."

@@ -1,13 +1,14 @@
 """The simulator of a metapopulation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.randomness import Streams
 from popgrowth.demography.metapopulation import description
 from popgrowth.demography.metapopulation.density import DensityDependence
 from popgrowth.demography.metapopulation.dispersal import Movement
@@ -17,6 +18,7 @@ from popgrowth.demography.metapopulation.life_cycle import LifeCycle
 from popgrowth.demography.metapopulation.settings import Settings
 from popgrowth.demography.metapopulation.stepping import Stepper
 from popgrowth.errors import ModelError
+from popgrowth.projection.linked.fractions import regrowth_notes, trial_size
 from popgrowth.projection.simulator import Batch, PartsOnDemand, Paths, Simulator, stepped_times
 
 MAX_WORK = 10**10  # patches x stages x replicates x years
@@ -34,6 +36,7 @@ class Metapopulation(Simulator):
     density: DensityDependence
     movements: tuple[Movement, ...]
     start: Array  # (stages, patches)
+    past_breeding: tuple[str, ...]  # stages left out of the total for that reason
 
     @property
     def title(self) -> str:
@@ -90,10 +93,25 @@ class Metapopulation(Simulator):
         return description.assumptions(self, "process" in sources)
 
     def doubts(self, horizon: float) -> list[str]:
-        return description.doubts(self, horizon)
+        return [*self._regrowth_notes(horizon), *description.doubts(self, horizon)]
 
     def details(self) -> dict[str, Any]:
         return {"patches": self.landscape.names, "stages": tuple(self.settings.stages), "order": self.events}
+
+    def _regrowth_notes(self, horizon: float) -> list[str]:
+        """From a small trial with its own random numbers."""
+        if self.settings.demographic or "extinct_below" in self.settings.model_fields_set:
+            return []
+        time = self.times(horizon)
+        trial = Batch(time, trial_size(len(time) * self.start.size), self.sources, Streams(0))
+        events = self.events if "extinction" in self.events else (*self.events, "extinction")
+        strict = replace(self, settings=self.settings.model_copy(update={"extinct_below": 1.0}), events=events)
+        return regrowth_notes(self._by_patch(trial), strict._by_patch(trial))
+
+    def _by_patch(self, trial: Batch) -> dict[str, Array]:
+        """Animals of all stages, (times, replicates), in a batch of one group."""
+        paths = np.array([numbers.sum(axis=0) for numbers in next(self.censuses(trial))])
+        return dict(zip(self.landscape.names, paths.swapaxes(0, 1), strict=True))
 
     def _cells(self, part: str | None) -> tuple[Array, ...]:
         """A patch is its counted stages; a stage is summed over the counted patches."""

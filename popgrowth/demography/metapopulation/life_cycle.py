@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.demography.breeding import lingering, past_breeding, without_stages
 from popgrowth.demography.matrix.eigen import dominant
 from popgrowth.demography.metapopulation.environment import Environment
 from popgrowth.demography.metapopulation.settings import Settings
@@ -36,6 +37,9 @@ class LifeCycle:
                 becomes[row, column, column] += max(0.0, 1 - sum(moves.values()))
                 for target, share in (own.offspring or common.offspring or {stages[0]: 1.0}).items():
                     offspring[row, stages.index(target), column] = share
+        for shares in (becomes, offspring):
+            totals = shares.sum(axis=1, keepdims=True)
+            shares /= np.where(np.abs(totals - 1) > 1e-9, totals, 1)  # rounded shares
         survival, fecundity = (
             np.hstack([environment.means[rate, stage] for stage in stages])[:, None]
             for rate in ("survival", "fecundity")
@@ -51,7 +55,28 @@ class LifeCycle:
 
     @cached_property
     def long_run(self) -> tuple[Array, Array]:
-        return long_run(self.matrices())
+        """Of the stages that can breed or lead to breeding, in each patch where the others would outlast them."""
+        matrices = self.matrices()
+        growth, stable = long_run(matrices)
+        past = past_breeding(*self._links())
+        if not past.any():
+            return growth, stable
+        breeders_growth, breeders_stable = long_run(without_stages(matrices, past))
+        outlasted = dominant(without_stages(matrices, ~past))[0] >= breeders_growth * (1 - 1e-6)
+        return np.where(outlasted, breeders_growth, growth), np.where(outlasted[:, None], breeders_stable, stable)
+
+    @cached_property
+    def lingering(self) -> Array:
+        """Whether each stage is a lasting one past breeding, wherever its animals go."""
+        links, breeds = self._links()
+        return lingering(links.max(axis=0), breeds.max(axis=0))
+
+    def _links(self) -> tuple[Array, Array]:
+        """The yearly matrices, and the stages at the census that breed before the next."""
+        births = self.events["reproduction"] - np.eye(self.becomes.shape[1])
+        if self.order.index("survival") < self.order.index("reproduction"):
+            births = births @ self.events["survival"]
+        return self.matrices(), births.max(axis=1) > 0
 
     @cached_property
     def moves(self) -> list[list[tuple[int, Array | None]]]:

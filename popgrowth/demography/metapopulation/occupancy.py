@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
-from popgrowth.common.phrases import chance, figure
+from popgrowth.common.phrases import chance, figure, listed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.metapopulation.futures import Metapopulation
+from popgrowth.demography.wild_means import ruled_by_few
 from popgrowth.errors import ModelError
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.runs import Run
@@ -120,5 +121,13 @@ def occupancy(projection: Projection) -> Occupancy:
         amounts[patches:].set_axis(stage_index),
         pd.DataFrame(mean.T, patch_index, stage_index),
         pd.DataFrame(by_time, pd.Index(run.time, name="time")),
-        projection.notes,
+        (*_wild_means(model, np.hstack(finals)), *projection.notes),
     )
+
+
+def _wild_means(model: Metapopulation, finals: Array) -> list[str]:
+    wild = ruled_by_few(finals)
+    if not wild.any():
+        return []
+    names = listed(model.parts[row] for row in np.flatnonzero(wild))
+    return [f"A few futures rule the mean abundance of {names}. Go by the median."]

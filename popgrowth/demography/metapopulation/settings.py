@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from popgrowth.common.checks import number
 from popgrowth.common.toml_files import Section
+from popgrowth.demography.rounding import rounding_slack
 from popgrowth.projection.linked import settings as linked
 from popgrowth.projection.linked.settings import Amount, Period, Positive, Share
 
@@ -67,9 +68,9 @@ class Rates(Section):
         for rate in ("survival", "fecundity"):
             if getattr(self, f"{rate}_sd") is not None and getattr(self, f"{rate}_variance") is not None:
                 raise ValueError(f"give {rate}_sd or {rate}_variance, not both")
-        if self.becomes and sum(self.becomes.values()) > 1 + 1e-9:
+        if self.becomes and sum(self.becomes.values()) > 1 + rounding_slack(self.becomes.values()):
             raise ValueError("the shares in becomes add up to more than 1. Lower them")
-        if self.offspring is not None and abs(sum(self.offspring.values()) - 1) > 1e-9:
+        if self.offspring is not None and abs(sum(shares := self.offspring.values()) - 1) > rounding_slack(shares):
             raise ValueError("the shares in offspring must add up to 1")
         return self
 
@@ -165,6 +166,7 @@ class Settings(Section):
     demographic: bool = True
     starting_share: Annotated[float, Field(ge=0, le=100, strict=True)] | None = None
     local_threshold: Amount | None = None
+    extinct_below: Amount = 0
     stages: Annotated[dict[str, Stage], Field(min_length=1, max_length=MAX_STAGES)]
     patches: Annotated[dict[str, Patch], Field(min_length=1, max_length=MAX_PATCHES)]
     distances: list[list[Amount]] | None = None

@@ -106,6 +106,7 @@ class Stepper:
     def extinction(self) -> None:
         levels = np.array(self.settings.local_thresholds(), dtype=float)[:, None]  # NaN where there is none
         self.numbers *= ~(self.model.counted_by_patch(self.numbers) <= levels)
+        self.numbers *= self.numbers.sum(axis=0) >= self.settings.extinct_below
 
     def _move(self, transfer: Transfer, before: Array, years: float) -> None:
         """Offer the animals to each route in turn. Those that no route takes stay where they are."""

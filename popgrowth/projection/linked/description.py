@@ -14,6 +14,8 @@ def population_sentences(settings: Settings) -> list[str]:
         f"Population {name} {listed(facts)}." for name, own in settings.populations.items() if (facts := _facts(own))
     ]
     said = _not_too_many(said, "population")
+    if settings.extinct_below:
+        said.append(f"A population under {figure(settings.extinct_below, 6)} is extinct until animals are brought in.")
     if stated := settings.correlation:
         strength = "as stated" if stated.value is None else f"at {stated.value:g}"
         said.append(f"Good and bad years in {listed(stated.populations)} are correlated {strength}.")
@@ -53,6 +55,7 @@ def _facts(own: PopulationSettings) -> list[str]:
         f"grows at most {own.growth_cap or 0:g}-fold a year": own.growth_cap,
         f"has a ceiling of {figure(own.ceiling or 0, 6)}": own.ceiling,
         "has Poisson demographic stochasticity": own.demographic,
+        f"is extinct under {figure(own.extinct_below or 0, 6)}": own.extinct_below,
     }
     return applying(facts)
 

@@ -1,7 +1,7 @@
 """The simulator of linked populations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,9 +9,12 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import counted, listed
+from popgrowth.common.randomness import Streams
+from popgrowth.errors import PopGrowthError
 from popgrowth.projection.fitted_futures import horizon_notes
 from popgrowth.projection.future_covariates import FutureCovariates
 from popgrowth.projection.linked.description import event_sentences, idle_event_notes, population_sentences
+from popgrowth.projection.linked.fractions import regrowth_notes, trial_size
 from popgrowth.projection.linked.growth_sources import GrowthSource
 from popgrowth.projection.linked.settings import PopulationSettings, Settings
 from popgrowth.projection.linked.stepping import Stepper
@@ -77,7 +80,8 @@ class LinkedFutures(Simulator):
         settings, every = self.settings, self.settings.populations.values()
         wiped_out = any(event.survival == 0 for event in settings.catastrophes.values())
         emptied = any(own.demographic or own.abundance == 0 for own in every)
-        return bool(wiped_out or emptied or settings.harvests or settings.transfers)
+        lost = any(map(settings.extinction_level, settings.populations))
+        return bool(wiped_out or emptied or lost or settings.harvests or settings.transfers)
 
     def times(self, horizon: float) -> Array:
         steps = [own.step for own in self.populations.values()]
@@ -111,7 +115,7 @@ class LinkedFutures(Simulator):
         return list(dict.fromkeys(sentences))
 
     def doubts(self, horizon: float) -> list[str]:
-        notes = []
+        notes = self._regrowth_notes(horizon)
         for name, own in self.populations.items():
             if (fit := own.growth.fit) is not None:
                 found = [*horizon_notes(fit, horizon), *fit.projection_notes(), *own.future.doubts(horizon, own.step)]
@@ -125,3 +129,23 @@ class LinkedFutures(Simulator):
                 notes.append(f"{name} starts above its ceiling, and drops to it in the first step.")
         notes += idle_event_notes(self.settings, ("transfers", "harvests", "catastrophes"), self.start, horizon)
         return list(dict.fromkeys(notes))
+
+    def _regrowth_notes(self, horizon: float) -> list[str]:
+        """From a small trial with its own random numbers. A start under 1 is an index, not a number of animals."""
+        unsaid = [
+            name
+            for name, population in self.settings.populations.items()
+            if not population.demographic and population.extinct_below is None and not 0 < self.reference(name) < 1
+        ]
+        if not unsaid or "extinct_below" in self.settings.model_fields_set:
+            return []
+        slow = any(population.growth.bootstrap for population in self.populations.values())
+        sources = tuple(source for source in self.sources if not (slow and source in ("parameters", "state")))
+        steps = horizon / min(population.step for population in self.populations.values())
+        try:
+            trial = Batch(self.times(horizon), trial_size(int(steps + 1) * len(self.populations)), sources, Streams(0))
+            paths = self.simulate(trial).parts
+        except PopGrowthError:  # a horizon that cannot be run is refused by the projection itself
+            return []
+        strict = replace(self, settings=self.settings.model_copy(update={"extinct_below": 1.0}))
+        return regrowth_notes({name: paths[name] for name in unsaid}, strict.simulate(trial).parts)

@@ -60,6 +60,7 @@ class PopulationSettings(Section):
     growth_cap: Annotated[float, Field(ge=1)] | None = None
     extra_growth: Annotated[float, Field(ge=-5, le=5, strict=True)] = 0
     demographic: bool = False
+    extinct_below: Amount | None = None
     counted: bool = True
 
 
@@ -146,6 +147,7 @@ class Correlation(Section):
 
 class Settings(Section):
     start: float | None = None
+    extinct_below: Amount = 0
     models: dict[str, ModelSettings]
     populations: Annotated[dict[str, PopulationSettings], Field(min_length=1, max_length=MAX_POPULATIONS)]
     covariates: dict[str, Any] = {}
@@ -153,3 +155,7 @@ class Settings(Section):
     transfers: dict[str, Transfer] = {}
     harvests: dict[str, Harvest] = {}
     catastrophes: dict[str, Catastrophe] = {}
+
+    def extinction_level(self, population: str) -> float:
+        stated = self.populations[population].extinct_below
+        return self.extinct_below if stated is None else stated

@@ -2,7 +2,8 @@
 
 A tick is the shortest step. In each, catastrophes strike first. Then the populations whose step
 ends there take their turn, those with the shortest step first: they grow, are harvested, and send
-their transfers. Ceilings come last. Animals that reach a population in the middle of its step are
+their transfers. Ceilings come last. A population under `extinct_below` is lost before it grows,
+before the transfers and at the end of its step. Animals that reach a population in the middle of its step are
 added at once, and so grow with it through that whole step.
 """
 
@@ -51,6 +52,7 @@ class Stepper:
                 self._take_turn([name for name in self.populations if self.stride[name] == stride], tick, stride)
             for name, own in self.populations.items():
                 if self.stride[name] in ending:
+                    self._lose_if_too_few(name)
                     self.abundance[name] = self.census[name] = np.minimum(
                         self.abundance[name], own.settings.ceiling or np.inf
                     )
@@ -67,6 +69,7 @@ class Stepper:
     def _take_turn(self, names: list[str], tick: int, stride: int) -> None:
         settings, abundance, index = self.futures.settings, self.abundance, tick // stride - 1
         for name in names:
+            self._lose_if_too_few(name)
             noise = self.noise[name][index] if self.noise else None
             grown = np.exp(self.growth[name].step(index, as_log(abundance[name]), noise))
             births = self.births.get(name)
@@ -75,10 +78,17 @@ class Stepper:
         for harvest in settings.harvests.values():
             if harvest.source in names and (years := harvest.years_within(*span)):
                 abundance[harvest.source] = abundance[harvest.source] - taken(harvest, abundance[harvest.source], years)
+        for name in names:
+            self._lose_if_too_few(name)
         before = dict(abundance)
         for transfer in settings.transfers.values():
             if (transfer.source or transfer.to[0].population) in names and (years := transfer.years_within(*span)):
                 move(transfer, abundance, before, self.census, years)
+
+    def _lose_if_too_few(self, name: str) -> None:
+        if level := self.futures.settings.extinction_level(name):
+            # Growth goes through logarithms, which can leave exactly one animal a hair under 1.
+            self.abundance[name] = np.where(self.abundance[name] < level * (1 - 1e-9), 0.0, self.abundance[name])
 
     def _catastrophe_streams(self) -> list[tuple[str, list[str], np.random.Generator | None]]:
         """Each catastrophe's name, the populations that one draw strikes, and the stream of those draws."""
