@@ -13,3 +13,7 @@ def read_only(values: ArrayLike) -> Array:
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array
+
+
+def first_true(flags: Array) -> int | None:
+    return int(np.argmax(flags)) if flags.any() else None

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Array, first_true, read_only
 from popgrowth.common.checks import one_of
 from popgrowth.common.correlation import checked_correlation
 from popgrowth.errors import ModelError
@@ -165,7 +165,7 @@ def _check(rate: Distribution) -> None:
         "{low:g} and {high:g}. It must be under {most:.4g}": (sd > 0) & (sd >= most),
     }
     for message, wrong in faults.items():
-        for i in np.flatnonzero(wrong)[:1]:
+        if (i := first_true(wrong)) is not None:
             detail = message.format(mean=mean[i], sd=sd[i], variance=sd[i] ** 2, low=low[i], high=high[i], most=most[i])
             raise ModelError(f"Cannot draw {rate.name}: {detail}.")
 

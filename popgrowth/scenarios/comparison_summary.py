@@ -80,11 +80,10 @@ def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
     changes = 100 * table.filter(like="difference").rename(columns=lambda name: names[name.removeprefix("difference")])
     changes.iloc[0] = np.nan
     risks = table.filter(_CHANCES[:3]).join(changes.dropna(axis=1, how="all"))
-    limits = " with 95% limits" * ("lower" in risks)
-    change = (
-        f", and its change from {table.index[0]} in percentage points, with the Monte Carlo error"
-        f"{' and 95% limits' * ('change_lower' in risks)} of that change"
-    )
+    risk_caption = "Risk with 95% limits" if "lower" in risks else "Risk"
+    if len(table) > 1:
+        errors = "Monte Carlo error and 95% limits" if "change_lower" in risks else "Monte Carlo error"
+        risk_caption += f", and its change from {table.index[0]} in percentage points, with the {errors} of that change"
     outcomes = table.filter([*_CHANCES[3:], *_AMOUNTS])
     wild = _wild_means(comparison)
     outcomes = outcomes.mask(wild.reindex(columns=outcomes.columns, fill_value=False))
@@ -97,13 +96,13 @@ def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
     if wild.any(axis=None):
         caption += ". A mean that a few futures rule is left out"
     if comparison.occupancy:
-        occupied = {name: own.by_time["mean"].iloc[-1] for name, own in comparison.occupancy.items()}
+        occupied = {name: patches.by_time["mean"].iloc[-1] for name, patches in comparison.occupancy.items()}
         outcomes = outcomes.assign(patches_occupied=pd.Series(occupied))
         caption += f". The last column is the mean number of patches occupied in {end}"
     return {
         "risks": Table(
             risks,
-            f"Risk{limits}{change * (len(table) > 1)}",
+            risk_caption,
             _CHANCES,
             decimals=dict.fromkeys(names.values(), 1),
             exported=False,
@@ -135,16 +134,16 @@ def _by_population(comparison: "ScenarioComparison") -> pd.DataFrame:
 
 def _by_patch_and_stage(comparison: "ScenarioComparison") -> dict[str, Table]:
     """Each table of the scenarios' occupancy, one scenario under another."""
-    own = {name: occupancy.tables() for name, occupancy in comparison.occupancy.items()}
+    by_scenario = {name: occupancy.tables() for name, occupancy in comparison.occupancy.items()}
     return {
         key: Table(
-            pd.concat({name: tables[key].frame for name, tables in own.items()}, names=["scenario"]),
+            pd.concat({name: tables[key].frame for name, tables in by_scenario.items()}, names=["scenario"]),
             table.caption,
             table.chances,
-            detail=table.detail or len(own) > 1,
+            detail=table.detail or len(by_scenario) > 1,
             decimals=table.decimals,
         )
-        for key, table in next(iter(own.values()), {}).items()
+        for key, table in next(iter(by_scenario.values()), {}).items()
     }
 
 
@@ -172,5 +171,7 @@ def _methods(comparison: "ScenarioComparison", first: Projection) -> str:
         groups.setdefault(tuple(names), []).append(sentence)
     common, *others = groups.items()
     only = [f"In {listed(names)}: {' '.join(sentences)}" for names, sentences in others]
-    shared = "All scenarios were run on the same random numbers, which makes their differences more precise."
-    return " ".join([first.run.opening, *common[1], *only, *[shared] * (len(comparison.projections) > 1)])
+    said = [first.run.opening, *common[1], *only]
+    if len(comparison.projections) > 1:
+        said.append("All scenarios were run on the same random numbers, which makes their differences more precise.")
+    return " ".join(said)

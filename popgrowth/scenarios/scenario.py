@@ -64,8 +64,8 @@ class Scenario(Result, Plan):
         question = validated(Question, {key: value for key, value in settings.items() if key in Question.model_fields})
         with located("threshold"):
             threshold_from(question.threshold, 1.0, "")
-        own = {key: value for key, value in settings.items() if key not in Question.model_fields}
-        simulator = _simulator(name, own, folder, cache)
+        dynamics = {key: value for key, value in settings.items() if key not in Question.model_fields}
+        simulator = _simulator(name, dynamics, folder, cache)
         vars(self).update(
             name=name, folder=folder, question=question, simulator=simulator, _settings=settings, _cache=cache
         )

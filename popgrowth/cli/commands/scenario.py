@@ -52,9 +52,8 @@ class Study:
         for name, value in (vars(self) | others).items():
             if value is not None and value is not False and name not in (*_USES[kind], kind.removeprefix("--")):
                 users = " or ".join(use for use, names in _USES.items() if name in names)
-                raise ModelError(
-                    f"--{name} has no use with {kind}. Remove it{f', or use it with {users}' * bool(users)}."
-                )
+                remedy = f"Remove it, or use it with {users}" if users else "Remove it"
+                raise ModelError(f"--{name} has no use with {kind}. {remedy}.")
         return kind
 
     def of_parameters(self, scenario: Scenario, **options: Any) -> Result:

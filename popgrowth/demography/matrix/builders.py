@@ -101,8 +101,8 @@ def merged(numbers: Mapping[str, float], rates: Any) -> dict[str, float]:
     if rates is not None and not hasattr(rates, "items"):
         raise ModelError(f"rates must give a number for each name, as in {{'adult': 0.8}}, not {rates!r}.")
     given = {} if rates is None else dict(rates.items())
-    for name in numbers.keys() & given.keys():
-        raise ModelError(f"The rate {name} is given both as a number and by name. Write its name in the model.")
+    if twice := numbers.keys() & given.keys():
+        raise ModelError(f"The rate {min(twice)} is given both as a number and by name. Write its name in the model.")
     return {**numbers, **given}
 
 

@@ -130,10 +130,10 @@ class LifeTableResponse(Result):
 
 
 def compare(model: "MatrixModel", other: "MatrixModel") -> LifeTableResponse:
-    own_form, other_form = (
+    first_form, other_form = (
         {at: m.cycle.text(*at).replace(" ", "") for at, _ in m.cycle.cells()} for m in (model, other)
     )
-    if own_form != other_form:
+    if first_form != other_form:
         raise ModelError("The two models must have the same matrix of expressions, and differ only in their rates.")
     if model.rates == other.rates:
         raise ModelError("The two sets of rates are the same, so there is no difference to explain. Change one.")

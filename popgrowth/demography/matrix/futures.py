@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, first_true
 from popgrowth.common.checks import one_of, whole_number
-from popgrowth.common.phrases import figure, listed
+from popgrowth.common.phrases import applying, figure, listed
 from popgrowth.demography.breeding import uncounted_note
 from popgrowth.demography.matrix.description import step_name
 from popgrowth.demography.matrix.redrawing import draw_possible, redrawing_notes
@@ -84,7 +84,7 @@ class StageFutures(Simulator):
         )
         if not futures.counted or not futures.start.any():
             raise ModelError("There is nothing to project. Start with some individuals, and count a stage.")
-        for index in np.flatnonzero(taken.get(0, 0) > futures.start)[:1]:
+        if (index := first_true(taken.get(0, 0) > futures.start)) is not None:
             raise ModelError(
                 f"Cannot remove {taken[0][index]:g} from stage {model.stages[index]!r}, which starts with "
                 f"{futures.start[index]:g}. Remove fewer."
@@ -97,7 +97,7 @@ class StageFutures(Simulator):
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return ("process",) * bool(self.demographic or self.yearly) + ("parameters",) * bool(self.uncertain)
+        return tuple(applying({"process": self.demographic or self.yearly, "parameters": self.uncertain}))
 
     @property
     def parts(self) -> tuple[str, ...]:

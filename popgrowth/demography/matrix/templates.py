@@ -93,8 +93,8 @@ class LifeHistory(Result):
         template = TEMPLATES[self.template]
         usual = [name for name in template.axes if name not in (x, y)]
         x, y = x or usual.pop(0), y or usual.pop(0)
-        own = {name: (low, max(high, template.chart_to.get(name, 0))) for name, (low, high) in self.ranges.items()}
-        ranges = {**own, **(ranges or {})}
+        charted = {name: (low, max(high, template.chart_to.get(name, 0))) for name, (low, high) in self.ranges.items()}
+        ranges = {**charted, **(ranges or {})}
         if varying is None:
             varying = [
                 name for name in self.model.rates if name not in _RATIOS and name not in _AMOUNTS - ranges.keys()

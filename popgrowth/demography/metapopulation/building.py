@@ -55,14 +55,14 @@ def _check_names(settings: Settings) -> None:
         for name in known:
             if "." in name or not name.strip():
                 raise ModelError(f"{table}: the name {name!r} cannot be part of a key path. Use one without a dot.")
-        if not any(own.counted for own in known.values()):
+        if not any(section.counted for section in known.values()):
             raise ModelError(f"{table}: none is counted, so there is no total. Remove one counted = false.")
         for path, names in mentions(settings):
             for name in names or ():
                 with located(path):
                     one_of(what, name, known)
-    for name in sorted(settings.patches.keys() & settings.stages.keys()):
-        raise ModelError(f"patches.{name}: a stage has the same name. Rename one of them.")
+    if shared := settings.patches.keys() & settings.stages.keys():
+        raise ModelError(f"patches.{min(shared)}: a stage has the same name. Rename one of them.")
     for key, transfer in settings.transfers.items():
         if transfer.source in [route.population for route in transfer.to]:
             raise ModelError(f"transfers.{key}.to: {transfer.source!r} is where they come from. Choose another.")
@@ -75,10 +75,10 @@ def _stage_mentions(settings: Settings) -> Mentions:
     for name, patch in settings.patches.items():
         yield f"patches.{name}.stages", patch.stages
         yield f"patches.{name}.abundance", patch.abundance if isinstance(patch.abundance, dict) else None
-        rates |= {f"patches.{name}.stages.{stage}": own for stage, own in patch.stages.items()}
-    for path, own in rates.items():
-        yield f"{path}.becomes", own.becomes
-        yield f"{path}.offspring", own.offspring
+        rates |= {f"patches.{name}.stages.{stage}": stated for stage, stated in patch.stages.items()}
+    for path, stated in rates.items():
+        yield f"{path}.becomes", stated.becomes
+        yield f"{path}.offspring", stated.offspring
     yield "density.stages", settings.density.stages
     yield "density.affects", settings.density.affects
     for table in ("dispersal", "harvests", "transfers", "catastrophes"):

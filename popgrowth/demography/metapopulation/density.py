@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, first_true
 from popgrowth.demography.metapopulation.fates import ExpectedFates
 from popgrowth.demography.metapopulation.landscape import Landscape
 from popgrowth.demography.metapopulation.life_cycle import LifeCycle, long_run
@@ -37,7 +37,7 @@ class DensityDependence:
     @classmethod
     def of(cls, settings: Settings, landscape: Landscape, cycle: LifeCycle) -> "DensityDependence":
         form, trend, allee = (np.array(settings.local_density(key))[:, None] for key in ("form", "trend", "allee"))
-        for row in np.flatnonzero(np.isnan(landscape.capacity) & (form[:, 0] != "none"))[:1]:
+        if (row := first_true(np.isnan(landscape.capacity) & (form[:, 0] != "none"))) is not None:
             raise ModelError(
                 f'patches.{landscape.names[row]}.capacity: missing. Give it, or set density.form = "none".'
             )
@@ -48,7 +48,7 @@ class DensityDependence:
         survival, share = np.ones((2, len(form)))
         if len(rows := np.flatnonzero(np.isin(form, _GRADUAL))):
             survival[rows], share[rows] = _steady_state(cycle.matrices("density")[rows], competing, affected)
-        for row in np.flatnonzero((survival < 1e-9) | ~(share > 0))[:1]:
+        if (row := first_true((survival < 1e-9) | ~(share > 0))) is not None:
             raise ModelError(
                 f"density: these stages cannot hold {landscape.names[row]} at its capacity. Name stages in "
                 "density.stages and density.affects that are present at that point of the order of events."

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, first_true
 from popgrowth.common.toml_files import located
 from popgrowth.demography.metapopulation.landscape import Landscape, square
 from popgrowth.demography.metapopulation.settings import Dispersal, Settings
@@ -34,7 +34,7 @@ class Movement:
                     "diagonal, and keep each row's sum at 1 or under."
                 )
         total = weights.sum(axis=1, keepdims=True)
-        for row in np.flatnonzero((leaving > 0) & (total[:, 0] == 0))[:1]:
+        if (row := first_true((leaving > 0) & (total[:, 0] == 0))) is not None:
             raise ModelError(
                 f"{path}: animals leaving {landscape.names[row]} have nowhere to go. Add a patch to go to, or list "
                 "the patches that they leave in from."
@@ -42,7 +42,7 @@ class Movement:
         arriving = weights / np.where(total > 0, total, 1) * _survival(path, rule, landscape)
         leaving = np.minimum(leaving, 1)[:, None]
         if rule.excess:
-            for row in np.flatnonzero(np.isnan(landscape.capacity) & (leaving[:, 0] > 0))[:1]:
+            if (row := first_true(np.isnan(landscape.capacity) & (leaving[:, 0] > 0))) is not None:
                 raise ModelError(f"patches.{landscape.names[row]}.capacity: missing. {path} moves the excess over it.")
             leaving = leaving > 0
         return cls(rule, settings.stage_rows(rule.stages), leaving, arriving)

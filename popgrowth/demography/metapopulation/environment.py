@@ -68,14 +68,17 @@ class Environment:
         }
         while True:
             year = dict(self.means)
-            for keys, together in self._groups if streams else ():
+            if streams is None:
+                yield year
+                continue
+            for keys, together in self._groups:
                 scores = np.empty((len(keys) * len(self.patches), replicates))
                 for row, rng in zip(scores, (rng for key in keys for rng in generators[key]), strict=True):
                     rng.standard_normal(out=row)
                 if together.factor is not None:
                     scores = together.factor @ scores
-                for key, own in zip(keys, scores.reshape(len(keys), -1, replicates), strict=True):
-                    year[key] = self.rates[key].quickly_at_scores(own)
+                for key, rate_scores in zip(keys, scores.reshape(len(keys), -1, replicates), strict=True):
+                    year[key] = self.rates[key].quickly_at_scores(rate_scores)
             yield year
 
     @cached_property
@@ -90,15 +93,15 @@ def _vital_rate(settings: Settings, rate: str, stage: str) -> Distribution:
     common, unchanged = settings.stages[stage], Rates()
     means, spreads = [], []
     for name, patch in settings.patches.items():
-        own = patch.stages.get(stage, unchanged)
-        mean = next((value for value in (getattr(own, rate), getattr(common, rate)) if value is not None), 0.0)
+        local = patch.stages.get(stage, unchanged)
+        mean = next((value for value in (getattr(local, rate), getattr(common, rate)) if value is not None), 0.0)
         if isinstance(mean, list):
             if patch.capacity is None:
                 raise ModelError(f"patches.{name}.capacity: missing. The {rate} of {stage} depends on it.")
             mean = float(np.interp(patch.capacity, *np.transpose(mean)))
         means.append(mean)
-        inherited = None if getattr(own, rate) == 0 else common.sd(rate)  # a patch without breeding has no good years
-        spreads.append(next((sd for sd in (own.sd(rate), inherited) if sd is not None), 0.0))
+        inherited = None if getattr(local, rate) == 0 else common.sd(rate)  # a patch without breeding has no good years
+        spreads.append(next((sd for sd in (local.sd(rate), inherited) if sd is not None), 0.0))
     # A constant fecundity above 1 must not be refused for lying outside a beta's range.
     label, family = f"the {rate} of {stage}", getattr(settings.distributions, rate) if any(spreads) else "normal"
     high = 1.0 if rate == "survival" else None
@@ -106,7 +109,8 @@ def _vital_rate(settings: Settings, rate: str, stage: str) -> Distribution:
         return _by_patch(label, family, tuple(means), tuple(spreads), high)
     except PopGrowthError:
         for (name, patch), mean, sd in zip(settings.patches.items(), means, spreads, strict=True):
-            with located(f"patches.{name}." * (stage in patch.stages) + f"stages.{stage}.{rate}"):
+            table = f"patches.{name}.stages" if stage in patch.stages else "stages"
+            with located(f"{table}.{stage}.{rate}"):
                 distribution(f"{label} in {name}", family, mean=mean, sd=sd, high=high)
         raise
 

@@ -44,7 +44,9 @@ class Metapopulation(Simulator):
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return ("process",) * bool(self.settings.demographic or self.environment.varying or self.settings.catastrophes)
+        if self.settings.demographic or self.environment.varying or self.settings.catastrophes:
+            return ("process",)
+        return ()
 
     @property
     def parts(self) -> tuple[str, ...]:

@@ -29,13 +29,13 @@ class LifeCycle:
         becomes, offspring = np.zeros((2, len(settings.patches), len(stages), len(stages)))
         for row, patch in enumerate(settings.patches.values()):
             for column, (stage, common) in enumerate(settings.stages.items()):
-                own = patch.stages.get(stage, common)
+                local = patch.stages.get(stage, common)
                 onward = {stages[min(column + 1, len(stages) - 1)]: 1.0}
-                moves = next(table for table in (own.becomes, common.becomes, onward) if table is not None)
+                moves = next(table for table in (local.becomes, common.becomes, onward) if table is not None)
                 for target, share in moves.items():
                     becomes[row, stages.index(target), column] = share
                 becomes[row, column, column] += max(0.0, 1 - sum(moves.values()))
-                for target, share in (own.offspring or common.offspring or {stages[0]: 1.0}).items():
+                for target, share in (local.offspring or common.offspring or {stages[0]: 1.0}).items():
                     offspring[row, stages.index(target), column] = share
         for shares in (becomes, offspring):
             totals = shares.sum(axis=1, keepdims=True)

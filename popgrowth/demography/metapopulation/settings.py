@@ -188,8 +188,8 @@ class Settings(Section):
     def local_density(self, key: str) -> list[Any]:
         """A key of `density` for each patch: its own, or else the common one."""
         tables = (patch.density for patch in self.patches.values())
-        return [getattr(own if key in own.model_fields_set else self.density, key) for own in tables]
+        return [getattr(local if key in local.model_fields_set else self.density, key) for local in tables]
 
     def local_thresholds(self) -> list[float | None]:
-        own = (patch.local_threshold for patch in self.patches.values())
-        return [self.local_threshold if level is None else level for level in own]
+        levels = (patch.local_threshold for patch in self.patches.values())
+        return [self.local_threshold if level is None else level for level in levels]

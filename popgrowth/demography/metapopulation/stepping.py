@@ -78,7 +78,9 @@ class Stepper:
             else:
                 leaving = self.fates.thin(present, 1 - (1 - movement.leaving) ** years)
             self.numbers[movement.stages] = present - leaving
-            journeys += [(stage, own, movement.arriving) for stage, own in zip(movement.stages, leaving, strict=True)]
+            journeys += [
+                (stage, movers, movement.arriving) for stage, movers in zip(movement.stages, leaving, strict=True)
+            ]
         for stage, animals, shares in journeys:
             self.numbers[stage] += self.fates.scatter(animals, shares)
 

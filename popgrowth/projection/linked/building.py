@@ -25,10 +25,10 @@ def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, 
     for path, population in _population_names(settings):
         with located(path):
             one_of("population", population, settings.populations)
-    for key, own in settings.populations.items():
+    for key, population in settings.populations.items():
         with located(f"populations.{key}.model"):
-            one_of("model", own.model, settings.models)
-    if not any(own.counted for own in settings.populations.values()):
+            one_of("model", population.model, settings.models)
+    if not any(population.counted for population in settings.populations.values()):
         raise ModelError("populations: none is counted, so there is no total. Remove one counted = false.")
     for column, rule in settings.covariates.items():
         with located(f"covariates.{column}"):
@@ -38,11 +38,11 @@ def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, 
         for key, model in settings.models.items()
     }
     used = {source.column for growth in sources.values() for source in formula_inputs(growth.formula)}
-    for column in settings.covariates.keys() - used:
-        raise ModelError(f"covariates.{column}: no model's formula uses it. Check its spelling, or remove it.")
+    if unused := settings.covariates.keys() - used:
+        raise ModelError(f"covariates.{min(unused)}: no model's formula uses it. Check its spelling, or remove it.")
     populations = {
-        key: _population(f"populations.{key}", own, sources[own.model], settings)
-        for key, own in settings.populations.items()
+        key: _population(f"populations.{key}", population, sources[population.model], settings)
+        for key, population in settings.populations.items()
     }
     _check_steps(populations)
     return LinkedFutures(
@@ -66,19 +66,19 @@ def _population_names(settings: Settings) -> Iterator[tuple[str, str]]:
         yield from (("correlation.populations", name) for name in settings.correlation.populations)
 
 
-def _population(path: str, own: PopulationSettings, growth: GrowthSource, settings: Settings) -> Population:
-    fit, step = growth.fit, own.step or 1.0
+def _population(path: str, stated: PopulationSettings, growth: GrowthSource, settings: Settings) -> Population:
+    fit, step = growth.fit, stated.step or 1.0
     with located(f"covariates (for {path})"):
         future = FutureCovariates.of(formula_inputs(growth.formula), growth.counts, settings.covariates)
     if fit is not None and (fit.growth.stepwise or fit.formula.terms):
         step = fit.design.step if fit.growth.stepwise else future.spacing(fit.design.step)
-        if own.step not in (None, step):
+        if stated.step not in (None, step):
             raise ModelError(
                 f"{path}.step: its model was fitted on steps of {moment(step)}. Use that, or remove the key."
             )
-    if own.abundance is None and fit is None:
+    if stated.abundance is None and fit is None:
         raise ModelError(f"{path}.abundance: missing. A model with stated parameters has no last count to start from.")
-    return Population(own, growth, step, future)
+    return Population(stated, growth, step, future)
 
 
 def _check_steps(populations: Mapping[str, Population]) -> None:
@@ -93,7 +93,11 @@ def _check_steps(populations: Mapping[str, Population]) -> None:
 
 
 def _start(settings: Settings, populations: Mapping[str, Population]) -> float:
-    last_counts = {key: float(own.growth.fit.design.time[-1]) for key, own in populations.items() if own.growth.fit}
+    last_counts = {
+        key: float(population.growth.fit.design.time[-1])
+        for key, population in populations.items()
+        if population.growth.fit
+    }
     start = max(last_counts.values(), default=0.0) if settings.start is None else settings.start
     for key, last in last_counts.items():
         if populations[key].settings.abundance is None and abs(last - start) > 0.1 * populations[key].step:

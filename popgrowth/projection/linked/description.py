@@ -11,7 +11,9 @@ _MOST_SENTENCES = 12
 
 def population_sentences(settings: Settings) -> list[str]:
     said = [
-        f"Population {name} {listed(facts)}." for name, own in settings.populations.items() if (facts := _facts(own))
+        f"Population {name} {listed(facts)}."
+        for name, population in settings.populations.items()
+        if (facts := _facts(population))
     ]
     said = _not_too_many(said, "population")
     if settings.extinct_below:
@@ -26,7 +28,7 @@ def event_sentences(settings: Any) -> list[str]:
     """For the harvests, transfers and catastrophes of either kind of scenario."""
     said = [f"{when(each)} the harvest takes {_taken(each)}." for each in settings.harvests.values()]
     for each in settings.transfers.values():
-        losses = f", with a survival of {each.survival:g}" * (each.survival < 1)
+        losses = f", with a survival of {each.survival:g}" if each.survival < 1 else ""
         routes = listed(map(_route, each.to), last="or else" if all(route.share == 1 for route in each.to) else "and")
         said.append(f"{when(each)} a transfer takes {_taken(each)} to {routes}{losses}.")
     said += [f"{when(each)} {_catastrophe(each)}." for each in settings.catastrophes.values()]
@@ -45,17 +47,19 @@ def idle_event_notes(settings: Any, tables: Iterable[str], start: float, horizon
 
 def _not_too_many(sentences: list[str], noun: str) -> list[str]:
     more = len(sentences) - _MOST_SENTENCES
-    return sentences[:_MOST_SENTENCES] + [f"The settings hold {counted(more, f'more {noun}')}."] * (more > 0)
+    if more <= 0:
+        return sentences
+    return [*sentences[:_MOST_SENTENCES], f"The settings hold {counted(more, f'more {noun}')}."]
 
 
-def _facts(own: PopulationSettings) -> list[str]:
+def _facts(population: PopulationSettings) -> list[str]:
     facts = {
-        f"starts at {figure(own.abundance or 0, 6)}": own.abundance is not None,
-        f"has {own.extra_growth:+g} a year added to its log growth rate": own.extra_growth,
-        f"grows at most {own.growth_cap or 0:g}-fold a year": own.growth_cap,
-        f"has a ceiling of {figure(own.ceiling or 0, 6)}": own.ceiling,
-        "has Poisson demographic stochasticity": own.demographic,
-        f"is extinct under {figure(own.extinct_below or 0, 6)}": own.extinct_below,
+        f"starts at {figure(population.abundance or 0, 6)}": population.abundance is not None,
+        f"has {population.extra_growth:+g} a year added to its log growth rate": population.extra_growth,
+        f"grows at most {population.growth_cap or 0:g}-fold a year": population.growth_cap,
+        f"has a ceiling of {figure(population.ceiling or 0, 6)}": population.ceiling,
+        "has Poisson demographic stochasticity": population.demographic,
+        f"is extinct under {figure(population.extinct_below or 0, 6)}": population.extinct_below,
     }
     return applying(facts)
 
@@ -80,20 +84,21 @@ def _taken(removal: Removal) -> str:
         amount = f"{100 * removal.fraction:.3g}%"
     else:
         amount = f"the excess over {figure(removal.excess_over or 0, 6)}"
-    floor = f" (leaving at least {figure(removal.leaving, 6)})" * (removal.leaving > 0)
+    floor = f" (leaving at least {figure(removal.leaving, 6)})" if removal.leaving > 0 else ""
     return f"{amount}{_of_stages(removal)} from {removal.source or 'outside'}{floor}"
 
 
 def _route(route: Route) -> str:
     levels = {"below": route.below, "above": route.above}
     terms = [f"while {word} {figure(level, 6)}" for word, level in levels.items() if level is not None]
-    terms += [f"{100 * route.share:.3g}% of those left"] * (route.share < 1)
+    if route.share < 1:
+        terms.append(f"{100 * route.share:.3g}% of those left")
     return route.population + (f" ({', '.join(terms)})" if terms else "")
 
 
 def _catastrophe(event: Catastrophe) -> str:
     places = listed(event.populations) if event.populations else "every place"
-    apart = ", each apart," * (not event.together)
+    apart = "" if event.together else ", each apart,"
     return (
         f"a catastrophe strikes {places}{apart} with probability {event.probability:g}, and "
         f"{100 * event.survival:.3g}% survive it{_of_stages(event)}"

@@ -47,44 +47,49 @@ class LinkedFutures(Simulator):
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(dict.fromkeys(own.growth.file for own in self.populations.values() if own.growth.file))
+        return tuple(
+            dict.fromkeys(population.growth.file for population in self.populations.values() if population.growth.file)
+        )
 
     @cached_property
     def counted(self) -> list[str]:
-        return [name for name, own in self.populations.items() if own.settings.counted]
+        return [name for name, population in self.populations.items() if population.settings.counted]
 
     @cached_property
     def sources(self) -> tuple[str, ...]:
         every = self.populations.values()
         applies = {
             "process": self.settings.catastrophes
-            or any(own.settings.demographic or "sigma2" in own.growth.point for own in every),
-            "parameters": any(own.growth.is_uncertain for own in every),
+            or any(population.settings.demographic or "sigma2" in population.growth.point for population in every),
+            "parameters": any(population.growth.is_uncertain for population in every),
             "state": any(
-                own.settings.abundance is None and own.growth.fit and own.growth.fit.state_is_uncertain for own in every
+                population.settings.abundance is None
+                and population.growth.fit
+                and population.growth.fit.state_is_uncertain
+                for population in every
             ),
-            "covariates": any(own.future.is_random for own in every),
+            "covariates": any(population.future.is_random for population in every),
         }
         return tuple(source for source in SOURCES if applies.get(source))
 
     def reference(self, part: str | None = None) -> float:
         if part is None:
             return sum(map(self.reference, self.counted))
-        own = self.populations[part]
-        if own.settings.abundance is not None or (fit := own.growth.fit) is None:
-            return own.settings.abundance or 0.0
+        population = self.populations[part]
+        if population.settings.abundance is not None or (fit := population.growth.fit) is None:
+            return population.settings.abundance or 0.0
         return float(np.exp(fit.log_abundance_today)) if fit.state_is_uncertain else fit.counts.last_count
 
     @property
     def can_reach_zero(self) -> bool:
         settings, every = self.settings, self.settings.populations.values()
         wiped_out = any(event.survival == 0 for event in settings.catastrophes.values())
-        emptied = any(own.demographic or own.abundance == 0 for own in every)
+        emptied = any(population.demographic or population.abundance == 0 for population in every)
         lost = any(map(settings.extinction_level, settings.populations))
         return bool(wiped_out or emptied or lost or settings.harvests or settings.transfers)
 
     def times(self, horizon: float) -> Array:
-        steps = [own.step for own in self.populations.values()]
+        steps = [population.step for population in self.populations.values()]
         stepped_times(self.start, min(steps), horizon)  # the limit on steps counts the shortest
         return stepped_times(self.start, max(steps), horizon)
 
@@ -99,33 +104,40 @@ class LinkedFutures(Simulator):
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         sentences = []
-        for key in dict.fromkeys(own.settings.model for own in self.populations.values()):
-            users = {name: own for name, own in self.populations.items() if own.settings.model == key}
+        for key in dict.fromkeys(population.settings.model for population in self.populations.values()):
+            users = {
+                name: population for name, population in self.populations.items() if population.settings.model == key
+            }
             growth = next(iter(users.values())).growth
             origin = "with stated parameters"
             if growth.fit is not None:
                 origin = f"fitted to {counted(int(growth.fit.counts.surveyed.sum()), 'count')}"
-                origin += " (parameters drawn by bootstrap)" * (growth.bootstrap and "parameters" in sources)
+                if growth.bootstrap and "parameters" in sources:
+                    origin += " (parameters drawn by bootstrap)"
             sentences.append(f"Growth in {listed(users)} follows {growth.formula.text}, {origin}.")
         sentences += [*population_sentences(self.settings), *event_sentences(self.settings)]
         if left_out := [name for name in self.populations if name not in self.counted]:
             sentences.append(f"The total leaves out {listed(left_out)}.")
-        for own in self.populations.values():
-            sentences += own.future.describe("covariates" in sources)
+        for population in self.populations.values():
+            sentences += population.future.describe("covariates" in sources)
         return list(dict.fromkeys(sentences))
 
     def doubts(self, horizon: float) -> list[str]:
         notes = self._regrowth_notes(horizon)
-        for name, own in self.populations.items():
-            if (fit := own.growth.fit) is not None:
-                found = [*horizon_notes(fit, horizon), *fit.projection_notes(), *own.future.doubts(horizon, own.step)]
-                notes += [f"Model {own.settings.model}: {note}" for note in found]
-            elif not own.growth.is_uncertain:
+        for name, population in self.populations.items():
+            if (fit := population.growth.fit) is not None:
+                found = [
+                    *horizon_notes(fit, horizon),
+                    *fit.projection_notes(),
+                    *population.future.doubts(horizon, population.step),
+                ]
+                notes += [f"Model {population.settings.model}: {note}" for note in found]
+            elif not population.growth.is_uncertain:
                 notes.append(
-                    f"Model {own.settings.model}: its stated parameters are taken as exact. Give "
+                    f"Model {population.settings.model}: its stated parameters are taken as exact. Give "
                     "their se if they are not."
                 )
-            if own.settings.ceiling is not None and own.settings.ceiling < self.reference(name):
+            if population.settings.ceiling is not None and population.settings.ceiling < self.reference(name):
                 notes.append(f"{name} starts above its ceiling, and drops to it in the first step.")
         notes += idle_event_notes(self.settings, ("transfers", "harvests", "catastrophes"), self.start, horizon)
         return list(dict.fromkeys(notes))

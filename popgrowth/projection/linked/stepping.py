@@ -27,16 +27,16 @@ if TYPE_CHECKING:
 class Stepper:
     def __init__(self, futures: "LinkedFutures", batch: Batch) -> None:
         self.futures, self.batch, self.populations = futures, batch, futures.populations
-        self.tick = min(own.step for own in self.populations.values())
-        self.stride = {name: round(own.step / self.tick) for name, own in self.populations.items()}
+        self.tick = min(population.step for population in self.populations.values())
+        self.stride = {name: round(population.step / self.tick) for name, population in self.populations.items()}
         self.ticks = batch.time[0] + self.tick * np.arange((len(batch.time) - 1) * max(self.stride.values()) + 1)
         self._draws: dict[str, dict[str, Array]] = {}
         self.growth = {name: self._growth(name) for name in self.populations}
         self.noise = self._noise()
         self.births = {
             name: batch.rng("process", "demographic", name)
-            for name, own in self.populations.items()
-            if own.settings.demographic
+            for name, population in self.populations.items()
+            if population.settings.demographic
         }
         self.abundance = {name: self._starting_abundance(name) for name in self.populations}
         self.census = dict(self.abundance)
@@ -50,11 +50,11 @@ class Stepper:
             ending = [stride for stride in strides if tick % stride == 0]
             for stride in ending:
                 self._take_turn([name for name in self.populations if self.stride[name] == stride], tick, stride)
-            for name, own in self.populations.items():
+            for name, population in self.populations.items():
                 if self.stride[name] in ending:
                     self._lose_if_too_few(name)
                     self.abundance[name] = self.census[name] = np.minimum(
-                        self.abundance[name], own.settings.ceiling or np.inf
+                        self.abundance[name], population.settings.ceiling or np.inf
                     )
                 if ending == strides:
                     recorded[name].append(self.abundance[name])
@@ -109,44 +109,50 @@ class Stepper:
 
     def _drawn(self, name: str) -> dict[str, Array]:
         """Populations that name the same model share its draws."""
-        own, batch = self.populations[name], self.batch
-        if own.settings.model not in self._draws:
-            draws = draws_of(own.growth, batch.distinct, batch.streams, own.settings.model)
-            self._draws[own.settings.model] = {key: batch.spread(values) for key, values in draws.items()}
-        return self._draws[own.settings.model]
+        population, batch = self.populations[name], self.batch
+        if population.settings.model not in self._draws:
+            draws = draws_of(population.growth, batch.distinct, batch.streams, population.settings.model)
+            self._draws[population.settings.model] = {key: batch.spread(values) for key, values in draws.items()}
+        return self._draws[population.settings.model]
 
     def _growth(self, name: str) -> Growth:
-        own = self.populations[name]
-        params = self._drawn(name) if "parameters" in self.batch.sources else own.growth.point
+        population = self.populations[name]
+        params = self._drawn(name) if "parameters" in self.batch.sources else population.growth.point
         covariates = {
-            source: self._covariate(name, source) for source in formula_inputs(own.growth.formula) if not source.builtin
+            source: self._covariate(name, source)
+            for source in formula_inputs(population.growth.formula)
+            if not source.builtin
         }
         time, by_site = self.ticks[:: self.stride[name]], 0.0
-        if fit := own.growth.fit:
+        if fit := population.growth.fit:
             params, by_site = fit.by_site(params, time, self.batch.replicates, self.batch.rng("process", "sites", name))
         return Growth(
-            own.growth.formula,
+            population.growth.formula,
             params,
             time,
             covariates,
-            own.growth.counts,
-            own.settings.growth_cap,
+            population.growth.counts,
+            population.settings.growth_cap,
             may_be_empty=True,
-            extra_growth=own.settings.extra_growth + by_site,
+            extra_growth=population.settings.extra_growth + by_site,
         )
 
     def _covariate(self, name: str, source: Input) -> Array:
         """Drawn at the shortest step of all who use it, so that they see the same weather."""
-        shortest = min(self.stride[user] for user, own in self.populations.items() if source.column in own.future.rules)
+        shortest = min(
+            self.stride[user]
+            for user, population in self.populations.items()
+            if source.column in population.future.rules
+        )
         values = self.populations[name].future.values(
             source, self.batch, self.ticks[:-1:shortest], shortest * self.tick
         )
         return values[:: self.stride[name] // shortest]
 
     def _starting_abundance(self, name: str) -> Array:
-        own = self.populations[name]
-        fit = own.growth.fit
-        if "state" in self.batch.sources and own.settings.abundance is None and fit and fit.state_is_uncertain:
+        population = self.populations[name]
+        fit = population.growth.fit
+        if "state" in self.batch.sources and population.settings.abundance is None and fit and fit.state_is_uncertain:
             return np.exp(self._drawn(name)[STATE].clip(-LOG_LIMIT, LOG_LIMIT))
         return np.full(self.batch.replicates, self.futures.reference(name))
 

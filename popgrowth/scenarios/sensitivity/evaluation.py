@@ -145,9 +145,9 @@ class ScenarioSubject(Subject):
         notes = self.scenario.simulator.doubts(self.plan.horizon)
         kinds = set(map(_without_numbers, notes))
         for place, scenario in self._at_ends(parameters).items():
-            own = scenario.simulator.doubts(self.plan.horizon)
-            notes += [f"{place}: {note}" for note in own if _without_numbers(note) not in kinds]
-            kinds.update(map(_without_numbers, own))
+            at_this_end = scenario.simulator.doubts(self.plan.horizon)
+            notes += [f"{place}: {note}" for note in at_this_end if _without_numbers(note) not in kinds]
+            kinds.update(map(_without_numbers, at_this_end))
         exact = "Stated values that this study does not vary are taken as exact."
         return list(dict.fromkeys(exact if "taken as exact" in note else note for note in notes))
 
@@ -178,7 +178,9 @@ class FunctionSubject(Subject):
         return [self._value(changes)] * 2
 
     def check(self, parameters: Sequence[Parameter], runs: int) -> None:
-        names = [path for parameter in parameters for path in parameter.own] + ["seed"] * self.is_random
+        names = [path for parameter in parameters for path in parameter.present]
+        if self.is_random:
+            names.append("seed")
         try:
             self.signature.bind(**dict.fromkeys(names))
         except TypeError as error:
@@ -204,7 +206,10 @@ def check_runs(runs: int, parameters: int) -> None:
 def evaluate(subject: Subject, parameters: Sequence[Parameter], design: Design, seed: int, executor: Any) -> Runs:
     subject.check(parameters, len(design.unit))
     values = np.column_stack(
-        [own.at_quantiles(unit, design.reaches_ends) for own, unit in zip(parameters, design.unit.T, strict=True)]
+        [
+            parameter.at_quantiles(unit, design.reaches_ends)
+            for parameter, unit in zip(parameters, design.unit.T, strict=True)
+        ]
     )
     seeds = Streams(seed).generator("runs").integers(2**31, size=design.blocks.max() + 1)[design.blocks]
     size = subject.runs_in_a_task

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Array, first_true, read_only
 from popgrowth.common.checks import number, one_of, whole_number
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Seed, Streams, as_integer
@@ -61,8 +61,8 @@ def leverage(
     count = stated.replicates if replicates is None else replicates
     subject = ScenarioSubject(scenario, "mean_final", None, horizon, count, sources)
     ranges = {
-        f"patches.{name}.capacity": (own - width, own + width)
-        for name, own, width in zip(names, capacity, widths, strict=True)
+        f"patches.{name}.capacity": (present - width, present + width)
+        for name, present, width in zip(names, capacity, widths, strict=True)
     }
     unit = stats.qmc.LatinHypercube(len(names), rng=Streams(seed).generator("design")).random(samples)
     design = Design(unit, np.arange(samples) % BLOCKS)
@@ -102,7 +102,7 @@ def leverage(
 
 def _widths(spread: Any, landscape: Landscape) -> Array:
     capacity = landscape.capacity
-    for row in np.flatnonzero(~(capacity > 0))[:1]:
+    if (row := first_true(~(capacity > 0))) is not None:
         raise ModelError(f"patches.{landscape.names[row]} has no capacity to vary. Give it one above 0.")
     is_percent = isinstance(spread, str) and spread.strip().endswith("%")
     try:
@@ -110,7 +110,7 @@ def _widths(spread: Any, landscape: Landscape) -> Array:
     except ValueError:
         raise ModelError(f"cannot read {spread!r}. Give a number such as 200, or a percent such as 20%.") from None
     widths = number("it", amount, above=0) * (capacity / 100 if is_percent else np.ones(len(capacity)))
-    for row in np.flatnonzero(widths > capacity)[:1]:
+    if (row := first_true(widths > capacity)) is not None:
         raise ModelError(
             f"it would take {landscape.names[row]}, with a capacity of {capacity[row]:g}, below 0. Give a smaller "
             "number, or a percent."

@@ -124,7 +124,7 @@ class Leverage(Result):
             methods=(
                 f"All capacities were drawn together {len(self.runs):,} times, as a Latin hypercube, and "
                 f"{self.subject.words} was regressed on them. The runs were dealt into {BLOCKS} blocks, each with its "
-                "own random numbers; slopes were estimated within blocks and their limits among blocks, so the limits "
+                "patch random numbers; slopes were estimated within blocks and their limits among blocks, so the limits "
                 f"allow for simulation noise, but not for errors in the rates. {self.subject.methods()}"
             ),
         )
@@ -133,8 +133,8 @@ class Leverage(Result):
         slopes = self.table["leverage"]
         top, bottom = (self.table.loc[name] for name in (slopes.idxmax(), slopes.idxmin()))
         highest, lowest = (
-            f"{own.name}, at {own['leverage']:.2f} (95% limits {own['lower']:.2f} to {own['upper']:.2f})"
-            for own in (top, bottom)
+            f"{patch.name}, at {patch['leverage']:.2f} (95% limits {patch['lower']:.2f} to {patch['upper']:.2f})"
+            for patch in (top, bottom)
         )
         said = [
             f"A patch's leverage is what one more unit of its capacity adds to {self.subject.words}. It is highest in "

@@ -28,7 +28,7 @@ class Parameter:
     name: str
     rule: str  # the drawn number is the value ("range"), or multiplies ("times") or adds to ("plus") each path's own
     spread: Distribution
-    own: Mapping[str, Any]  # by key path, the scenario's value
+    present: Mapping[str, Any]  # by key path, the scenario's value
 
     def at_quantiles(self, unit: Array, reaches_ends: bool = False) -> Array:
         if reaches_ends and self.spread.family != "uniform":
@@ -36,14 +36,14 @@ class Parameter:
         return self.spread.at_scores(special.ndtri(unit))
 
     def changes(self, value: float) -> dict[str, Any]:
-        return {path: self._applied(own, value) for path, own in self.own.items()}
+        return {path: self._applied(present, value) for path, present in self.present.items()}
 
-    def _applied(self, own: Any, value: float) -> Any:
+    def _applied(self, present: Any, value: float) -> Any:
         if self.rule == "range":
             return value
-        if isinstance(own, Sequence):  # a rate that follows capacity
-            return [[capacity, self._applied(rate, value)] for capacity, rate in own]
-        return own * value if self.rule == "times" else own + value
+        if isinstance(present, Sequence):  # a rate that follows capacity
+            return [[capacity, self._applied(rate, value)] for capacity, rate in present]
+        return present * value if self.rule == "times" else present + value
 
 
 def read_parameters(given: Any, settings: Mapping[str, Any] | None) -> list[Parameter]:
@@ -66,7 +66,7 @@ def read_parameters(given: Any, settings: Mapping[str, Any] | None) -> list[Para
     for name, table in stated:
         with located(f"sensitivity.parameters.{name}"):
             parameters.append(_parameter(name, validated(ParameterSettings, table), known))
-            for path in parameters[-1].own:
+            for path in parameters[-1].present:
                 if holder.setdefault(path, name) != name:
                     raise ModelError(f"{path} is already varied by {holder[path]}. Give it to one parameter.")
     return parameters
@@ -76,13 +76,13 @@ def describe(parameters: Sequence[Parameter]) -> pd.DataFrame:
     verbs = {"range": "sets", "times": "multiplies", "plus": "adds to"}
     rows = [
         (
-            own.name,
-            float(own.spread.low),
-            float(own.spread.high),
-            own.spread.family,
-            f"{verbs[own.rule]} {listed(own.own)}",
+            parameter.name,
+            float(parameter.spread.low),
+            float(parameter.spread.high),
+            parameter.spread.family,
+            f"{verbs[parameter.rule]} {listed(parameter.present)}",
         )
-        for own in parameters
+        for parameter in parameters
     ]
     return pd.DataFrame(rows, columns=["parameter", "low", "high", "distribution", "effect"]).set_index("parameter")
 
@@ -108,14 +108,14 @@ def _parameter(name: str, stated: ParameterSettings, known: Mapping[str, Any] | 
         if rule != "range":
             raise ModelError(f"a function's arguments have no values for {rule} to work on. Give a range.")
         return Parameter(name, rule, spread, dict.fromkeys(patterns))
-    own = {path: known.get(path) for pattern in patterns for path in _paths(pattern, known)}
-    for path, value in own.items():
+    present = {path: known.get(path) for pattern in patterns for path in _paths(pattern, known)}
+    for path, value in present.items():
         if value is None and rule != "range":
             raise ModelError(f"the scenario states no {path} for {rule} to work on. State it, or give a range.")
         if not (value is None or _is_number(value) or (rule != "range" and _follows_capacity(value))):
             remedy = "Use times or plus" if _follows_capacity(value) else "Compare its choices as scenarios"
             raise ModelError(f"{path} is {value!r}, not a number. {remedy}.")
-    return Parameter(name, rule, spread, own)
+    return Parameter(name, rule, spread, present)
 
 
 def _paths(pattern: str, known: Mapping[str, Any]) -> list[str]:

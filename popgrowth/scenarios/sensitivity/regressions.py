@@ -102,7 +102,7 @@ class Logistic(Sampling):
             f"Only {informative} runs differ from the rest, too few to trust. Move the threshold, or widen the ranges."
         )
         return Indices(
-            with_limits("log_odds", slopes, *limits) | others, notes=(few,) * bool(informative < 5 * len(slopes))
+            with_limits("log_odds", slopes, *limits) | others, notes=(few,) if informative < 5 * len(slopes) else ()
         )
 
 
@@ -111,7 +111,7 @@ def _poor_fit(shapes: str, explained: float, indices: str) -> tuple[str, ...]:
         f"{shapes} explain only {max(explained, 0):.0%} of what the parameters do, so these {indices} can miss one "
         "that matters. Use sobol, fast or morris."
     )
-    return (note,) * bool(explained < _POOR_FIT)
+    return (note,) if explained < _POOR_FIT else ()
 
 
 def _standardised(values: Array) -> Array:

@@ -52,14 +52,14 @@ class Sensitivity(Result):
             f"The outcome, {self.subject.words}, was found in {len(self.runs):,} runs.",
             self.method.description,
         ]
+        if self.noise_share:
+            sentences.append(NOISE_METHODS)
         return Summary(
             f"{self.method.title}: {self.subject.title}",
             [self._headline(), *self._context()],
             values={**self.values, **self.subject.details(), "noise_share": self.noise_share, "seed": self.seed},
             tables=tables,
-            methods=" ".join(
-                filter(None, [*sentences, NOISE_METHODS * bool(self.noise_share), self.subject.methods()])
-            ),
+            methods=" ".join(filter(None, [*sentences, self.subject.methods()])),
         )
 
     def _digest(self, places: int) -> pd.DataFrame:

@@ -99,7 +99,7 @@ def sensitivity(
     few = chosen.rests_on_few(runs)
     if few is not None:
         table.loc[:, table.columns.str.endswith(("_lower", "_upper"))] = np.nan
-    label = "outcome" + "_of_run" * ("outcome" in names)
+    label = "outcome_of_run" if "outcome" in names else "outcome"
     frame = pd.DataFrame(np.column_stack([runs.values, runs.outcome]), columns=[*names, label])
     notes = [
         *(indices.notes if few is None else [_TOO_FEW]),

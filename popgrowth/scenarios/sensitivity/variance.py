@@ -43,7 +43,7 @@ class Shares(Method):
         """Each is (first and total, parameters). A share outside 0 to 1 can only be sampling error."""
         first, total = np.clip([estimate, lower, upper], 0, 1).transpose(1, 0, 2)
         wide = "Some limits span over 0.3, so the ranking is rough. Ask for more samples."
-        notes = (wide,) * bool((upper - lower).max() > 0.3)
+        notes = (wide,) if (upper - lower).max() > 0.3 else ()
         return Indices(with_limits("first", *first) | with_limits("total", *total), notes=notes)
 
 
