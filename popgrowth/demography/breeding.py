@@ -8,7 +8,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import listed
-from popgrowth.demography.matrix.eigen import loops
+from popgrowth.demography.eigen import loops
 
 
 def past_breeding(matrices: Array, breeds: Array) -> Array:

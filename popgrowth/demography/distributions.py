@@ -27,7 +27,7 @@ _CORRELATION_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Distribution:
+class RateDistribution:
     """Made by `distribution`. Normal and lognormal draws are clipped to `low` and `high`."""
 
     name: str
@@ -66,10 +66,10 @@ class Distribution:
         below = self._grid[row, column]
         return (below + (position - row) * (self._grid[row + 1, column] - below)).clip(self.low, self.high)
 
-    def pick(self, index: int) -> "Distribution":
+    def pick(self, index: int) -> "RateDistribution":
         """The distribution of one rate of the array, counted as if the array were flat."""
         values = (read_only(array.flat[index]) for array in (self.mean, self.sd, self.low, self.high))
-        return Distribution(self.name, self.family, *values)
+        return RateDistribution(self.name, self.family, *values)
 
     def clipping_shift(self) -> Array:
         """How far clipping moves the mean of the draws from `mean`."""
@@ -101,7 +101,7 @@ class Distribution:
         """(scores, rates). Rates that are alike, as those of patches often are, are worked out once."""
         columns = np.array([np.ravel(values) for values in (self.mean, self.sd, self.low, self.high)])
         distinct, which = np.unique(columns, axis=1, return_inverse=True)
-        return Distribution(self.name, self.family, *distinct).at_scores(_SCORES[:, None])[:, which.ravel()]
+        return RateDistribution(self.name, self.family, *distinct).at_scores(_SCORES[:, None])[:, which.ravel()]
 
     def _stretch(self, unit: Array) -> Array:
         return np.where(self.sd > 0, self.low + (self.high - self.low) * unit, self.mean)
@@ -127,7 +127,7 @@ def distribution(
     sd: ArrayLike | None = None,
     low: ArrayLike | None = None,
     high: ArrayLike | None = None,
-) -> Distribution:
+) -> RateDistribution:
     """A checked distribution for the rate `name`.
 
     A uniform takes `low` and `high`, or `mean` and `sd`. The others take `mean` and `sd`: a beta lies
@@ -147,12 +147,12 @@ def distribution(
         raise ModelError(f"The stretched beta distribution of {name} needs its low and high limits.")
     top = 1.0 if family == "beta" else np.inf
     given = np.broadcast_arrays(mean, sd, 0.0 if low is None else low, top if high is None else high)
-    result = Distribution(name, family, *map(read_only, given))
+    result = RateDistribution(name, family, *map(read_only, given))
     _check(result)
     return result
 
 
-def _check(rate: Distribution) -> None:
+def _check(rate: RateDistribution) -> None:
     mean, sd, low, high = (np.ravel(values) for values in (rate.mean, rate.sd, rate.low, rate.high))
     with np.errstate(invalid="ignore"):
         most = np.where(mean == low, 0, largest_sd(mean, low, high))
@@ -174,7 +174,7 @@ def _check(rate: Distribution) -> None:
 class JointDistribution:
     """Made by `joint`. Rows of `correlation` follow the parts in order, each flattened."""
 
-    parts: tuple[Distribution, ...]
+    parts: tuple[RateDistribution, ...]
     correlation: Array  # what the draws really have
     factor: Array | None  # turns independent normal scores into correlated ones
     notes: tuple[str, ...]
@@ -192,7 +192,7 @@ class JointDistribution:
 
 
 def joint(
-    parts: Sequence[Distribution], correlation: ArrayLike | None = None, labels: Sequence[str] | None = None
+    parts: Sequence[RateDistribution], correlation: ArrayLike | None = None, labels: Sequence[str] | None = None
 ) -> JointDistribution:
     """Rates whose ordinary (Pearson) correlations are `correlation`, each keeping its own distribution.
 
@@ -223,7 +223,7 @@ def joint(
     return JointDistribution(tuple(parts), read_only(reached), read_only(factor), notes)
 
 
-def _hermite_terms(part: Distribution) -> Array:
+def _hermite_terms(part: RateDistribution) -> Array:
     """Each rate as a series of orthonormal Hermite polynomials in its score, scaled to variance 1."""
     terms = _weighted_hermite_basis() @ (part._grid - part.mean.ravel())
     terms[0, part.sd.ravel() == 0] = 1  # a constant can take any correlation

@@ -3,69 +3,31 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from popgrowth.common.checks import number, whole_number
-from popgrowth.common.phrases import listed
 from popgrowth.common.randomness import Seed, as_integer
-from popgrowth.common.results import Result, Summary
+from popgrowth.common.results import Summary
 from popgrowth.errors import ModelError
 from popgrowth.projection.projecting import chosen_horizon, project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.risk import Risk
-from popgrowth.projection.thresholds import Level, Threshold, threshold_from
-from popgrowth.projection.variance_partition import Partition
+from popgrowth.projection.thresholds import Level, threshold_from
+from popgrowth.scenarios.compared import ComparedScenarios
 from popgrowth.scenarios.comparison_summary import summarise
 from popgrowth.scenarios.scenario import Scenario
 
-if TYPE_CHECKING:
-    from popgrowth.demography.metapopulation.occupancy import Occupancy
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ScenarioComparison(Result):
+class ScenarioComparison(ComparedScenarios):
     """`table` has a row a scenario. `difference` is its risk less the first scenario's, future by future.
 
     `difference_error` is the Monte Carlo error of that. `difference_lower` and `difference_upper` are its
     95% limits over plausible parameters: how sure we are that the action helps.
     """
-
-    scenarios: Mapping[str, Scenario]
-    projections: Mapping[str, Projection]
-    risks: Mapping[str, Risk]
-    chosen: Threshold
-    target: float | None
-    table: pd.DataFrame
-    seed: int
-    partition: Partition | None = None
-
-    @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        holders: dict[str, list[str]] = {}
-        for name, risk in self.risks.items():
-            for note in risk.notes:
-                holders.setdefault(note, []).append(name)
-        return tuple(
-            note if len(names) == len(self.risks) else f"In {listed(names)}: {note}" for note, names in holders.items()
-        )
-
-    @property
-    def curves(self) -> pd.DataFrame:
-        """By time, each scenario's risk so far."""
-        return pd.DataFrame({name: risk.table["probability"] for name, risk in self.risks.items()})
-
-    @cached_property
-    def occupancy(self) -> Mapping[str, "Occupancy"]:
-        """For each scenario that has patches, its futures by patch and stage."""
-        with_patches = [name for name, scenario in self.scenarios.items() if "patches" in scenario.settings]
-        if not with_patches:
-            return {}
-        from popgrowth.demography.metapopulation.occupancy import occupancy
-
-        return {name: occupancy(self.projections[name]) for name in with_patches}
 
     def summary(self) -> Summary:
         return self._summary

@@ -1,7 +1,5 @@
 """A comparison of scenarios in words and tables."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -9,15 +7,13 @@ from popgrowth.common.phrases import chance, counted, listed, rough_abundance
 from popgrowth.common.results import Summary, Table
 from popgrowth.demography.wild_means import ruled_by_few
 from popgrowth.projection.projection import Projection
-
-if TYPE_CHECKING:
-    from popgrowth.scenarios.comparison import ScenarioComparison
+from popgrowth.scenarios.compared import ComparedScenarios
 
 _CHANCES = ("risk", "lower", "upper", "ends_below", "ends_above_target")
 _AMOUNTS = ("median_final", "mean_final", "expected_minimum")
 
 
-def summarise(comparison: "ScenarioComparison") -> Summary:
+def summarise(comparison: ComparedScenarios) -> Summary:
     first = next(iter(comparison.projections.values()))
     end = first.run.end
     tables = {
@@ -48,7 +44,7 @@ def summarise(comparison: "ScenarioComparison") -> Summary:
     )
 
 
-def _statements(comparison: "ScenarioComparison", first: Projection) -> list[str]:
+def _statements(comparison: ComparedScenarios, first: Projection) -> list[str]:
     rows, span = list(comparison.table.iterrows()), counted(round(float(np.ptp(first.time)), 4), "year")
     statements = [f"The risk is that of the total falling to {comparison.chosen} or below at some time within {span}."]
     for name, row in rows:
@@ -73,7 +69,7 @@ def _difference_words(row: pd.Series, baseline: str) -> str:
     return f"{words} (95% limits of the change: {lower} to {upper})."
 
 
-def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
+def _digests(comparison: ComparedScenarios, end: str) -> dict[str, Table]:
     """The main table in two that fit a page."""
     table = comparison.table.dropna(axis=1, how="all")
     names = {"": "change", "_error": "change_error", "_lower": "change_lower", "_upper": "change_upper"}
@@ -111,7 +107,7 @@ def _digests(comparison: "ScenarioComparison", end: str) -> dict[str, Table]:
     }
 
 
-def _wild_means(comparison: "ScenarioComparison") -> pd.DataFrame:
+def _wild_means(comparison: ComparedScenarios) -> pd.DataFrame:
     rows = {
         name: [bool(ruled_by_few(values)) for values in (projection.final, projection.minimum)]
         for name, projection in comparison.projections.items()
@@ -119,7 +115,7 @@ def _wild_means(comparison: "ScenarioComparison") -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["mean_final", "expected_minimum"])
 
 
-def _by_population(comparison: "ScenarioComparison") -> pd.DataFrame:
+def _by_population(comparison: ComparedScenarios) -> pd.DataFrame:
     rows = []
     for name, projection in comparison.projections.items():
         run, parts = projection.run, projection.parts
@@ -132,7 +128,7 @@ def _by_population(comparison: "ScenarioComparison") -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["scenario", "part", "median", "5%", "95%"])
 
 
-def _by_patch_and_stage(comparison: "ScenarioComparison") -> dict[str, Table]:
+def _by_patch_and_stage(comparison: ComparedScenarios) -> dict[str, Table]:
     """Each table of the scenarios' occupancy, one scenario under another."""
     by_scenario = {name: occupancy.tables() for name, occupancy in comparison.occupancy.items()}
     return {
@@ -147,7 +143,7 @@ def _by_patch_and_stage(comparison: "ScenarioComparison") -> dict[str, Table]:
     }
 
 
-def _settings(comparison: "ScenarioComparison") -> pd.DataFrame:
+def _settings(comparison: ComparedScenarios) -> pd.DataFrame:
     holders: dict[str, dict[str, list[str]]] = {}
     for name, scenario in comparison.scenarios.items():
         for key, value in scenario.written_settings().items():
@@ -160,7 +156,7 @@ def _settings(comparison: "ScenarioComparison") -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["key", "value", "scenarios"])
 
 
-def _methods(comparison: "ScenarioComparison", first: Projection) -> str:
+def _methods(comparison: ComparedScenarios, first: Projection) -> str:
     """What all the scenarios share, and then what holds for only some."""
     holders: dict[str, list[str]] = {}
     for name, projection in comparison.projections.items():

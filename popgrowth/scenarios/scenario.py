@@ -17,7 +17,7 @@ from popgrowth.projection.linked import building
 from popgrowth.projection.simulator import Plan, Simulator
 from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.scenarios.key_paths import leaves, merged, nested, without
-from popgrowth.scenarios.sensitivity.settings import LeverageSettings, SensitivitySettings
+from popgrowth.scenarios.study_settings import LeverageSettings, SensitivitySettings
 
 
 class Question(Section):

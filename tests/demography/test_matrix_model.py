@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from popgrowth.demography import MatrixModel
-from popgrowth.demography.matrix.eigen import dominant
+from popgrowth.demography.eigen import dominant
 from popgrowth.errors import ModelError
 
 seeds, sizes = st.integers(0, 10**6), st.integers(2, 7)

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,8 @@ import pandas as pd
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.errors import ModelError, PopGrowthWarning
-
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +38,7 @@ class Perturbation(Result):
         )
 
 
-def perturb(model: "MatrixModel", change: float, to: Mapping[str, float]) -> Perturbation:
+def perturb(model: MatrixCore, change: float, to: Mapping[str, float]) -> Perturbation:
     change = number("change (0.1 for 10%)", change, at_least=-1, at_most=100)
     if change == 0:
         raise ModelError("change cannot be 0. Give a fraction such as 0.1, or -0.1 to lower the rates.")
@@ -60,7 +57,7 @@ def perturb(model: "MatrixModel", change: float, to: Mapping[str, float]) -> Per
     return Perturbation(table.rename_axis("rate"), change, tuple(stated), notes if capped else ())
 
 
-def solve(model: "MatrixModel", rate: str, growth_rate: float) -> float:
+def solve(model: MatrixCore, rate: str, growth_rate: float) -> float:
     from scipy.optimize import brentq
 
     present = model.rates[one_of("vital rate", rate, model.rates)]
@@ -85,11 +82,11 @@ def solve(model: "MatrixModel", rate: str, growth_rate: float) -> float:
     return float(min(roots, key=lambda root: abs(root - present)))
 
 
-def _growth(model: "MatrixModel", rate: str, value: float) -> float:
+def _growth(model: MatrixCore, rate: str, value: float) -> float:
     return float(model.cycle.response(model.rates | {rate: value}, []).growth[0])
 
 
-def nearest_possible(model: "MatrixModel", rate: str, wanted: float) -> float:
+def nearest_possible(model: MatrixCore, rate: str, wanted: float) -> float:
     """As far toward `wanted` as the rate can go before the matrix stops making sense."""
     good = model.rates[rate]
     bad = min(wanted, 1.0) if rate in model.cycle.probabilities else wanted
@@ -129,7 +126,7 @@ class LifeTableResponse(Result):
         )
 
 
-def compare(model: "MatrixModel", other: "MatrixModel") -> LifeTableResponse:
+def compare(model: MatrixCore, other: MatrixCore) -> LifeTableResponse:
     first_form, other_form = (
         {at: m.cycle.text(*at).replace(" ", "") for at, _ in m.cycle.cells()} for m in (model, other)
     )

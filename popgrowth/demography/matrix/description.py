@@ -1,7 +1,7 @@
 """A matrix model in words and tables, and the doubts about it."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,14 @@ import pandas as pd
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.results import Summary, Table
 from popgrowth.demography.breeding import immortal, immortal_note
-from popgrowth.demography.matrix.eigen import Loop
-
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
+from popgrowth.demography.matrix.core import MatrixCore, outlived_breeders, why_no_sensitivities
 
 
-def step_name(model: "MatrixModel") -> str:
+def step_name(model: MatrixCore) -> str:
     return {1.0: "year", 12.0: "month", 52.0: "week", 365.0: "day"}.get(model.steps_per_year, "step")
 
 
-def trend(model: "MatrixModel", growth_rate: float) -> str:
+def trend(model: MatrixCore, growth_rate: float) -> str:
     """'grows by 18% a year (growth rate 1.184)'."""
     if abs(growth_rate - 1) < 0.0005:
         return "holds steady (growth rate 1.000)"
@@ -28,59 +25,23 @@ def trend(model: "MatrixModel", growth_rate: float) -> str:
     return f"{verb} by {pace} (growth rate {growth_rate:.3f})"
 
 
-def outlook(model: "MatrixModel") -> str:
+def outlook(model: MatrixCore) -> str:
     growth = model.growth_rate
     statement = f"With these vital rates the population {trend(model, growth)} in the long run."
     if model.outlasting:
         statement += " That is of the stages that can breed or lead to breeding."
-    if breeders := _outlived_breeders(model):
+    if breeders := outlived_breeders(model):
         statement += f" But the stages that breed fall faster: their number {trend(model, breeders.growth)}."
     elif model.steps_per_year != 1 and 0 < growth < 2:
         statement += f" Kept up for a year, that multiplies it by {figure(growth**model.steps_per_year)}."
     return statement
 
 
-def titled(model: "MatrixModel", title: str) -> str:
+def titled(model: MatrixCore, title: str) -> str:
     return f"{model.name}: {title[0].lower()}{title[1:]}" if model.name else title
 
 
-def why_no_sensitivities(model: "MatrixModel") -> str | None:
-    if model.growth_rate == 0:
-        return (
-            "No stage leads back to itself, so the population dies out and has no stable stages or "
-            "sensitivities. Check for a missing fecundity or survival."
-        )
-    if reason := why_growth_misleads(model):
-        return reason
-    tied = [loop for loop in model.loops if loop.growth >= model.growth_rate * (1 - 1e-8)]
-    if len(tied) > 1:
-        return (
-            "Separate parts of the life cycle (those of "
-            f"{listed(model.stages[loop.stages[0]] for loop in tied)}) grow equally fast, so there is no "
-            "one set of stable stages or sensitivities. Model each on its own."
-        )
-    return None
-
-
-def why_growth_misleads(model: "MatrixModel") -> str | None:
-    if not (breeders := _outlived_breeders(model)):
-        return None
-    old = listed(model.stages[row] for row in model.loops[0].stages)
-    return (
-        f"The growth rate, {model.growth_rate:.3f}, is only the survival of {old}, where no breeding cycle passes. "
-        f"Persistence depends on the breeders' rate, {breeders.growth:.3f}. To learn which vital rate matters, "
-        f"leave {old} out of the matrix."
-    )
-
-
-def _outlived_breeders(model: "MatrixModel") -> Loop | None:
-    """The best cycle with births in it, if a stage that births never refill dies out more slowly."""
-    births = model.cycle.parts(model.rates)[1]
-    breeding = [loop for loop in model.loops if births[np.ix_(loop.stages, loop.stages)].any()]
-    return breeding[0] if breeding and breeding[0].growth < model.growth_rate * (1 - 1e-8) else None
-
-
-def doubts(model: "MatrixModel") -> tuple[str, ...]:
+def doubts(model: MatrixCore) -> tuple[str, ...]:
     notes = [reason] if (reason := why_no_sensitivities(model)) else []
     leader = model.loops[0]
     if model.outlasting:
@@ -112,7 +73,7 @@ def doubts(model: "MatrixModel") -> tuple[str, ...]:
     return (*_survival_doubts(model), *notes, *model.cycle.remarks)
 
 
-def _survival_doubts(model: "MatrixModel") -> list[str]:
+def _survival_doubts(model: MatrixCore) -> list[str]:
     survival, notes = model.cycle.parts(model.rates)[0], []
     totals = survival.sum(axis=0)
     if undying := immortal(survival / np.maximum(totals, 1)):
@@ -125,7 +86,7 @@ def _survival_doubts(model: "MatrixModel") -> list[str]:
     return notes
 
 
-def _may_be_stasis(model: "MatrixModel") -> bool:
+def _may_be_stasis(model: MatrixCore) -> bool:
     cycle = model.cycle
     corner = cycle.reproduction.get((0, 0))
     if corner is None or not cycle.split_assumed or model.matrix[:, 0].sum() > 1:
@@ -133,7 +94,7 @@ def _may_be_stasis(model: "MatrixModel") -> bool:
     return len(corner.names) < 2 or cycle.probabilities.issuperset(corner.names) or "+" in corner.text
 
 
-def describe(model: "MatrixModel") -> Summary:
+def describe(model: MatrixCore) -> Summary:
     growth, step = model.growth_rate, step_name(model)
     statements = [outlook(model)]
     values: dict[str, Any] = {

@@ -60,12 +60,12 @@ class Template(Section):
     breeding_months: StrictInt | None = None
 
 
-class Correlation(Section):
+class RateCorrelation(Section):
     rates: Annotated[list[str], Field(min_length=2, max_length=2)]
     value: StrictFloat
 
 
-class Importance(Section):
+class ImportanceSettings(Section):
     change: StrictFloat = 0.1
     products: dict[str, str] = Field(default_factory=dict)
     replicates: StrictInt = 10_000
@@ -76,7 +76,7 @@ class Solve(Section):
     growth_rate: Annotated[StrictFloat, Field(gt=0)] = 1.0
 
 
-class Removal(Section):
+class RemovalSettings(Section):
     count: StrictFloat
     stage: str
     rate: str
@@ -102,7 +102,7 @@ class OneOffRemoval(Section):
     count: Annotated[StrictFloat, Field(ge=0)]
 
 
-class Projection(Section):
+class ProjectionSettings(Section):
     start: Any
     horizon: StrictFloat = 10
     replicates: StrictInt = 10_000
@@ -136,15 +136,15 @@ class MatrixFile(Section):
     template: Template | None = None
 
     rates: Annotated[dict[str, Rate], Field(max_length=1000)] = Field(default_factory=dict)
-    correlations: list[Correlation] = Field(default_factory=list)
+    correlations: list[RateCorrelation] = Field(default_factory=list)
 
-    importance: Importance = Importance()
+    importance: ImportanceSettings = ImportanceSettings()
     solve: Solve | None = None
     compare: dict[str, StrictFloat] | None = None
-    removal: Removal | None = None
+    removal: RemovalSettings | None = None
     stochastic: Stochastic | None = None
     region: Region | None = None
-    projection: Projection | None = None
+    projection: ProjectionSettings | None = None
     meta_analysis: Studies | None = None
 
     @model_validator(mode="after")

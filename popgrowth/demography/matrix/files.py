@@ -13,8 +13,9 @@ from popgrowth.common.phrases import figure
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.common.toml_files import located, read_toml, validated
-from popgrowth.demography.matrix.description import outlook, titled, why_no_sensitivities
-from popgrowth.demography.matrix.file_format import MatrixFile, Projection, Solve, Studies
+from popgrowth.demography.matrix.core import why_no_sensitivities
+from popgrowth.demography.matrix.description import outlook, titled
+from popgrowth.demography.matrix.file_format import MatrixFile, ProjectionSettings, Solve, Studies
 from popgrowth.demography.matrix.importance import Importance
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.demography.matrix.spreadsheet import is_spreadsheet, read_matrix
@@ -165,7 +166,7 @@ def _solutions(model: MatrixModel, asked: Solve) -> _Solutions:
 
 
 def _futures(
-    model: MatrixModel, asked: Projection, spreads: Spreads, correlations: Correlations, seed: int
+    model: MatrixModel, asked: ProjectionSettings, spreads: Spreads, correlations: Correlations, seed: int
 ) -> dict[str, Result]:
     removals: dict[int, dict[str, float]] = {}
     for removal in asked.removals:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +10,13 @@ from popgrowth.common.arrays import Array, first_true
 from popgrowth.common.checks import one_of, whole_number
 from popgrowth.common.phrases import applying, figure, listed
 from popgrowth.demography.breeding import uncounted_note
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.description import step_name
 from popgrowth.demography.matrix.redrawing import draw_possible, redrawing_notes
 from popgrowth.demography.matrix.start import Start, stage_vector, whole_stage_vector
 from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
 from popgrowth.errors import ModelError
 from popgrowth.projection.simulator import Batch, PartsOnDemand, Paths, Simulator, stepped_times
-
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
 
 Removals = Mapping[int, Mapping[str, float]] | None
 _LARGEST_DRAWN = 1e15  # beyond this, chance among individuals is nothing and NumPy's integers run out
@@ -27,7 +25,7 @@ _LARGEST = 1e150
 
 @dataclass(frozen=True, eq=False)
 class StageFutures(Simulator):
-    model: "MatrixModel"
+    model: MatrixCore
     start: Array
     yearly: Variation | None  # drawn afresh each step
     uncertain: Variation | None  # drawn once for each future
@@ -39,7 +37,7 @@ class StageFutures(Simulator):
     @classmethod
     def of(
         cls,
-        model: "MatrixModel",
+        model: MatrixCore,
         start: Start,
         variation: Spreads | None,
         uncertainty: Spreads | None,

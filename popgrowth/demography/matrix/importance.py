@@ -1,7 +1,6 @@
 """Four views of which vital rate matters most, and whether they agree."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,10 @@ import pandas as pd
 from popgrowth.common.phrases import chance, listed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.matrix.changes import Perturbation
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.description import outlook, titled
 from popgrowth.demography.matrix.life_stage import LifeStageSimulation
 from popgrowth.demography.matrix.variation import Spreads, Variation
-
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
 
 VIEWS = {
     "elasticity": "elasticity",
@@ -33,7 +30,7 @@ class Importance(Result):
     deviation makes. `elasticity_x_sd` is shown too but not ranked, since it depends on a rate's units.
     """
 
-    model: "MatrixModel"
+    model: MatrixCore
     table: pd.DataFrame
     perturbation: Perturbation
     simulation: LifeStageSimulation | None
@@ -116,7 +113,7 @@ class Importance(Result):
         )
 
 
-def only_past_breeding(model: "MatrixModel", variation: Spreads | None) -> bool:
+def only_past_breeding(model: MatrixCore, variation: Spreads | None) -> bool:
     """Whether all the rates that vary belong to stages past breeding, which leaves nothing to simulate."""
     if not variation:
         return False
@@ -124,7 +121,7 @@ def only_past_breeding(model: "MatrixModel", variation: Spreads | None) -> bool:
     return not set(variation) & set(model.cycle.without(model.cycle.past_breeding(rates)).names)
 
 
-def rank_rates(model: "MatrixModel", perturbation: Perturbation, simulation: LifeStageSimulation | None) -> Importance:
+def rank_rates(model: MatrixCore, perturbation: Perturbation, simulation: LifeStageSimulation | None) -> Importance:
     table = pd.DataFrame({"value": model.rates, "elasticity": model.elasticities()}).rename_axis("rate")
     notes = [*model.notes, *perturbation.notes]
     of_breeders = model.cycle.without(model.cycle.past_breeding(model.rates)).names

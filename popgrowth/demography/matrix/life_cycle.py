@@ -14,7 +14,7 @@ from popgrowth.common.checks import number, one_of, unknown_name
 from popgrowth.common.expressions import Expression
 from popgrowth.common.phrases import listed
 from popgrowth.demography.breeding import lingering, past_breeding, without_stages
-from popgrowth.demography.matrix.eigen import chunks, dominant
+from popgrowth.demography.eigen import chunks, dominant
 from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
 

@@ -12,7 +12,7 @@ from popgrowth.common.expressions import Expression
 from popgrowth.common.phrases import chance, figure
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.demography.matrix.description import why_growth_misleads
+from popgrowth.demography.matrix.core import why_growth_misleads
 from popgrowth.demography.matrix.variation import Variation
 from popgrowth.errors import ModelError
 

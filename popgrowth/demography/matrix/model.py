@@ -5,15 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from popgrowth.common.arrays import Array, read_only
-from popgrowth.common.checks import number
 from popgrowth.common.randomness import Seed
-from popgrowth.common.results import Result, Summary
-from popgrowth.demography.breeding import without_stages
-from popgrowth.demography.matrix import builders, changes, description, eigen, removal, stochastic
+from popgrowth.common.results import Summary
+from popgrowth.demography.matrix import builders, changes, description, removal, stochastic
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.futures import Removals, StageFutures
 from popgrowth.demography.matrix.importance import Importance, only_past_breeding, rank_rates
 from popgrowth.demography.matrix.life_cycle import Entry, Grid, LifeCycle
@@ -21,14 +16,13 @@ from popgrowth.demography.matrix.life_stage import LifeStageSimulation, Products
 from popgrowth.demography.matrix.region import GrowthRegion, chart_growth
 from popgrowth.demography.matrix.start import Start
 from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
-from popgrowth.errors import ModelError
 from popgrowth.projection.projection import Projection, run
 
 Rates = Mapping[str, float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class MatrixModel(Result):
+class MatrixModel(MatrixCore):
     """n(t + 1) = A n(t), where element (i, j) is what one individual of stage j adds to stage i in a step.
 
     Elements are numbers or arithmetic in the names of `rates`. The top row is taken to be reproduction
@@ -36,12 +30,6 @@ class MatrixModel(Result):
     is a rate, named like a2_1. Rates that multiply into survival must be at most 1, and so must those
     listed in `probabilities`.
     """
-
-    cycle: LifeCycle
-    name: str | None
-    steps_per_year: float
-    _rates: dict[str, float]
-    notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -54,15 +42,11 @@ class MatrixModel(Result):
         steps_per_year: float = 1,
     ) -> None:
         cycle, numbers = (matrix, {}) if isinstance(matrix, LifeCycle) else builders.whole_matrix(matrix, stages)
-        cycle = cycle.declaring(probabilities)
-        checked = cycle.checked_rates(builders.merged(numbers, rates))
-        vars(self).update(
-            cycle=cycle.accepting(checked),
-            name=name,
-            steps_per_year=number("steps_per_year", steps_per_year, at_least=0.01, at_most=366),
-            _rates=checked,
-        )
-        vars(self)["notes"] = description.doubts(self)
+        self._settle(cycle.declaring(probabilities), builders.merged(numbers, rates), name, steps_per_year)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return description.doubts(self)
 
     @classmethod
     def from_parts(
@@ -118,85 +102,6 @@ class MatrixModel(Result):
         cycle, numbers = builders.staged(survival, growth, fecundity, census, stages)
         return cls(cycle, builders.merged(numbers, rates), **options)
 
-    def with_rates(self, rates: Mapping[str, float]) -> "MatrixModel":
-        """A copy in which these rates have other values."""
-        return MatrixModel(self.cycle, {**self._rates, **rates}, name=self.name, steps_per_year=self.steps_per_year)
-
-    @property
-    def rates(self) -> dict[str, float]:
-        return dict(self._rates)
-
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return self.cycle.stages
-
-    @cached_property
-    def matrix(self) -> Array:
-        return read_only(self.cycle.matrices(self._rates))
-
-    @cached_property
-    def loops(self) -> tuple[eigen.Loop, ...]:
-        """The cycles among the stages that can breed or lead to breeding, fastest-growing first."""
-        return tuple(loop for loop in self._all_loops if not self._past_breeding[loop.stages[0]])
-
-    @cached_property
-    def outlasting(self) -> eigen.Loop | None:
-        """Stages past breeding that dwindle no faster than the breeders, and so come to outnumber them."""
-        past = [loop for loop in self._all_loops if self._past_breeding[loop.stages[0]] and loop.growth > 0]
-        return past[0] if past and past[0].growth >= self.growth_rate * (1 - 1e-6) else None
-
-    @cached_property
-    def _all_loops(self) -> list[eigen.Loop]:
-        return eigen.loops(self.matrix)
-
-    @cached_property
-    def _past_breeding(self) -> Array:
-        return self.cycle.past_breeding(self._rates)
-
-    @property
-    def growth_rate(self) -> float:
-        """Lambda: what the population is multiplied by each step in the long run.
-
-        It is the dominant eigenvalue of the stages that can breed or lead to breeding.
-        """
-        return self.loops[0].growth
-
-    @property
-    def stable_stages(self) -> pd.Series:
-        """w: each stage's share in the long run. Stages past breeding get 0 if they outlast the breeders."""
-        shares = self._sensitivities.sum(axis=0)
-        return pd.Series(shares / shares.sum(), pd.Index(self.stages, name="stage"), name="stable_share")
-
-    @property
-    def reproductive_values(self) -> pd.Series:
-        """v: what an individual adds to future numbers, relative to one of the first stage that adds any."""
-        values = self._sensitivities.sum(axis=1)
-        unit = values[np.argmax(values > 1e-14 * values.max())]
-        return pd.Series(values / unit, pd.Index(self.stages, name="stage"), name="reproductive_value")
-
-    @property
-    def generation_time(self) -> float:
-        """lambda <v, w> / (v' F w), in steps: the mean age of mothers. NaN if births add no growth."""
-        births = np.sum(self.cycle.parts(self._rates)[1] * self._sensitivities)
-        return float(self.growth_rate / births) if births > 1e-12 * self.growth_rate else np.nan
-
-    def element_sensitivities(self) -> pd.DataFrame:
-        """v(i) w(j) / <v, w>: the change in the growth rate per unit change in each element."""
-        return pd.DataFrame(self._sensitivities, self.stages, self.stages, copy=True)
-
-    def element_elasticities(self) -> pd.DataFrame:
-        """The percent change in the growth rate per percent change in each element. They add up to 1."""
-        return self.element_sensitivities() * self.matrix / self.growth_rate
-
-    def sensitivities(self) -> pd.Series:
-        """The change in the growth rate per unit change in each vital rate, wherever it occurs."""
-        slopes = self.cycle.rate_sensitivities(self._rates, self._sensitivities, self._rates)
-        return pd.Series(slopes, dtype=float, name="sensitivity").rename_axis("rate")
-
-    def elasticities(self) -> pd.Series:
-        """The percent change in the growth rate per percent change in each vital rate."""
-        return (self.sensitivities() * list(self._rates.values()) / self.growth_rate).rename("elasticity")
-
     def growth_variance(self, variation: Spreads, correlations: Correlations = None) -> float:
         """The delta method: the sum of S(i) S(j) cov(i, j). Standard errors give a sampling variance."""
         varying = Variation.of(self, variation, correlations)
@@ -250,7 +155,7 @@ class MatrixModel(Result):
             )
         return rank_rates(self, self.perturbation(change, to), simulation)
 
-    def removal(self, count: float, *, stage: str, rate: str, population: Start) -> removal.Removal:
+    def removal(self, count: float, *, stage: str, rate: str, population: Start) -> "removal.Removal[MatrixModel]":
         """Taking `count` from `stage` as added mortality: its survival `rate` falls by the share taken."""
         return removal.remove(self, count, stage, rate, population)
 
@@ -309,12 +214,3 @@ class MatrixModel(Result):
 
     def summary(self) -> Summary:
         return description.describe(self)
-
-    @cached_property
-    def _sensitivities(self) -> Array:
-        if reason := description.why_no_sensitivities(self):
-            raise ModelError(reason)
-        matrix = without_stages(self.matrix, self._past_breeding) if self.outlasting else self.matrix
-        slopes = eigen.dominant(matrix[None] / self.growth_rate)[1][0]
-        slopes = np.where(self._past_breeding[:, None], 0.0, slopes)
-        return read_only(np.where(slopes > 1e-24 * slopes.max(), slopes, 0.0))  # what is left of a true 0

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,12 @@ from popgrowth.common.phrases import chance, listed
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.distributions import largest_sd
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.description import titled
 from popgrowth.demography.matrix.region_simulation import RUNS, STEPS, simulate_grid
 from popgrowth.demography.matrix.stochastic import tuljapurkar
 from popgrowth.demography.matrix.variation import checked_range
 from popgrowth.errors import ModelError
-
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
 
 LEVELS = {"no": 0.0, "low": 0.25, "high": 0.75}  # standard deviation as a fraction of the largest possible
 _POINTS = 25
@@ -37,7 +34,7 @@ class GrowthRegion(Result):
     `table` gives, by level and for both, the share of the chart that grows and growth at the model's rates.
     """
 
-    model: "MatrixModel"
+    model: MatrixCore
     x: str
     y: str
     x_values: Array
@@ -81,7 +78,7 @@ class GrowthRegion(Result):
 
 
 def chart_growth(
-    model: "MatrixModel",
+    model: MatrixCore,
     x: str,
     y: str,
     ranges: Mapping[str, Sequence[float]],
@@ -141,7 +138,7 @@ def chart_growth(
 
 
 def _check_limits(
-    model: "MatrixModel",
+    model: MatrixCore,
     axes: Sequence[str],
     varying: Sequence[str],
     limits: Mapping[str, tuple[float, float]],

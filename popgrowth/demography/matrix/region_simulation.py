@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from popgrowth.common.arrays import Array
 from popgrowth.demography.distributions import distribution, joint, largest_sd
-from popgrowth.demography.matrix.eigen import dominant
+from popgrowth.demography.eigen import dominant
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 
 RUNS, STEPS = 16, 500

@@ -1,28 +1,28 @@
 """Removing individuals from a stage every step, as added mortality."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Generic, TypeVar
 
 import pandas as pd
 
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.phrases import figure
 from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.description import step_name, trend
 from popgrowth.demography.matrix.start import Start, stage_vector
 from popgrowth.errors import ModelError
 
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
+Model = TypeVar("Model", bound=MatrixCore)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Removal(Result):
+class Removal(Result, Generic[Model]):
     """`model` has the removals as added mortality; in `at_random` some would have died anyway."""
 
-    before: "MatrixModel"
-    model: "MatrixModel"
-    at_random: "MatrixModel"
+    before: Model
+    model: Model
+    at_random: Model
     stage: str
     rate: str
     count: float
@@ -45,7 +45,7 @@ class Removal(Result):
         )
 
 
-def remove(model: "MatrixModel", count: float, stage: str, rate: str, population: Start) -> Removal:
+def remove(model: Model, count: float, stage: str, rate: str, population: Start) -> Removal[Model]:
     column = model.stages.index(one_of("stage", stage, model.stages))
     used = {name for (_, j), cell in model.cycle.cells() if j == column for name in cell.names}
     one_of(

@@ -2,21 +2,19 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.errors import ModelError
-
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
 
 Start = float | Sequence[float] | Mapping[str, float] | Array
 
 
-def stage_vector(model: "MatrixModel", given: Any, what: str) -> Array:
+def stage_vector(model: MatrixCore, given: Any, what: str) -> Array:
     """From a total (shared out as the stable stages), a list in stage order, or numbers by stage name."""
     if isinstance(given, str) or not hasattr(given, "__len__"):
         return number(what, given, above=0, at_most=1e12) * model.stable_stages.to_numpy()
@@ -29,7 +27,7 @@ def stage_vector(model: "MatrixModel", given: Any, what: str) -> Array:
     return np.array([number(f"{what} for {stage!r}", count, at_least=0, at_most=1e12) for stage, count in pairs])
 
 
-def whole_stage_vector(model: "MatrixModel", given: Any, what: str) -> Array:
+def whole_stage_vector(model: MatrixCore, given: Any, what: str) -> Array:
     """The same in whole individuals. A total is kept exactly: the largest fractions are rounded up."""
     vector = stage_vector(model, given, what)
     stated = np.array([given]) if isinstance(given, numbers.Real) else vector

@@ -11,8 +11,8 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.checks import whole_number
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
+from popgrowth.demography.eigen import dominant
 from popgrowth.demography.matrix.description import step_name, trend
-from popgrowth.demography.matrix.eigen import dominant
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.demography.matrix.variation import Variation
 from popgrowth.errors import ModelError

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,16 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.phrases import figure, listed
 from popgrowth.demography.distributions import (
-    Distribution,
     JointDistribution,
+    RateDistribution,
     distribution,
     joint,
     largest_sd,
 )
+from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.demography.matrix.redrawing import draw_possible, redrawing_notes
 from popgrowth.errors import ModelError
-
-if TYPE_CHECKING:
-    from popgrowth.demography.matrix.model import MatrixModel
 
 Spread = Sequence[float] | Mapping[str, Any]
 Spreads = Mapping[str, Spread]
@@ -33,11 +31,11 @@ _WIDTHS = ("sd", "variance", "variability")
 
 @dataclass(frozen=True, eq=False)
 class Variation:
-    model: "MatrixModel"
+    model: MatrixCore
     joint: JointDistribution
 
     @classmethod
-    def of(cls, model: "MatrixModel", spreads: Spreads, correlations: Correlations = None) -> "Variation":
+    def of(cls, model: MatrixCore, spreads: Spreads, correlations: Correlations = None) -> "Variation":
         if not isinstance(spreads, Mapping) or not spreads:
             raise ModelError("Say how at least one rate varies, as in {'adult': (0.4, 0.6)} or {'adult': {'sd': 0.1}}.")
         names = list(spreads)
@@ -107,7 +105,7 @@ def checked_range(cycle: LifeCycle, name: str, limits: Any) -> tuple[float, floa
     return low, high
 
 
-def _distribution(model: "MatrixModel", name: str, spread: Spread) -> Distribution:
+def _distribution(model: MatrixCore, name: str, spread: Spread) -> RateDistribution:
     mean = model.rates[one_of("vital rate", name, model.rates)]
     spread = spread if isinstance(spread, Mapping) else {"range": spread}
     for key in spread:

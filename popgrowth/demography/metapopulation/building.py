@@ -10,8 +10,8 @@ from popgrowth.demography.metapopulation.dispersal import Movement
 from popgrowth.demography.metapopulation.environment import Environment
 from popgrowth.demography.metapopulation.futures import Metapopulation
 from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.life_cycle import LifeCycle, starting_numbers
-from popgrowth.demography.metapopulation.settings import EVENTS, Rates, Settings
+from popgrowth.demography.metapopulation.life_cycle import PatchCycles, starting_numbers
+from popgrowth.demography.metapopulation.settings import EVENTS, MetapopulationSettings, Rates
 from popgrowth.errors import ModelError
 
 MAX_CELLS = 5000  # patches x stages
@@ -19,14 +19,14 @@ Mentions = Iterator[tuple[str, Iterable[str] | None]]  # a key path, and the nam
 
 
 def build(name: str, content: Mapping[str, Any]) -> Metapopulation:
-    settings = validated(Settings, content)
+    settings = validated(MetapopulationSettings, content)
     if len(settings.patches) * len(settings.stages) > MAX_CELLS:
         raise ModelError(f"patches: patches x stages passes the limit of {MAX_CELLS:,}. Merge some of either.")
     _check_names(settings)
     events = _events(settings)
     landscape = Landscape.of(settings)
     environment = Environment.of(settings, landscape)
-    cycle = LifeCycle.of(settings, environment)
+    cycle = PatchCycles.of(settings, environment)
     settings, uncounted = _counting_breeders(settings, cycle)
     density = DensityDependence.of(settings, landscape, cycle)
     movements = tuple(
@@ -36,7 +36,9 @@ def build(name: str, content: Mapping[str, Any]) -> Metapopulation:
     return Metapopulation(name, settings, events, landscape, environment, cycle, density, movements, start, uncounted)
 
 
-def _counting_breeders(settings: Settings, cycle: LifeCycle) -> tuple[Settings, tuple[str, ...]]:
+def _counting_breeders(
+    settings: MetapopulationSettings, cycle: PatchCycles
+) -> tuple[MetapopulationSettings, tuple[str, ...]]:
     """Lasting stages past breeding are left out of the total, unless their `counted` is stated."""
     uncounted = tuple(
         name
@@ -49,7 +51,7 @@ def _counting_breeders(settings: Settings, cycle: LifeCycle) -> tuple[Settings, 
     return settings.model_copy(update={"stages": settings.stages | changed}), uncounted
 
 
-def _check_names(settings: Settings) -> None:
+def _check_names(settings: MetapopulationSettings) -> None:
     for table, what, mentions in (("stages", "stage", _stage_mentions), ("patches", "patch", _patch_mentions)):
         known = getattr(settings, table)
         for name in known:
@@ -70,7 +72,7 @@ def _check_names(settings: Settings) -> None:
             raise ModelError(f"transfers.{key}.stages: name the one stage of the animals that come from outside.")
 
 
-def _stage_mentions(settings: Settings) -> Mentions:
+def _stage_mentions(settings: MetapopulationSettings) -> Mentions:
     rates: dict[str, Rates] = {f"stages.{name}": stage for name, stage in settings.stages.items()}
     for name, patch in settings.patches.items():
         yield f"patches.{name}.stages", patch.stages
@@ -85,7 +87,7 @@ def _stage_mentions(settings: Settings) -> Mentions:
         yield from ((f"{table}.{key}.stages", event.stages) for key, event in getattr(settings, table).items())
 
 
-def _patch_mentions(settings: Settings) -> Mentions:
+def _patch_mentions(settings: MetapopulationSettings) -> Mentions:
     for key, rule in settings.dispersal.items():
         yield f"dispersal.{key}.from", rule.source
         yield f"dispersal.{key}.to", rule.to
@@ -98,7 +100,7 @@ def _patch_mentions(settings: Settings) -> Mentions:
         yield f"catastrophes.{key}.patches", catastrophe.populations
 
 
-def _events(settings: Settings) -> tuple[str, ...]:
+def _events(settings: MetapopulationSettings) -> tuple[str, ...]:
     """The events that happen, in the user's order."""
     happens = {
         "survival": True,

@@ -7,8 +7,8 @@ import numpy as np
 from popgrowth.common.arrays import Array, first_true
 from popgrowth.demography.metapopulation.fates import ExpectedFates
 from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.life_cycle import LifeCycle, long_run
-from popgrowth.demography.metapopulation.settings import Settings
+from popgrowth.demography.metapopulation.life_cycle import PatchCycles, long_run
+from popgrowth.demography.metapopulation.settings import MetapopulationSettings
 from popgrowth.errors import ModelError
 
 _GRADUAL = ("ricker", "beverton_holt")
@@ -35,7 +35,7 @@ class DensityDependence:
     steady_share: Array  # c
 
     @classmethod
-    def of(cls, settings: Settings, landscape: Landscape, cycle: LifeCycle) -> "DensityDependence":
+    def of(cls, settings: MetapopulationSettings, landscape: Landscape, cycle: PatchCycles) -> "DensityDependence":
         form, trend, allee = (np.array(settings.local_density(key))[:, None] for key in ("form", "trend", "allee"))
         if (row := first_true(np.isnan(landscape.capacity) & (form[:, 0] != "none"))) is not None:
             raise ModelError(

@@ -1,7 +1,6 @@
 """A metapopulation in words: how its futures are made, and what to doubt."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,11 +8,9 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import applying, counted, figure, listed
 from popgrowth.demography.breeding import immortal, immortal_note, uncounted_note
 from popgrowth.demography.metapopulation.environment import CAPACITY
-from popgrowth.demography.metapopulation.settings import Dispersal, Settings
+from popgrowth.demography.metapopulation.settings import Dispersal, MetapopulationSettings
+from popgrowth.demography.metapopulation.system import PatchSystem
 from popgrowth.projection.linked.description import event_sentences, idle_event_notes, when
-
-if TYPE_CHECKING:
-    from popgrowth.demography.metapopulation.futures import Metapopulation
 
 _FORMS = {"ceiling": "a ceiling", "ricker": "Ricker's form", "beverton_holt": "Beverton and Holt's form"}
 _EVENT_TABLES = ("dispersal", "transfers", "harvests", "catastrophes")
@@ -25,7 +22,7 @@ _LOCAL_SETTINGS = {
 }
 
 
-def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
+def assumptions(model: PatchSystem, with_chance: bool) -> list[str]:
     settings, growth = model.settings, model.cycle.long_run[0]
     rates = " to ".join(dict.fromkeys(f"{rate:.3f}" for rate in (growth.min(), growth.max())))
     said = [
@@ -56,7 +53,7 @@ def assumptions(model: "Metapopulation", with_chance: bool) -> list[str]:
     return said
 
 
-def doubts(model: "Metapopulation", horizon: float) -> list[str]:
+def doubts(model: PatchSystem, horizon: float) -> list[str]:
     settings, environment = model.settings, model.environment
     notes = [*_life_cycle_doubts(model), *environment.notes, *_idle_settings(model, horizon)]
     if not set(environment.varying) - ({CAPACITY} if _ignoring_capacity(model).all() else set()):
@@ -77,7 +74,7 @@ def doubts(model: "Metapopulation", horizon: float) -> list[str]:
     return [*notes, "The mean rates are taken as exact. A sensitivity analysis shows how much errors in them matter."]
 
 
-def _life_cycle_doubts(model: "Metapopulation") -> Iterator[str]:
+def _life_cycle_doubts(model: PatchSystem) -> Iterator[str]:
     settings, survival = model.settings, model.cycle.events["survival"]
     suspect = np.unique(survival[(survival.sum(axis=1) >= 1 - 1e-9).any(axis=1)], axis=0)
     if undying := sorted({row for matrix in suspect for row in immortal(matrix)}):
@@ -98,7 +95,7 @@ def _life_cycle_doubts(model: "Metapopulation") -> Iterator[str]:
         yield f"The shares in {listed(dict.fromkeys(rounded))} miss 1 by no more than rounding, and are scaled to 1."
 
 
-def _idle_settings(model: "Metapopulation", horizon: float) -> Iterator[str]:
+def _idle_settings(model: PatchSystem, horizon: float) -> Iterator[str]:
     """What the user stated that can have no effect."""
     settings, order = model.settings, model.events
     yield from idle_event_notes(settings, _EVENT_TABLES, settings.start, horizon)
@@ -126,11 +123,11 @@ def _idle_settings(model: "Metapopulation", horizon: float) -> Iterator[str]:
             yield f'density.{key} has no effect in {_patches(model, rows)}, where the form is "none".'
 
 
-def _ignoring_capacity(model: "Metapopulation") -> Array:
+def _ignoring_capacity(model: PatchSystem) -> Array:
     return (model.density.form[:, 0] == "none") & (not any(rule.excess for rule in model.settings.dispersal.values()))
 
 
-def _leaves_no_excess(model: "Metapopulation") -> bool:
+def _leaves_no_excess(model: PatchSystem) -> bool:
     """Whether nothing can bring a patch above its ceiling again before dispersal."""
     if (model.density.form != "ceiling").any():
         return False
@@ -169,7 +166,7 @@ def _dispersal(rule: Dispersal) -> str:
     return f"{when(rule)} {amount} of {_stages(rule.stages)} disperses{''.join(way)}{ending}."
 
 
-def _correlation(settings: Settings) -> str:
+def _correlation(settings: MetapopulationSettings) -> str:
     stated = settings.correlation
     among = "independently in each patch"
     if stated.distance:
@@ -184,5 +181,5 @@ def _stages(names: list[str] | None) -> str:
     return listed(names) if names else "all stages"
 
 
-def _patches(model: "Metapopulation", rows: Iterable[int]) -> str:
+def _patches(model: PatchSystem, rows: Iterable[int]) -> str:
     return listed(model.landscape.names[row] for row in rows)

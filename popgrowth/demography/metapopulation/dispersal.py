@@ -7,7 +7,7 @@ import numpy as np
 from popgrowth.common.arrays import Array, first_true
 from popgrowth.common.toml_files import located
 from popgrowth.demography.metapopulation.landscape import Landscape, square
-from popgrowth.demography.metapopulation.settings import Dispersal, Settings
+from popgrowth.demography.metapopulation.settings import Dispersal, MetapopulationSettings
 from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
 
@@ -20,7 +20,7 @@ class Movement:
     arriving: Array  # (from, to): the share of those leaving that arrives there alive
 
     @classmethod
-    def of(cls, path: str, rule: Dispersal, settings: Settings, landscape: Landscape) -> "Movement":
+    def of(cls, path: str, rule: Dispersal, settings: MetapopulationSettings, landscape: Landscape) -> "Movement":
         if rule.matrix is None:
             is_source = np.isin(landscape.names, rule.source or landscape.names)
             leaving = is_source * (1.0 if rule.rate is None else rule.rate)

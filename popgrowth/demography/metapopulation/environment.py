@@ -10,9 +10,9 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.correlation import checked_correlation
 from popgrowth.common.randomness import Streams
 from popgrowth.common.toml_files import located
-from popgrowth.demography.distributions import Distribution, JointDistribution, distribution, joint
+from popgrowth.demography.distributions import JointDistribution, RateDistribution, distribution, joint
 from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.settings import Rates, Settings
+from popgrowth.demography.metapopulation.settings import MetapopulationSettings, Rates
 from popgrowth.errors import ModelError, PopGrowthError
 
 Key = tuple[str, str]  # ("survival" or "fecundity", a stage), or CAPACITY
@@ -24,12 +24,12 @@ MAX_CORRELATED = 1000  # varying rates x patches, when rates are correlated with
 @dataclass(frozen=True, eq=False)
 class Environment:
     patches: tuple[str, ...]
-    rates: Mapping[Key, Distribution]
+    rates: Mapping[Key, RateDistribution]
     among_patches: Array
     among_rates: float
 
     @classmethod
-    def of(cls, settings: Settings, landscape: Landscape) -> "Environment":
+    def of(cls, settings: MetapopulationSettings, landscape: Landscape) -> "Environment":
         rates = {
             (rate, stage): _vital_rate(settings, rate, stage)
             for stage in settings.stages
@@ -89,7 +89,7 @@ class Environment:
         return [(keys, _joint(tuple(self.rates[key] for key in keys), *shared)) for keys in groups]
 
 
-def _vital_rate(settings: Settings, rate: str, stage: str) -> Distribution:
+def _vital_rate(settings: MetapopulationSettings, rate: str, stage: str) -> RateDistribution:
     common, unchanged = settings.stages[stage], Rates()
     means, spreads = [], []
     for name, patch in settings.patches.items():
@@ -115,7 +115,7 @@ def _vital_rate(settings: Settings, rate: str, stage: str) -> Distribution:
         raise
 
 
-def _correlation(settings: Settings, landscape: Landscape) -> Array:
+def _correlation(settings: MetapopulationSettings, landscape: Landscape) -> Array:
     stated, names = settings.correlation, list(settings.patches)
     if stated.distance is not None:
         with located("correlation.distance"):
@@ -131,13 +131,13 @@ def _correlation(settings: Settings, landscape: Landscape) -> Array:
 @lru_cache(maxsize=64)
 def _by_patch(
     name: str, family: str, means: tuple[float, ...], spreads: tuple[float, ...], high: float | None
-) -> Distribution:
+) -> RateDistribution:
     return distribution(name, family, mean=np.c_[list(means)], sd=np.c_[list(spreads)], high=high)
 
 
 @lru_cache(maxsize=16)
 def _joint(
-    parts: tuple[Distribution, ...], patches: tuple[str, ...], among_patches: bytes, among_rates: float
+    parts: tuple[RateDistribution, ...], patches: tuple[str, ...], among_patches: bytes, among_rates: float
 ) -> JointDistribution:
     rates = np.where(np.eye(len(parts)), 1.0, among_rates)
     wanted = np.kron(rates, np.frombuffer(among_patches).reshape(len(patches), -1))

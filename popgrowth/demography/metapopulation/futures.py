@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,8 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.common.randomness import Streams
 from popgrowth.demography.metapopulation import description
-from popgrowth.demography.metapopulation.density import DensityDependence
-from popgrowth.demography.metapopulation.dispersal import Movement
-from popgrowth.demography.metapopulation.environment import Environment
-from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.life_cycle import LifeCycle
-from popgrowth.demography.metapopulation.settings import Settings
-from popgrowth.demography.metapopulation.stepping import Stepper
+from popgrowth.demography.metapopulation.stepping import PatchStepper
+from popgrowth.demography.metapopulation.system import PatchSystem
 from popgrowth.errors import ModelError
 from popgrowth.projection.linked.fractions import regrowth_notes, trial_size
 from popgrowth.projection.simulator import Batch, PartsOnDemand, Paths, Simulator, stepped_times
@@ -26,18 +20,7 @@ _GROUP = 1000  # futures held at once; the same for any landscape, so that scena
 
 
 @dataclass(frozen=True, eq=False)
-class Metapopulation(Simulator):
-    name: str
-    settings: Settings
-    events: tuple[str, ...]  # those that happen, in their order
-    landscape: Landscape
-    environment: Environment
-    cycle: LifeCycle
-    density: DensityDependence
-    movements: tuple[Movement, ...]
-    start: Array  # (stages, patches)
-    past_breeding: tuple[str, ...]  # stages left out of the total for that reason
-
+class Metapopulation(PatchSystem, Simulator):
     @property
     def title(self) -> str:
         return self.name
@@ -51,20 +34,6 @@ class Metapopulation(Simulator):
     @property
     def parts(self) -> tuple[str, ...]:
         return (*self.settings.patches, *self.settings.stages)
-
-    @cached_property
-    def counted_stages(self) -> list[int]:
-        return [row for row, stage in enumerate(self.settings.stages.values()) if stage.counted]
-
-    @cached_property
-    def counted_patches(self) -> list[int]:
-        return [row for row, patch in enumerate(self.settings.patches.values()) if patch.counted]
-
-    def counted_by_patch(self, numbers: Array) -> Array:
-        return numbers[self.counted_stages].sum(axis=0)
-
-    def reference(self, part: str | None = None) -> float:
-        return float(self.start[self._cells(part)].sum())
 
     def times(self, horizon: float) -> Array:
         return stepped_times(self.settings.start, 1.0, horizon)
@@ -86,9 +55,9 @@ class Metapopulation(Simulator):
         for first in range(0, batch.replicates, _GROUP):
             size = min(_GROUP, batch.replicates - first)
             if "process" in batch.sources:
-                yield Stepper(self, size, batch.streams.child("process", first)).run(batch.time)
+                yield PatchStepper(self, size, batch.streams.child("process", first)).run(batch.time)
             else:  # the futures are all alike
-                years = Stepper(self, 1, None).run(batch.time)
+                years = PatchStepper(self, 1, None).run(batch.time)
                 yield (np.broadcast_to(numbers, (*self.start.shape, size)) for numbers in years)
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
@@ -114,12 +83,6 @@ class Metapopulation(Simulator):
         """Animals of all stages, (times, replicates), in a batch of one group."""
         paths = np.array([numbers.sum(axis=0) for numbers in next(self.censuses(trial))])
         return dict(zip(self.landscape.names, paths.swapaxes(0, 1), strict=True))
-
-    def _cells(self, part: str | None) -> tuple[Array, ...]:
-        """A patch is its counted stages; a stage is summed over the counted patches."""
-        stages = self.settings.stage_rows([part]) if part else []
-        patches = self.settings.patch_rows([part]) if part else []
-        return np.ix_(stages or self.counted_stages, patches or self.counted_patches)
 
     def _totals(self, batch: Batch, part: str | None) -> Array:
         cells = self._cells(part)

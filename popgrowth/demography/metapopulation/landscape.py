@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.demography.metapopulation.settings import Settings
+from popgrowth.demography.metapopulation.settings import MetapopulationSettings
 from popgrowth.errors import ModelError
 
 
@@ -16,7 +16,7 @@ class Landscape:
     distances: Array | None
 
     @classmethod
-    def of(cls, settings: Settings) -> "Landscape":
+    def of(cls, settings: MetapopulationSettings) -> "Landscape":
         capacity = np.array([patch.capacity for patch in settings.patches.values()], dtype=float)
         return cls(tuple(settings.patches), capacity, _distances(settings))
 
@@ -32,7 +32,7 @@ def square(path: str, rows: list[list[float]], patches: int) -> Array:
     return np.array(rows, dtype=float)
 
 
-def _distances(settings: Settings) -> Array | None:
+def _distances(settings: MetapopulationSettings) -> Array | None:
     placed = {name: patch.position for name, patch in settings.patches.items() if patch.position is not None}
     if settings.distances is not None:
         if placed:

@@ -8,14 +8,14 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.demography.breeding import lingering, past_breeding, without_stages
-from popgrowth.demography.matrix.eigen import dominant
+from popgrowth.demography.eigen import dominant
 from popgrowth.demography.metapopulation.environment import Environment
-from popgrowth.demography.metapopulation.settings import Settings
+from popgrowth.demography.metapopulation.settings import MetapopulationSettings
 from popgrowth.errors import ModelError
 
 
 @dataclass(frozen=True, eq=False)
-class LifeCycle:
+class PatchCycles:
     """Arrays are (patches, to stage, from stage)."""
 
     becomes: Array  # where survivors go
@@ -24,7 +24,7 @@ class LifeCycle:
     order: tuple[str, ...]
 
     @classmethod
-    def of(cls, settings: Settings, environment: Environment) -> "LifeCycle":
+    def of(cls, settings: MetapopulationSettings, environment: Environment) -> "PatchCycles":
         stages = list(settings.stages)
         becomes, offspring = np.zeros((2, len(settings.patches), len(stages), len(stages)))
         for row, patch in enumerate(settings.patches.values()):
@@ -105,7 +105,7 @@ def long_run(matrices: Array) -> tuple[Array, Array]:
     return growth, stages / stages.sum(axis=1, keepdims=True)
 
 
-def starting_numbers(settings: Settings, cycle: LifeCycle) -> Array:
+def starting_numbers(settings: MetapopulationSettings, cycle: PatchCycles) -> Array:
     """(stages, patches). A plain number is of the counted stages, and a share of capacity is of those that compete.
 
     All stages then take their stable proportions.

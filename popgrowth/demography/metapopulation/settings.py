@@ -129,15 +129,15 @@ class Dispersal(Period):
         return self
 
 
-class Harvest(linked.Harvest):
+class StageHarvest(linked.Harvest):
     stages: Names | None = None
 
 
-class Transfer(linked.Transfer):
+class StageTransfer(linked.Transfer):
     stages: Names | None = None
 
 
-class Catastrophe(linked.Catastrophe):
+class StageCatastrophe(linked.Catastrophe):
     populations: Names | None = Field(None, alias="patches")
     stages: Names | None = None
 
@@ -147,7 +147,7 @@ class Distributions(Section):
     fecundity: Literal["lognormal", "normal", "beta"] = "lognormal"
 
 
-class Correlation(Section):
+class PatchCorrelation(Section):
     value: Annotated[float, Field(ge=-1, le=1)] | None = None
     matrix: list[list[float]] | None = None
     distance: Positive | None = None
@@ -160,7 +160,7 @@ class Correlation(Section):
         return self
 
 
-class Settings(Section):
+class MetapopulationSettings(Section):
     start: float = 0
     order: list[str] = list(EVENTS)
     demographic: bool = True
@@ -171,12 +171,12 @@ class Settings(Section):
     patches: Annotated[dict[str, Patch], Field(min_length=1, max_length=MAX_PATCHES)]
     distances: list[list[Amount]] | None = None
     distributions: Distributions = Distributions()
-    correlation: Correlation = Correlation()
+    correlation: PatchCorrelation = PatchCorrelation()
     density: Density = Density()
     dispersal: dict[str, Dispersal] = {}
-    harvests: dict[str, Harvest] = {}
-    transfers: dict[str, Transfer] = {}
-    catastrophes: dict[str, Catastrophe] = {}
+    harvests: dict[str, StageHarvest] = {}
+    transfers: dict[str, StageTransfer] = {}
+    catastrophes: dict[str, StageCatastrophe] = {}
 
     def stage_rows(self, names: list[str] | None) -> list[int]:
         """Where the named stages are in an array; all of them if none is named."""

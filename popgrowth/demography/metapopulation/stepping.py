@@ -1,7 +1,6 @@
 """A group of futures of a metapopulation, year by year. Each event is a method named as in `order`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,15 +8,13 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.randomness import Streams
 from popgrowth.demography.metapopulation.environment import CAPACITY
 from popgrowth.demography.metapopulation.fates import DrawnFates, ExpectedFates
-from popgrowth.demography.metapopulation.settings import Transfer
+from popgrowth.demography.metapopulation.settings import StageTransfer
+from popgrowth.demography.metapopulation.system import PatchSystem
 from popgrowth.projection.linked.events import surviving_share, taken
 
-if TYPE_CHECKING:
-    from popgrowth.demography.metapopulation.futures import Metapopulation
 
-
-class Stepper:
-    def __init__(self, model: "Metapopulation", replicates: int, streams: Streams | None) -> None:
+class PatchStepper:
+    def __init__(self, model: PatchSystem, replicates: int, streams: Streams | None) -> None:
         """Without `streams`, everything takes its expected value."""
         self.model, self.settings, self.replicates, self.streams = model, model.settings, replicates, streams
         self.fates = (
@@ -110,7 +107,7 @@ class Stepper:
         self.numbers *= ~(self.model.counted_by_patch(self.numbers) <= levels)
         self.numbers *= self.numbers.sum(axis=0) >= self.settings.extinct_below
 
-    def _move(self, transfer: Transfer, before: Array, years: float) -> None:
+    def _move(self, transfer: StageTransfer, before: Array, years: float) -> None:
         """Offer the animals to each route in turn. Those that no route takes stay where they are."""
         stages = self.settings.stage_rows(transfer.stages)
         cells = stages, self._row(transfer.source or transfer.to[0].population)

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import chance
 from popgrowth.demography.matrix.changes import LifeTableResponse, Perturbation
-from popgrowth.demography.matrix.description import why_no_sensitivities
+from popgrowth.demography.matrix.core import why_no_sensitivities
 from popgrowth.demography.matrix.files import MatrixAnalysis
 from popgrowth.demography.matrix.importance import VIEWS, Importance
 from popgrowth.demography.matrix.life_stage import LifeStageSimulation

@@ -16,15 +16,16 @@ from popgrowth.errors import ModelError
 from popgrowth.projection.future_covariates import FutureCovariates, read_rule
 from popgrowth.projection.growth import formula_inputs
 from popgrowth.projection.linked.growth_sources import GrowthSource, growth_source
-from popgrowth.projection.linked.linked_futures import LinkedFutures, Population
-from popgrowth.projection.linked.settings import PopulationSettings, Settings
+from popgrowth.projection.linked.linked_futures import LinkedFutures
+from popgrowth.projection.linked.network import Population
+from popgrowth.projection.linked.settings import LinkedSettings, PopulationSettings
 
 
 def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, Any]) -> LinkedFutures:
-    settings = validated(Settings, content)
-    for path, population in _population_names(settings):
+    settings = validated(LinkedSettings, content)
+    for path, mentioned in _population_names(settings):
         with located(path):
-            one_of("population", population, settings.populations)
+            one_of("population", mentioned, settings.populations)
     for key, population in settings.populations.items():
         with located(f"populations.{key}.model"):
             one_of("model", population.model, settings.models)
@@ -50,7 +51,7 @@ def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, 
     )
 
 
-def _population_names(settings: Settings) -> Iterator[tuple[str, str]]:
+def _population_names(settings: LinkedSettings) -> Iterator[tuple[str, str]]:
     for key, transfer in settings.transfers.items():
         if transfer.source is not None:
             yield f"transfers.{key}.from", transfer.source
@@ -66,7 +67,7 @@ def _population_names(settings: Settings) -> Iterator[tuple[str, str]]:
         yield from (("correlation.populations", name) for name in settings.correlation.populations)
 
 
-def _population(path: str, stated: PopulationSettings, growth: GrowthSource, settings: Settings) -> Population:
+def _population(path: str, stated: PopulationSettings, growth: GrowthSource, settings: LinkedSettings) -> Population:
     fit, step = growth.fit, stated.step or 1.0
     with located(f"covariates (for {path})"):
         future = FutureCovariates.of(formula_inputs(growth.formula), growth.counts, settings.covariates)
@@ -92,7 +93,7 @@ def _check_steps(populations: Mapping[str, Population]) -> None:
             )
 
 
-def _start(settings: Settings, populations: Mapping[str, Population]) -> float:
+def _start(settings: LinkedSettings, populations: Mapping[str, Population]) -> float:
     last_counts = {
         key: float(population.growth.fit.design.time[-1])
         for key, population in populations.items()
@@ -108,7 +109,7 @@ def _start(settings: Settings, populations: Mapping[str, Population]) -> float:
     return start
 
 
-def _noise_factor(settings: Settings, populations: Mapping[str, Population]) -> Array | None:
+def _noise_factor(settings: LinkedSettings, populations: Mapping[str, Population]) -> Array | None:
     """Triangular, so that adding a population leaves the noise of those listed before it as it was."""
     correlation = settings.correlation
     if correlation is None:

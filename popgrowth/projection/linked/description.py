@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from popgrowth.common.phrases import applying, counted, figure, listed, moment
-from popgrowth.projection.linked.settings import Catastrophe, Period, PopulationSettings, Removal, Route, Settings
+from popgrowth.projection.linked.settings import Catastrophe, LinkedSettings, Period, PopulationSettings, Route, Take
 
 _MOST_SENTENCES = 12
 
 
-def population_sentences(settings: Settings) -> list[str]:
+def population_sentences(settings: LinkedSettings) -> list[str]:
     said = [
         f"Population {name} {listed(facts)}."
         for name, population in settings.populations.items()
@@ -77,7 +77,7 @@ def _of_stages(event: Period) -> str:
     return f" ({listed(stages)})" if stages else ""
 
 
-def _taken(removal: Removal) -> str:
+def _taken(removal: Take) -> str:
     if removal.number is not None:
         amount = counted(removal.number, "animal")
     elif removal.fraction is not None:

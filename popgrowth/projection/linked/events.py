@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.projection.linked.settings import Catastrophe, Removal, Transfer
+from popgrowth.projection.linked.settings import Catastrophe, Take, Transfer
 
 
-def taken(removal: Removal, available: Array, years: float, before: Array | None = None) -> Array:
+def taken(removal: Take, available: Array, years: float, before: Array | None = None) -> Array:
     """How many animals a removal takes from those available, over this many years of its period.
 
     A transfer's fraction is of the number `before` any transfer, so that an even exchange is even.

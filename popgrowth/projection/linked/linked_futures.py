@@ -1,6 +1,5 @@
 """The simulator of linked populations."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,31 +11,15 @@ from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import PopGrowthError
 from popgrowth.projection.fitted_futures import horizon_notes
-from popgrowth.projection.future_covariates import FutureCovariates
 from popgrowth.projection.linked.description import event_sentences, idle_event_notes, population_sentences
 from popgrowth.projection.linked.fractions import regrowth_notes, trial_size
-from popgrowth.projection.linked.growth_sources import GrowthSource
-from popgrowth.projection.linked.settings import PopulationSettings, Settings
-from popgrowth.projection.linked.stepping import Stepper
+from popgrowth.projection.linked.network import Network
+from popgrowth.projection.linked.stepping import LinkedStepper
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
-    settings: PopulationSettings
-    growth: GrowthSource
-    step: float
-    future: FutureCovariates
-
-
-@dataclass(frozen=True, eq=False)
-class LinkedFutures(Simulator):
-    name: str
-    settings: Settings
-    populations: Mapping[str, Population]
-    start: float
-    noise_factor: Array | None  # over `settings.correlation.populations`
-
+class LinkedFutures(Network, Simulator):
     @property
     def title(self) -> str:
         return self.name
@@ -50,10 +33,6 @@ class LinkedFutures(Simulator):
         return tuple(
             dict.fromkeys(population.growth.file for population in self.populations.values() if population.growth.file)
         )
-
-    @cached_property
-    def counted(self) -> list[str]:
-        return [name for name, population in self.populations.items() if population.settings.counted]
 
     @cached_property
     def sources(self) -> tuple[str, ...]:
@@ -72,14 +51,6 @@ class LinkedFutures(Simulator):
         }
         return tuple(source for source in SOURCES if applies.get(source))
 
-    def reference(self, part: str | None = None) -> float:
-        if part is None:
-            return sum(map(self.reference, self.counted))
-        population = self.populations[part]
-        if population.settings.abundance is not None or (fit := population.growth.fit) is None:
-            return population.settings.abundance or 0.0
-        return float(np.exp(fit.log_abundance_today)) if fit.state_is_uncertain else fit.counts.last_count
-
     @property
     def can_reach_zero(self) -> bool:
         settings, every = self.settings, self.settings.populations.values()
@@ -94,7 +65,7 @@ class LinkedFutures(Simulator):
         return stepped_times(self.start, max(steps), horizon)
 
     def simulate(self, batch: Batch) -> Paths:
-        stepper = Stepper(self, batch)
+        stepper = LinkedStepper(self, batch)
         parts = stepper.run()
 
         def survey(rng: np.random.Generator) -> Array:

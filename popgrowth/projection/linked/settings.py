@@ -80,7 +80,7 @@ class Period(Section):
         return max(0.0, (end if self.last_year is None else min(end, self.last_year)) - opens)
 
 
-class Removal(Period):
+class Take(Period):
     source: str | None = Field(None, alias="from")
     number: Amount | None = None
     fraction: Share | None = None
@@ -94,7 +94,7 @@ class Removal(Period):
         return self
 
 
-class Harvest(Removal):
+class Harvest(Take):
     source: str = Field(alias="from")
 
 
@@ -105,7 +105,7 @@ class Route(Section):
     share: Share = 1
 
 
-class Transfer(Removal):
+class Transfer(Take):
     to: Annotated[list[Route], Field(min_length=1)]
     survival: Share = 1
 
@@ -133,7 +133,7 @@ class Catastrophe(Period):
         return {"": places} if self.together else {name: [name] for name in places}
 
 
-class Correlation(Section):
+class PopulationCorrelation(Section):
     populations: Annotated[list[str], Field(min_length=2)]
     value: Annotated[float, Field(ge=-1, le=1)] | None = None
     matrix: list[list[float]] | None = None
@@ -145,13 +145,13 @@ class Correlation(Section):
         return self
 
 
-class Settings(Section):
+class LinkedSettings(Section):
     start: float | None = None
     extinct_below: Amount = 0
     models: dict[str, ModelSettings]
     populations: Annotated[dict[str, PopulationSettings], Field(min_length=1, max_length=MAX_POPULATIONS)]
     covariates: dict[str, Any] = {}
-    correlation: Correlation | None = None
+    correlation: PopulationCorrelation | None = None
     transfers: dict[str, Transfer] = {}
     harvests: dict[str, Harvest] = {}
     catastrophes: dict[str, Catastrophe] = {}

@@ -7,8 +7,6 @@ before the transfers and at the end of its step. Animals that reach a population
 added at once, and so grow with it through that whole step.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from popgrowth.common.arrays import Array
@@ -18,15 +16,13 @@ from popgrowth.models.terms import Input
 from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
 from popgrowth.projection.linked.events import move, surviving_share, taken
 from popgrowth.projection.linked.growth_sources import draws_of
+from popgrowth.projection.linked.network import Network
 from popgrowth.projection.simulator import Batch
 
-if TYPE_CHECKING:
-    from popgrowth.projection.linked.linked_futures import LinkedFutures
 
-
-class Stepper:
-    def __init__(self, futures: "LinkedFutures", batch: Batch) -> None:
-        self.futures, self.batch, self.populations = futures, batch, futures.populations
+class LinkedStepper:
+    def __init__(self, network: Network, batch: Batch) -> None:
+        self.network, self.batch, self.populations = network, batch, network.populations
         self.tick = min(population.step for population in self.populations.values())
         self.stride = {name: round(population.step / self.tick) for name, population in self.populations.items()}
         self.ticks = batch.time[0] + self.tick * np.arange((len(batch.time) - 1) * max(self.stride.values()) + 1)
@@ -67,7 +63,7 @@ class Stepper:
         return abundance * np.exp(np.sqrt(params.get("tau2", 0.0)) * rng.standard_normal(abundance.shape))
 
     def _take_turn(self, names: list[str], tick: int, stride: int) -> None:
-        settings, abundance, index = self.futures.settings, self.abundance, tick // stride - 1
+        settings, abundance, index = self.network.settings, self.abundance, tick // stride - 1
         for name in names:
             self._lose_if_too_few(name)
             noise = self.noise[name][index] if self.noise else None
@@ -86,14 +82,14 @@ class Stepper:
                 move(transfer, abundance, before, self.census, years)
 
     def _lose_if_too_few(self, name: str) -> None:
-        if level := self.futures.settings.extinction_level(name):
+        if level := self.network.settings.extinction_level(name):
             # Growth goes through logarithms, which can leave exactly one animal a hair under 1.
             self.abundance[name] = np.where(self.abundance[name] < level * (1 - 1e-9), 0.0, self.abundance[name])
 
     def _catastrophe_streams(self) -> list[tuple[str, list[str], np.random.Generator | None]]:
         """Each catastrophe's name, the populations that one draw strikes, and the stream of those draws."""
         streams = []
-        for key, catastrophe in self.futures.settings.catastrophes.items():
+        for key, catastrophe in self.network.settings.catastrophes.items():
             names = catastrophe.populations or list(self.populations)
             for label, struck in catastrophe.struck_by_draw(names).items():
                 streams.append((key, struck, self.batch.rng("process", "catastrophe", key, label)))
@@ -101,7 +97,7 @@ class Stepper:
 
     def _strike(self, strikes: list[tuple[str, list[str], np.random.Generator | None]], tick: int) -> None:
         for key, names, rng in strikes:
-            catastrophe = self.futures.settings.catastrophes[key]
+            catastrophe = self.network.settings.catastrophes[key]
             years = catastrophe.years_within(self.ticks[tick - 1], self.ticks[tick])
             share = surviving_share(catastrophe, years, None if rng is None else rng.random(self.batch.replicates))
             for name in names:
@@ -154,14 +150,14 @@ class Stepper:
         fit = population.growth.fit
         if "state" in self.batch.sources and population.settings.abundance is None and fit and fit.state_is_uncertain:
             return np.exp(self._drawn(name)[STATE].clip(-LOG_LIMIT, LOG_LIMIT))
-        return np.full(self.batch.replicates, self.futures.reference(name))
+        return np.full(self.batch.replicates, self.network.reference(name))
 
     def _noise(self) -> dict[str, Array]:
         noise = {}
         for name, growth in self.growth.items():
             if (rng := self.batch.rng("process", name)) is not None:
                 noise[name] = rng.standard_normal((len(growth.time) - 1, self.batch.replicates))
-        correlation, factor = self.futures.settings.correlation, self.futures.noise_factor
+        correlation, factor = self.network.settings.correlation, self.network.noise_factor
         if noise and correlation is not None and factor is not None:
             mixed = np.einsum("ij,j...->i...", factor, np.array([noise[name] for name in correlation.populations]))
             noise |= dict(zip(correlation.populations, mixed, strict=True))

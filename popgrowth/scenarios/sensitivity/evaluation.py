@@ -46,7 +46,7 @@ CHANCES = ("risk", "ends_below")
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class StudyDesign:
     unit: Array  # (runs, parameters): quantiles
     blocks: Array  # runs with the same number share their random numbers
     reaches_ends: bool = False  # many runs sit at quantiles 0 and 1
@@ -54,7 +54,7 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    design: Design
+    design: StudyDesign
     values: Array  # (runs, parameters)
     outcome: Array
     noise: Array
@@ -203,7 +203,7 @@ def check_runs(runs: int, parameters: int) -> None:
         )
 
 
-def evaluate(subject: Subject, parameters: Sequence[Parameter], design: Design, seed: int, executor: Any) -> Runs:
+def evaluate(subject: Subject, parameters: Sequence[Parameter], design: StudyDesign, seed: int, executor: Any) -> Runs:
     subject.check(parameters, len(design.unit))
     values = np.column_stack(
         [

@@ -17,7 +17,7 @@ from popgrowth.demography.metapopulation.futures import Metapopulation
 from popgrowth.demography.metapopulation.landscape import Landscape
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.scenario import Scenario
-from popgrowth.scenarios.sensitivity.evaluation import Design, ScenarioSubject, check_runs, evaluate
+from popgrowth.scenarios.sensitivity.evaluation import ScenarioSubject, StudyDesign, check_runs, evaluate
 from popgrowth.scenarios.sensitivity.leverage_models import rank_models
 from popgrowth.scenarios.sensitivity.leverage_result import BLOCKS, Leverage
 from popgrowth.scenarios.sensitivity.method import TAILS
@@ -65,7 +65,7 @@ def leverage(
         for name, present, width in zip(names, capacity, widths, strict=True)
     }
     unit = stats.qmc.LatinHypercube(len(names), rng=Streams(seed).generator("design")).random(samples)
-    design = Design(unit, np.arange(samples) % BLOCKS)
+    design = StudyDesign(unit, np.arange(samples) % BLOCKS)
     varied = read_parameters(ranges, scenario.settings)
     runs = evaluate(subject, varied, design, seed, executor)
 

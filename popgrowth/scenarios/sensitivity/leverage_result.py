@@ -124,7 +124,7 @@ class Leverage(Result):
             methods=(
                 f"All capacities were drawn together {len(self.runs):,} times, as a Latin hypercube, and "
                 f"{self.subject.words} was regressed on them. The runs were dealt into {BLOCKS} blocks, each with its "
-                "patch random numbers; slopes were estimated within blocks and their limits among blocks, so the limits "
+                "own random numbers; slopes were estimated within blocks and their limits among blocks, so the limits "
                 f"allow for simulation noise, but not for errors in the rates. {self.subject.methods()}"
             ),
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.errors import ModelError
-from popgrowth.scenarios.sensitivity.evaluation import Design, Runs
+from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
 
 TAILS = (0.025, 0.975)
 RESAMPLES = 500
@@ -43,7 +43,7 @@ class Method(ABC):
         return few_telling(runs.outcome)
 
     @abstractmethod
-    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design: ...
+    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> StudyDesign: ...
 
     @abstractmethod
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices: ...

@@ -5,7 +5,7 @@ from SALib.analyze import morris as analysis
 from SALib.sample import morris as sampler
 from scipy import stats
 
-from popgrowth.scenarios.sensitivity.evaluation import Design, Runs
+from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
 from popgrowth.scenarios.sensitivity.method import RESAMPLES, TAILS, Indices, Method, unit_problem, with_limits
 
 
@@ -28,9 +28,9 @@ class Morris(Method):
     def runs(self, parameters: int, samples: int) -> int:
         return samples * (parameters + 1)
 
-    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design:
+    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> StudyDesign:
         unit = sampler.sample(unit_problem(parameters), samples, seed=int(rng.integers(1, 2**31)))
-        return Design(unit.clip(0, 1), np.arange(len(unit)) // (parameters + 1), reaches_ends=True)
+        return StudyDesign(unit.clip(0, 1), np.arange(len(unit)) // (parameters + 1), reaches_ends=True)
 
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices:
         unit, seed = runs.design.unit, int(rng.integers(1, 2**31))

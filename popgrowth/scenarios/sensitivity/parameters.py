@@ -13,11 +13,11 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.checks import one_of
 from popgrowth.common.phrases import listed
 from popgrowth.common.toml_files import located, validated
-from popgrowth.demography.distributions import Distribution, distribution
+from popgrowth.demography.distributions import RateDistribution, distribution
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.key_paths import leaves, matches
 from popgrowth.scenarios.scenario import Question
-from popgrowth.scenarios.sensitivity.settings import RULES, ParameterSettings
+from popgrowth.scenarios.study_settings import RULES, ParameterSettings
 
 MAX_PARAMETERS = 500
 _TAIL = 0.04  # leaves a normal as many standard deviations as a uniform range spans
@@ -27,7 +27,7 @@ _TAIL = 0.04  # leaves a normal as many standard deviations as a uniform range s
 class Parameter:
     name: str
     rule: str  # the drawn number is the value ("range"), or multiplies ("times") or adds to ("plus") each path's own
-    spread: Distribution
+    spread: RateDistribution
     present: Mapping[str, Any]  # by key path, the scenario's value
 
     def at_quantiles(self, unit: Array, reaches_ends: bool = False) -> Array:

@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import OLS
 
 from popgrowth.common.arrays import Array
 from popgrowth.errors import ModelError
-from popgrowth.scenarios.sensitivity.evaluation import Design, Runs
+from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
 from popgrowth.scenarios.sensitivity.method import TAILS, Indices, Method, few_telling, signal, with_limits
 
 _POOR_FIT = 0.7
@@ -27,8 +27,8 @@ class Sampling(Method):
     def samples(self, parameters: int) -> tuple[int, int]:
         return 2 * parameters + 10, max(200, 10 * parameters)
 
-    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design:
-        return Design(stats.qmc.LatinHypercube(parameters, rng=rng).random(samples), np.arange(samples))
+    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> StudyDesign:
+        return StudyDesign(stats.qmc.LatinHypercube(parameters, rng=rng).random(samples), np.arange(samples))
 
     def rests_on_few(self, runs: Runs) -> int | None:
         return few_telling(stats.rankdata(runs.outcome) if self.measure == "correlation" else runs.outcome)
@@ -42,7 +42,7 @@ class Sampling(Method):
         return Indices(columns, notes=_poor_fit("Steady rises and falls", explained, "correlations"))
 
 
-class Regression(Sampling):
+class StandardisedRegression(Sampling):
     title = "Standardised regression"
     measure = "src"
     measure_words = "standardised regression coefficient"

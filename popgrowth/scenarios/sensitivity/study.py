@@ -23,15 +23,15 @@ from popgrowth.scenarios.sensitivity.evaluation import (
 from popgrowth.scenarios.sensitivity.method import Method
 from popgrowth.scenarios.sensitivity.morris import Morris
 from popgrowth.scenarios.sensitivity.parameters import describe, read_parameters
-from popgrowth.scenarios.sensitivity.regressions import Logistic, Regression, Sampling
+from popgrowth.scenarios.sensitivity.regressions import Logistic, Sampling, StandardisedRegression
 from popgrowth.scenarios.sensitivity.result import Sensitivity
-from popgrowth.scenarios.sensitivity.settings import SensitivitySettings
 from popgrowth.scenarios.sensitivity.variance import Fast, Sobol
+from popgrowth.scenarios.study_settings import SensitivitySettings
 
 METHODS: dict[str, Method] = {
     "sampling": Sampling(),
     "morris": Morris(),
-    "regression": Regression(),
+    "regression": StandardisedRegression(),
     "logistic": Logistic(),
     "sobol": Sobol(),
     "fast": Fast(),

@@ -15,7 +15,7 @@ from scipy import stats
 
 from popgrowth.common.arrays import Array
 from popgrowth.errors import ModelError
-from popgrowth.scenarios.sensitivity.evaluation import Design, Runs
+from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
 from popgrowth.scenarios.sensitivity.method import (
     FEWEST_TELLING,
     RESAMPLES,
@@ -59,10 +59,10 @@ class Sobol(Shares):
             raise ModelError(f"For sobol, samples must be a power of 2, such as {2 ** samples.bit_length():,}.")
         return samples * (parameters + 2)
 
-    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design:
+    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> StudyDesign:
         seed = int(rng.integers(1, 2**31))
         unit = sobol_sampler.sample(unit_problem(parameters), samples, calc_second_order=False, seed=seed)
-        return Design(unit, np.arange(len(unit)) // (parameters + 2))
+        return StudyDesign(unit, np.arange(len(unit)) // (parameters + 2))
 
     def rests_on_few(self, runs: Runs) -> int | None:
         """Only A and B are independent draws; the other runs are mixed from them."""
@@ -111,10 +111,10 @@ class Fast(Shares):
     def runs(self, parameters: int, samples: int) -> int:
         return samples * parameters * _REPEATS
 
-    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> Design:
+    def design(self, parameters: int, samples: int, rng: np.random.Generator) -> StudyDesign:
         seeds = rng.integers(1, 2**31, _REPEATS).tolist()
         unit = np.vstack([fast_sampler.sample(unit_problem(parameters), samples, _HARMONICS, seed) for seed in seeds])
-        return Design(unit.clip(0, 1), np.arange(len(unit)) // samples)
+        return StudyDesign(unit.clip(0, 1), np.arange(len(unit)) // samples)
 
     def rests_on_few(self, runs: Runs) -> int | None:
         """Each curve has its own spectrum, and needs some ten events of its own."""
