@@ -42,7 +42,9 @@ ANALYSES = {
     ),
     "region": lambda model: list(model.growth_region("f", "a", {"f": (0, 1)}, seed=1).growth.values()),
     "projection": lambda model: model.project(start(model), 20, 50, 1, variation=SPREADS, demographic=False).abundance,
-    "from a total": lambda model: model.project(100, 20, 1, sources=()).abundance,
+    "from a total": lambda model: [
+        model.with_rates({"a": a}).project(100, 20, 1, sources=()).abundance for a in (0.6, 0.8)
+    ],
     "pooled effect": lambda model: pool_effects(STUDIES, seed=1).apply(model, "f").table["growth_rate"],
 }
 

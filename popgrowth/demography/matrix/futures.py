@@ -56,13 +56,13 @@ class StageFutures(Simulator):
             if not isinstance(numbers, Mapping):
                 raise ModelError("Give removals by step and then by stage, as in {0: {'adult': 20}}.")
             taken[whole_number("A removal's step", step, at_least=0)] = vector(model, numbers, "The removal")
-        numbers_at_start = vector(model, start, "start")
         yearly = Variation.of(model, variation or {}, each) if variation or each else None
         uncertain = Variation.of(model, uncertainty, once) if uncertainty else None
         drawn = [varying for varying in (uncertain, yearly) if varying]
         notes: list[str] = []
         if drawn:
             notes += redrawing_notes(model.cycle, model.rates, [varying.joint for varying in drawn])
+        past: list[str] = []
         if counted is None:
             rates = model.rates | {name: varying.means[name] for varying in drawn for name in varying.names}
             past = [model.stages[row] for row in np.flatnonzero(model.cycle.lingering(rates))]
@@ -72,7 +72,7 @@ class StageFutures(Simulator):
         stages = [counted] if isinstance(counted, str) else counted
         futures = cls(
             model,
-            numbers_at_start,
+            vector(model, start, "start", past),
             yearly,
             uncertain,
             taken,

@@ -14,10 +14,14 @@ from popgrowth.errors import ModelError
 Start = float | Sequence[float] | Mapping[str, float] | Array
 
 
-def stage_vector(model: MatrixCore, given: Any, what: str) -> Array:
-    """From a total (shared out as the stable stages), a list in stage order, or numbers by stage name."""
+def stage_vector(model: MatrixCore, given: Any, what: str, left_out: Sequence[str] = ()) -> Array:
+    """From a total (shared out as the stable stages, less those `left_out`), a list, or numbers by stage name."""
     if isinstance(given, str) or not hasattr(given, "__len__"):
-        return number(what, given, above=0, at_most=1e12) * model.stable_stages.to_numpy()
+        shares = model.stable_stages.to_numpy()
+        if left_out:
+            shares = np.where(np.isin(model.stages, left_out), 0, shares)
+            shares /= shares.sum()
+        return number(what, given, above=0, at_most=1e12) * shares
     if hasattr(given, "items"):
         by_name = {one_of("stage", stage, model.stages): count for stage, count in given.items()}
         given = [by_name.get(stage, 0) for stage in model.stages]
@@ -27,9 +31,9 @@ def stage_vector(model: MatrixCore, given: Any, what: str) -> Array:
     return np.array([number(f"{what} for {stage!r}", count, at_least=0, at_most=1e12) for stage, count in pairs])
 
 
-def whole_stage_vector(model: MatrixCore, given: Any, what: str) -> Array:
+def whole_stage_vector(model: MatrixCore, given: Any, what: str, left_out: Sequence[str] = ()) -> Array:
     """The same in whole individuals. A total is kept exactly: the largest fractions are rounded up."""
-    vector = stage_vector(model, given, what)
+    vector = stage_vector(model, given, what, left_out)
     stated = np.array([given]) if isinstance(given, numbers.Real) else vector
     if np.any(stated % 1):
         raise ModelError(f"{what} must be in whole individuals. Round it, or set demographic to false.")
