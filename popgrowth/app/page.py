@@ -60,7 +60,30 @@ def layout() -> ui.Tag:
                     ui.input_select(
                         "logged", "Counts are logged", {**AUTOMATIC, "no": "no", "ln": "ln", "log10": "log10"}
                     ),
-                    ui.input_text("se", "Column of standard errors (se)", placeholder="(find it)"),
+                    ui.input_select(
+                        "repeats",
+                        "Several surveys in a year (repeats)",
+                        {"": "(ask me)", "mean": "take the mean", "max": "take the highest"},
+                    ),
+                ),
+                ui.accordion_panel(
+                    "Survey precision",
+                    ui.input_text("se", "Column of standard errors (se), or none", placeholder="(find it)"),
+                    ui.input_text("cv", "Column of CVs (cv)", placeholder="(find it)"),
+                    ui.input_select(
+                        "cv_unit", "The CV is", {**AUTOMATIC, "fraction": "a fraction", "percent": "a percent"}
+                    ),
+                    ui.input_text("variance", "Column of variances", placeholder="(find it)"),
+                    ui.input_text("lower", "Column of lower limits", placeholder="(find it)"),
+                    ui.input_text("upper", "Column of upper limits", placeholder="(find it)"),
+                    ui.input_text(
+                        "limits_level", "Level of the limits, in percent", placeholder="as in the header, or 95"
+                    ),
+                    ui.input_select(
+                        "limits_shape",
+                        "The limits are",
+                        {**AUTOMATIC, "symmetric": "symmetric", "lognormal": "lognormal"},
+                    ),
                 ),
                 open=False,
             ),

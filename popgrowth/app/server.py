@@ -16,7 +16,10 @@ from popgrowth.app import page
 from popgrowth.app.guards import guarded
 
 MAX_HORIZON = 500  # keeps the page responsive; the command line takes more
-_READING = ("sheet", "time", "abundance", "se", "missing", "decimal", "date_order", "logged", "where", "zeros")
+_READING = (
+    *("sheet", "time", "abundance", "missing", "decimal", "date_order", "logged", "where", "zeros", "repeats"),
+    *("se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"),
+)
 
 
 def create_app() -> ASGIApp:
@@ -60,8 +63,8 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
 
     @reactive.calc
     def reading() -> dict[str, Any]:
-        own = input.data() == page.OWN_FILE
-        given = {name: value for name in _READING if own and (value := input[name]().strip()) not in ("", "keep")}
+        is_upload = input.data() == page.OWN_FILE
+        given = {name: value for name in _READING if is_upload and (value := input[name]().strip()) not in ("", "keep")}
         return given | ({} if input.first_year() is None else {"first_year": input.first_year()})
 
     @reactive.calc

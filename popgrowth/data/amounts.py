@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -36,14 +36,45 @@ class Numbers:
     values: Array  # NaN where missing or bad
     bad: Array
     doubt: str = ""  # why cells such as 1,234 are bad
+    origin: Array | None = None  # after `take`, each value's position among the cells
+
+    def take(self, keep: Array) -> "Numbers":
+        """Some of the values, by a mask or by their positions. Position -1 gives an empty one."""
+        positions = np.flatnonzero(keep) if keep.dtype == bool else keep
+        absent = positions < 0
+        return replace(
+            self,
+            values=np.where(absent, np.nan, self.values[positions]),
+            bad=self.bad[positions] & ~absent,
+            origin=positions if self.origin is None else self.origin[positions],
+        )
+
+    def place(self, position: int) -> tuple[int, int]:
+        """The row and the column of a value in `table`."""
+        block, row = divmod(int(position if self.origin is None else self.origin[position]), len(self.table))
+        return row, self.columns[block]
+
+    def table_rows(self) -> Array:
+        return self._positions() % len(self.table)
+
+    def file_cells(self) -> tuple[Array, Array]:
+        """The column, from 0, and the row number that each value has in the file."""
+        columns = np.asarray(self.columns)[self._positions() // len(self.table)]
+        rows = self.table.rows[self.table_rows()]
+        return (rows - 1, np.asarray(self.table.turned)[columns]) if self.table.turned else (columns, rows)
+
+    def _positions(self) -> Array:
+        return np.arange(len(self.values)) if self.origin is None else self.origin
+
+    def column_name(self, position: int) -> str:
+        return self.table.names[self.place(position)[1]]
 
     def cell(self, position: int) -> str:
-        block, row = divmod(int(position), len(self.table))
-        return self.table.cell(row, self.columns[block])
+        return self.table.cell(*self.place(position))
 
     def complaint(self, position: int) -> str:
-        block, row = divmod(int(position), len(self.table))
-        text = as_text(self.table.columns[self.columns[block]][row])
+        row, column = self.place(position)
+        text = as_text(self.table.columns[column][row])
         if self.doubt and _EITHER.fullmatch(text):
             return f"{self.cell(position)}, {self.doubt}"
         cause = "not a number"

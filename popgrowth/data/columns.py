@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import counted
 from popgrowth.data import wording
 from popgrowth.data.amounts import NumberReader
+from popgrowth.data.companions import column_roles
+from popgrowth.data.roles import asked_role, role_of
 from popgrowth.data.table import RawTable, blank, distinct, each
 from popgrowth.data.times import header_label, header_year, is_time
 from popgrowth.data.wording import TOTAL, all_quoted, is_figure, is_word, key, option, quoted, words
@@ -36,9 +39,14 @@ def mostly(cells: Array, test: Callable[[Any], Any]) -> bool:
     return bool(sample) and 2 * sum(map(bool, map(test, sample))) >= len(sample)
 
 
-def year_columns(table: RawTable, time: Any = None) -> list[int]:
-    """The columns of a table with years across; none if its years run down."""
+def year_columns(table: RawTable, time: Any = None, asked: Mapping[str, str] | None = None) -> list[int]:
+    """The columns of a table with years across; none if its years run down. `asked` names their companions."""
     found = [j for j, header in enumerate(table.headers) if header_year(header) is not None]
+    beside = {
+        j for j, header in enumerate(table.headers) if found and (role_of(header) or asked_role(header, asked or {}))
+    }
+    if len(set(found) - beside) > 1:
+        found = [j for j in found if j not in beside]
     rest = [j for j in range(len(table.headers)) if j not in set(found)] if len(found) > 1 else []
     timed = named(table, rest, wording.YEAR_NAMES | {"time", "season", key(time or "year")})
     if len(found) < 2 or any(mostly(table.columns[j], is_time) for j in timed):
@@ -50,7 +58,7 @@ def year_columns(table: RawTable, time: Any = None) -> list[int]:
         )
     found = [j for j in found if header_label(table.headers[j]) == kinds.most_common(1)[0][0]]
     for j in range(found[0], found[-1] + 2):
-        if j < len(table.headers) and j not in found and re.match(r"\d{4}", table.headers[j]):
+        if j < len(table.headers) and j not in found and j not in beside and re.match(r"\d{4}", table.headers[j]):
             raise DataError(f"The header {quoted(table.headers[j])} is not a plain year. Correct it in the file.")
     return found
 
@@ -70,7 +78,7 @@ def time_column(table: RawTable, asked: Any) -> int:
         if found := [j for j in found if mostly(table.columns[j], is_time)]:
             return table.only(found, "could each be the time", "time")
     counts = named(table, every, wording.COUNT_NAMES)
-    found = [j for j in every if j not in counts and _runs_like_years(table.columns[j])]
+    found = [j for j in every if j not in counts and runs_like_years(table.columns[j])]
     if not any(table.headers) and len(every) > 1 and (not found or found[0] == every[0]):
         return every[0]
     found = named(table, every, wording.TIME_NAMES) or found
@@ -82,7 +90,7 @@ def time_column(table: RawTable, asked: Any) -> int:
     return table.only(found, "could each be the time", "time")
 
 
-def _runs_like_years(cells: Array) -> bool:
+def runs_like_years(cells: Array) -> bool:
     """Counts near 2000 look like years one by one, but do not follow each other in small steps."""
     if not mostly(cells, header_year):
         return False
@@ -96,13 +104,19 @@ def count_candidates(table: RawTable, *used: int | None) -> list[int]:
     """The columns of numbers that are not plainly something else."""
     found = [j for j in table.others(*used) if mostly(table.columns[j], is_figure)]
     plain = set(named(table, found, wording.COUNT_NAMES))
-    other = named(table, found, wording.TIME_NAMES | wording.ERROR_NAMES | wording.PLACE_WORDS)
+    other = named(table, found, wording.TIME_NAMES | wording.PLACE_WORDS)
+    other += list(column_roles(table))
+    other += [j for j in found if wording.names_a_marker(table.headers[j]) and _holds_codes(table.columns[j])]
     other += named(table, found, wording.BOOKKEEPING_NAMES) + worded(table, found, wording.BOOKKEEPING_WORDS)
-    other += [j for j in found if _is_row_numbers(table, j)]
+    other += [j for j in found if is_row_numbers(table, j)]
     states = {j for j in found if re.fullmatch("[A-Z]{2}", table.headers[j])}
     # Among other states, ID and SD are Idaho and South Dakota.
     unwanted = set(other) - plain - (states if states - set(other) else set())
     return [j for j in found if j not in unwanted]
+
+
+def _holds_codes(cells: Array) -> bool:
+    return all(len(wording.as_text(cell)) <= 1 for cell in distinct(cells)[1].tolist()) and len(distinct(cells)[1]) <= 3
 
 
 def count_column(table: RawTable, asked: Any, *used: int | None, option_name: str = "abundance") -> int:
@@ -151,16 +165,6 @@ def check_not_split(table: RawTable, counts: int) -> None:
         )
 
 
-def error_column(table: RawTable, asked: Any, counts: int) -> int | None:
-    """The column of standard errors. False, or 'none', declines one that is named so."""
-    if asked is not None:
-        return None if asked is False or asked == "none" else table.find(asked, "se")
-    own = key(table.headers[counts])
-    names = frozenset(form for se in wording.ERROR_NAMES for form in (se, se + own, own + se, f"{se}of{own}"))
-    found = [j for j in named(table, table.others(counts), names) if mostly(table.columns[j], is_figure)]
-    return table.only(found, "could each be the standard error", "se") if found else None
-
-
 def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTable:
     """The table without its totals, repeated headers and notes: the rows that have no time."""
     cells = table.columns[time]
@@ -193,14 +197,9 @@ def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTab
     return table.take(~(totals | repeats | remarks))
 
 
-def without_totals(table: RawTable, labels: Sequence[int], pattern: re.Pattern[str] = TOTAL) -> RawTable:
-    """The table without rows labelled Total, unless those are all there is."""
-    totals = np.zeros(len(table), dtype=bool)
-    for j in labels:
-        if table.columns[j].dtype == object:
-            found = each(table.columns[j], lambda cell: pattern.fullmatch(str(cell)))
-            totals |= found & ~found.all()
-    return table if totals.all() else table.skip(totals, "totals")
+def plain_numbers(table: RawTable, columns: Sequence[int], reader: NumberReader | None = None) -> Array:
+    """The numbers of some columns, end to end, for a check that should add nothing to the notes."""
+    return (reader or NumberReader(replace(table, reading=[], notes=[]))).read(table, columns).values
 
 
 def covariates(table: RawTable, reader: NumberReader, columns: Sequence[int]) -> dict[str, Array]:
@@ -208,7 +207,7 @@ def covariates(table: RawTable, reader: NumberReader, columns: Sequence[int]) ->
     found = {}
     for j in columns:
         name, cells = table.names[j], table.columns[j]
-        if _is_row_numbers(table, j):
+        if is_row_numbers(table, j):
             continue
         numbers = reader.read(table, [j])
         if not numbers.bad.any():
@@ -228,7 +227,7 @@ def covariates(table: RawTable, reader: NumberReader, columns: Sequence[int]) ->
     return found
 
 
-def _is_row_numbers(table: RawTable, column: int) -> bool:
+def is_row_numbers(table: RawTable, column: int) -> bool:
     """The unnamed first column that R and pandas write."""
     unnamed = key(table.headers[column]) in ("", "unnamed0")
     if column or not unnamed or not any(table.headers):

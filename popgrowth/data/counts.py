@@ -50,6 +50,8 @@ class Counts(Result):
         notes: Sequence[str] = (),
         reading: Sequence[str] = (),
     ) -> None:
+        if isinstance(time, pd.Series):
+            abundance, se, covariates = (_beside(time, values) for values in (abundance, se, covariates))
         times = _numbers("time", time)
         _check_times(times)
         values = _amounts("abundance", _by_year("abundance", abundance, times), times)
@@ -180,6 +182,15 @@ def _check_times(times: Array) -> None:
             f"Time {moment(repeated)} is repeated, in rows {listed(np.flatnonzero(times == repeated) + 1)}. "
             "Keep one count for each time: correct the year, combine the visits, or choose one site."
         )
+
+
+def _beside(time: pd.Series, values: Any) -> Any:
+    """Columns of the same table as `time` go with it row by row, even if its row numbers look like years."""
+    if isinstance(values, pd.Series | pd.DataFrame) and values.index.equals(time.index):
+        return values.reset_index(drop=True)
+    if isinstance(values, Mapping):
+        return {name: _beside(time, column) for name, column in values.items()}
+    return values
 
 
 def _by_year(what: str, values: Any, times: Array) -> Any:

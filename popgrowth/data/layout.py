@@ -12,9 +12,13 @@ import pandas as pd
 from popgrowth.common.arrays import Array
 from popgrowth.common.results import FileRead
 from popgrowth.data.across import turned
-from popgrowth.data.columns import year_columns
+from popgrowth.data.across_companions import split_off
+from popgrowth.data.amounts import NumberReader
+from popgrowth.data.columns import runs_like_years, year_columns
 from popgrowth.data.files import check_shape, read_bytes
 from popgrowth.data.grids import Grid, text_grid, tidy
+from popgrowth.data.headers import joined, joined_rows
+from popgrowth.data.options import ReadOptions
 from popgrowth.data.table import RawTable
 from popgrowth.data.times import header_year
 from popgrowth.data.wording import (
@@ -52,7 +56,7 @@ def list_columns(
     """
     table = open_table(source, sheet, encoding)
     if for_abundance and (years := year_columns(table)):
-        table = turned(table, years, None, None)
+        table = turned(split_off(table, years, ReadOptions())[0], NumberReader(table), years, None, ReadOptions())
         return [table.names[column] for column in table.others(0)]
     return [table.names[column] for column in table.others()]
 
@@ -76,10 +80,19 @@ def open_table(source: Source, sheet: str | int | None = None, encoding: str | N
 
 
 def _from_frame(frame: pd.DataFrame) -> RawTable:
+    if frame.columns.nlevels == 2:
+        levels = [
+            ["" if str(part).startswith("Unnamed: ") else as_text(part) for part in name] for name in frame.columns
+        ]
+        upper, lower = zip(*levels, strict=True)
+        frame = frame.set_axis(joined_rows(upper, lower) or [joined(*name) for name in levels], axis=1)
     index = frame.index
     # Plain row numbers, as filtering leaves them, are no data; years, dates and labels are.
     years = len(index) and all(header_year(label) is not None for label in (*index[:50], index[-1]))
     has_time = any(TIME_NAMES.intersection(words(name)) for name in frame.columns)
+    if years and not has_time and frame.shape[1] > 1:  # rows near the 2000th of a table are numbered like years
+        is_across = sum(header_year(name) is not None for name in frame.columns) > 1
+        years = not is_across and not any(runs_like_years(_frame_cells(cells)) for _, cells in frame.items())
     if any(index.names) or (not has_time and (years or index.dtype.kind not in "iu")):
         frame = frame.reset_index(drop=all(name in frame.columns for name in index.names), allow_duplicates=True)
     if frame.empty:
@@ -108,6 +121,10 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
     used = np.flatnonzero(filled.any(axis=1))
     columns = np.flatnonzero(filled[used[:_SAMPLE_ROWS]].any(axis=0))[:_SAMPLE_COLUMNS]
     header, start = _header_and_start(grid.cells[np.ix_(used[:_SAMPLE_ROWS], columns)])
+    headers = None
+    if header is not None and (two_rows := _two_header_rows(grid.cells, used, header)):
+        header, headers = two_rows
+        start = max(start, header + 2)
     body = used[start:]
     if not len(body):
         raise DataError(f"{name} has no rows of data. It needs a column of years and a column of counts.")
@@ -118,7 +135,11 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
         headers = [""] * filled.shape[1]
         reading.append("There is no header row, so the columns are named 'column 1', 'column 2' and so on.")
     else:
-        headers = [as_text(cell) for cell in grid.cells[used[header]]]
+        if headers:
+            reading.append(f"Rows {used[header] + 1} and {used[header + 1] + 1} together are the header.")
+            header += 1
+        else:
+            headers = [as_text(cell) for cell in grid.cells[used[header]]]
         for row in used[header + 1 : start]:
             texts = all_quoted(grid.cells[row, filled[row]])
             reading.append(f"Left out row {row + 1} ({texts}): units or notes under the header.")
@@ -128,6 +149,17 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
     unbroken = body[-1] - body[0] + 1 == len(body)
     cells = list(grid.cells[slice(body[0], body[-1] + 1) if unbroken else body].T)
     return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading, notes=list(grid.notes))
+
+
+def _two_header_rows(cells: Array, used: Array, header: int) -> tuple[int, list[str]] | None:
+    """The first of two filled rows that make the header, and its names."""
+    for top in (header - 1, header):
+        if 0 <= top < len(used) - 2:
+            upper, lower = ([as_text(cell) for cell in cells[row]] for row in used[top : top + 2])
+            is_data = top == header and any(is_figure(name) and "%" not in name for name in lower)
+            if not is_data and any(map(is_figure, cells[used[top + 2]])) and (names := joined_rows(upper, lower)):
+                return top, names
+    return None
 
 
 def _check_lengths(grid: Grid, body: Array, filled: Array, width: int) -> None:

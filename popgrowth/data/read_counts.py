@@ -4,16 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from popgrowth.common.arrays import Array
-from popgrowth.common.phrases import listed, moment
-from popgrowth.data import across, columns
-from popgrowth.data.abundances import checked_times, in_period, not_negative, note_high_codes, standard_errors, unlogged
+from popgrowth.common.phrases import listed
+from popgrowth.data import across, columns, shapes
+from popgrowth.data import repeats as repeated_rows
+from popgrowth.data.across_companions import split_off
 from popgrowth.data.amounts import NumberReader
+from popgrowth.data.cleaning import cleaned, repeated_time
+from popgrowth.data.companions import column_roles, pair_columns
 from popgrowth.data.counts import Counts
 from popgrowth.data.layout import Source, open_table
+from popgrowth.data.markers import is_marker
+from popgrowth.data.options import Column, ReadOptions
+from popgrowth.data.stack import Findings, Stack
 from popgrowth.data.table import RawTable, Where, as_list, blank, distinct
-from popgrowth.data.times import read_times
 from popgrowth.data.wording import COUNT_NAMES, PLACE_WORDS, all_quoted, as_text, is_word, key, option
 from popgrowth.errors import DataError
 
@@ -23,7 +28,7 @@ def read_counts(
     time: str | None = None,
     abundance: str | None = None,
     *,
-    se: str | bool | None = None,
+    se: Column = None,
     sheet: str | int | None = None,
     where: Where = None,
     missing: Any = None,
@@ -35,54 +40,110 @@ def read_counts(
     first_year: float | None = None,
     last_year: float | None = None,
     name: str | None = None,
+    cv: Column = None,
+    variance: Column = None,
+    lower: Column = None,
+    upper: Column = None,
+    cv_unit: str | None = None,
+    limits_level: float | str | None = None,
+    limits_shape: str | None = None,
+    repeats: str | None = None,
 ) -> Counts:
     """Read one population's counts from CSV, delimited text, xlsx, xls or ods (also gzipped), or a DataFrame.
 
-    `time`, `abundance` and `se` name columns, and may be left out where there is no doubt; `se=False`
-    declines a column of standard errors. The other columns become covariates. Where years run across,
-    `abundance` is a row's label. `where={"site": "North"}` keeps some rows, as do `first_year` and `last_year`.
-    `missing` declares codes for "not surveyed". `decimal` ("." or ","), `encoding`, `date_order` ("dmy" or "mdy") and
-    `logged` ("no", "ln" or "log10") settle what a file leaves in doubt. The result's `.reading` says how it was read.
+    Parameters
+    ----------
+    path_or_frame
+        The file or table.
+    time, abundance
+        Columns, which may be left out where there is no doubt. Where years run across, `abundance` is a row's label.
+    se, cv, variance, lower, upper
+        The column of survey precision: a standard error in animals, a coefficient of variation (se = cv N), a
+        variance in animals squared, or a pair of limits. Found by name when plain; `se=False` declines them all.
+    cv_unit
+        "fraction" or "percent". Left out, it is told from the header and the values.
+    limits_level, limits_shape
+        The level of the limits in percent (that of their header, or else 95), and whether they are "symmetric",
+        N +- z se, or "lognormal", N exp(+- z s) with s^2 = ln(1 + cv^2). Left out, the shape is the one that fits.
+    repeats
+        "mean" or "max": how to combine several surveys of one year.
+    where, first_year, last_year
+        The rows to keep, as in `where={"site": "North"}`.
+    missing, zeros
+        Codes for "not surveyed"; `zeros="missing"` makes 0 one of them.
+    sheet, decimal, encoding, date_order, logged
+        What a file may leave in doubt: its sheet, "." or ",", its encoding, "dmy" or "mdy", and "no", "ln" or "log10".
+    name
+        The population's name in results.
+
+    Returns
+    -------
+    Counts
+        The other columns are its covariates. `.reading` says how it was read, and `.notes` what is in doubt.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> read_counts(pd.DataFrame({"year": [2020, 2021], "count": [200, 150], "CV%": [10, 20]})).se.tolist()
+    [20.0, 30.0]
     """
+    options = ReadOptions(
+        se,
+        cv,
+        variance,
+        lower,
+        upper,
+        cv_unit,
+        limits_level,
+        limits_shape,
+        repeats,
+        logged,
+        zeros,
+        date_order,
+        first_year,
+        last_year,
+    )
     table = open_table(path_or_frame, sheet, encoding)
     reader = NumberReader(table, missing, decimal)
-    years = columns.year_columns(table, time)
-    table = table.select(where)
-    if years:
-        table, time = across.turned(table, years, abundance, date_order), None
-    when = 0 if years else columns.time_column(table, time)
-    counts = 1 if years and len(table.columns) == 2 and not abundance else columns.count_column(table, abundance, when)
-    errors = columns.error_column(table, se, counts)
-    table = columns.without_remarks(table, when, [counts])
-    times = checked_times(table, when, read_times(table, when, date_order).values)
-    keep = in_period(table, times, first_year, last_year)
-    table, times = table.take(keep), times[keep]
-    rest = table.others(when, counts, errors)
+    if years := columns.year_columns(table, time, options.asked):
+        table, pairings = split_off(table, years, options, abundance)
+        table = across.turned(table.select(where), reader, years, abundance, options)
+        when, paired = 0, []
+        counts = 1 if len(table.columns) == 2 and not abundance else columns.count_column(table, abundance, when)
+    else:
+        table = table.select(where)
+        when, roles = columns.time_column(table, time), column_roles(table, options)
+        asked = [j for j, role in roles.items() if role.asked]
+        counts = columns.count_column(table, abundance, when, *asked)
+        rivals = columns.count_candidates(table, when, *asked) if roles else []
+        pairings = pair_columns(table, [counts], roles, options, rivals)
+        paired = shapes.columns_of(pairings)
+    table, times = shapes.timed_rows(columns.without_remarks(table, when, [counts]), when, options)
     columns.check_not_split(table, counts)
-    _check_one_series(table, times, rest)
     table.reading.append(_columns_used(table, when, counts))
-
+    rest = table.others(when, counts, *paired)
     numbers = reader.read(table, [counts], tell_missing=True)
-    if np.isnan(numbers.checked()).all():
+    if np.isnan(numbers.values).all() and not numbers.bad.any():
         raise DataError(
             f"There are no counts: {table.names[counts]!r} is empty in every row read. Check the file, or "
             f"choose another column with {option('abundance', 'COLUMN')}."
         )
-    values = not_negative(numbers, unlogged(numbers, logged), may_be_logged=True)
-    note_high_codes(numbers, values)
-    spread = standard_errors(table, reader, errors, logged)
-    others = columns.covariates(table, reader, rest)
-    if others:
-        table.reading.append(f"Kept as possible covariates: {all_quoted(others)}.")
+    label = np.array([table.names[counts]], dtype=object)
+    covariates = columns.covariates(table, reader, rest)
+    stack = Stack("series", np.zeros(len(table), dtype=int), label, times, numbers, covariates, None if years else when)
+    _check_one_series(stack, rest, options)
+    result = cleaned(stack.paired(reader, pairings), options, Findings(strict=True))
+    if stack.covariates:
+        table.reading.append(f"Kept as possible covariates: {all_quoted(stack.covariates)}.")
     return Counts(
-        times,
-        values,
-        others or None,
-        None if spread is None else not_negative(spread, spread.checked()),
-        name or _name(table, where, counts if abundance is not None and not (years and where) else None),
-        zeros=zeros,
+        result.stack.times,
+        result.abundance,
+        result.stack.covariates or None,
+        name=name or _name(table, where, counts if abundance is not None and not (years and where) else None),
+        zeros="keep",
         notes=table.notes,
         reading=table.reading,
+        **result.per_count,
     )
 
 
@@ -92,32 +153,37 @@ def _columns_used(table: RawTable, when: int, counts: int) -> str:
     return f"Time is {table.names[when]!r} and abundance is {table.names[counts]!r}."
 
 
-def _check_one_series(table: RawTable, times: Array, rest: Sequence[int]) -> None:
-    places = [j for j in columns.worded(table, rest, PLACE_WORDS) if not table.turned]
-    unique, uses = np.unique(times, return_counts=True)
-    if uses.max() == 1:
-        for j in places:
-            if len(found := _values(table, j)) > 1 and columns.mostly(table.columns[j], is_word):
-                table.notes.append(
-                    f"{table.names[j]!r} holds {all_quoted(found)}, and all were read as one population. "
-                    f"If they are not, choose one, as in {option('where', (table.names[j], found[0]))}."
-                )
+def _check_one_series(stack: Stack, rest: Sequence[int], options: ReadOptions) -> None:
+    """Refuse rows that are plainly several populations. Other repeats are left to `cleaned`."""
+    table = stack.table
+    if table.turned:
         return
-    rows = np.flatnonzero(times == unique[uses > 1][0])
-    problem = f"Time {moment(times[rows[0]])} is repeated, in {table.lines(rows)}."
-    wordy = [j for j in rest if columns.mostly(table.columns[j], is_word)]
+    places = columns.worded(table, rest, PLACE_WORDS)
+    twice = repeated_rows.repeated(stack)
+    wordy = [j for j in rest if twice.any() and columns.mostly(table.columns[j], is_word)]
     for j in [*places, *wordy]:
         found = _values(table, j)
-        if len(set(table.columns[j][rows])) > 1 and (j in places or 2 * len(found) <= len(table)):
+        if len(found) < 2:
+            continue
+        values = pd.Series(distinct(table.columns[j])[0]).groupby(stack.times, dropna=False).transform("nunique")
+        differs = twice & (values.to_numpy() > 1)
+        is_visit = shapes.tells_visits_apart(table, j)
+        if differs.any() and not (is_visit and options.repeats) and (j in places or 2 * len(found) <= len(table)):
             raise DataError(
-                f"{problem} The column {table.names[j]!r} holds several series: {all_quoted(found)}. Choose "
-                f"one, as in {option('where', (table.names[j], found[0]))}, or use popgrowth batch for all "
-                "of them, or popgrowth leks for visits to leks or routes."
+                f"{repeated_time(stack, int(differs.argmax()))} The column {table.names[j]!r} holds several series: "
+                f"{all_quoted(found)}. Choose one, as in {option('where', (table.names[j], found[0]))}, or use "
+                "popgrowth batch for all of them, or popgrowth leks for visits to leks or routes."
+                + (f" {repeated_rows.OFFER}" if is_visit else "")
             )
-    raise DataError(
-        f"{problem} Keep one count for each time: correct the year, combine the visits, or choose rows with "
-        f"{option('where', ('COLUMN', 'VALUE'))}."
-    )
+        if (
+            j in places
+            and columns.mostly(table.columns[j], is_word)
+            and not is_marker(table.names[j], table.columns[j])
+        ):
+            table.notes.append(
+                f"{table.names[j]!r} holds {all_quoted(found)}, and all were read as one population. "
+                f"If they are not, choose one, as in {option('where', (table.names[j], found[0]))}."
+            )
 
 
 def _values(table: RawTable, column: int) -> list[Any]:

@@ -2,22 +2,31 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
-from popgrowth.common.phrases import counted
-from popgrowth.data import across, columns
-from popgrowth.data.abundances import check_no_sum, checked_times, not_negative, note_high_codes
+from popgrowth.common.phrases import counted, listed
+from popgrowth.data import across, columns, shapes
+from popgrowth.data.abundances import in_period, not_negative
+from popgrowth.data.across_companions import split_off
 from popgrowth.data.amounts import NumberReader
+from popgrowth.data.cleaning import checked_counts, without_copies
+from popgrowth.data.companions import column_roles
 from popgrowth.data.files import check_shape
 from popgrowth.data.layout import Source, open_table
 from popgrowth.data.leks import Leks
+from popgrowth.data.markers import is_marker, note_changes
+from popgrowth.data.options import ReadOptions
+from popgrowth.data.roles import role_of
+from popgrowth.data.stack import Findings, Stack
 from popgrowth.data.table import RawTable, Where, as_list, blank, distinct
 from popgrowth.data.times import month_number, read_times
-from popgrowth.data.wording import DATE_NAMES, LEK_SUMMARY, PLACE_WORDS, all_quoted, is_figure, option
+from popgrowth.data.totals import check_no_sum, may_be_summary
+from popgrowth.data.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, option
 from popgrowth.errors import DataError
 
 MAX_YEARS = 300
@@ -50,47 +59,59 @@ def read_leks(
     encoding: str | None = None,
     date_order: str | None = None,
     name: str | None = None,
+    logged: str | None = None,
+    zeros: str = "keep",
+    repeats: str | None = None,
+    first_year: float | None = None,
+    last_year: float | None = None,
 ) -> Leks:
     """Read lek counts and take each lek's peak in each year. An empty cell is not surveyed; 0 is a count.
 
     `lek` (one column or several), `time` and `count` may be left out where there is no doubt. `region`
     names a column that groups the leks, and `habitat` one with each lek's amount of habitat.
     `season=("03-15", "05-15")` keeps the visits between two days of the year, given as month-day;
-    `where={"method": "ground"}` keeps rows by any column. The other options are those of `read_counts`.
+    `where={"method": "ground"}` keeps rows by any column. `repeats="mean"` takes the mean of a year's
+    visits in place of their peak. The other options are those of `read_counts`.
     """
+    options = ReadOptions(
+        repeats=repeats, logged=logged, zeros=zeros, date_order=date_order, first_year=first_year, last_year=last_year
+    )
     table = open_table(path_or_frame, sheet, encoding)
     reader = NumberReader(table, missing, decimal)
-    years = columns.year_columns(table, time)
+    if years := columns.year_columns(table, time):
+        if season is not None or count is not None:
+            raise DataError("With a column for each year there are no dates or count column: leave those options out.")
+        table, pairings = split_off(table, years, options)
+        precision = [pairing.name for pairing in pairings]
+    else:
+        precision = [repr(table.names[j]) for j, role in column_roles(table).items() if not role.subject - _MALE_NAMES]
     table = table.select(where)
     naming = [table.find(column, "lek") for column in as_list(lek)] or _lek_columns(table, years)
     if years:
-        if season is not None or count is not None:
-            raise DataError("With a column for each year there are no dates or count column: leave those options out.")
-        table = columns.without_totals(across.without_remarks(table, years, naming), naming, LEK_SUMMARY)
-        times = across.header_times(table, years, date_order)
-        across.check_no_repeats(table, years, times)
-        counts, times = years, np.repeat(times, len(table))
+        stack = shapes.years_across(table, reader, years, naming, options, summed=True)
     else:
-        when = columns.time_column(table, time)
-        counts = [_count_column(table, count, when, *naming)]
-        table = columns.without_totals(columns.without_remarks(table, when, counts), naming, LEK_SUMMARY)
-        if season is not None:
-            table = _in_season(table, when, counts[0], season, date_order)
-        times = checked_times(table, when, read_times(table, when, date_order, calendar_years=True).values)
-        table.reading.append(f"Time is {table.names[when]!r} and males are {table.names[counts[0]]!r}.")
+        stack = _visits(table, reader, naming, time, count, season, options)
+    if repeats == "mean":  # a copy of a row cannot change a peak
+        stack = without_copies(stack)
+    table = stack.table
     table.reading.append(f"Leks are named by {all_quoted(table.names[j] for j in naming)}.")
+    if precision:
+        table.notes.append(
+            f"{listed(precision)} may be survey precision, which a lek index does not use: its errors come from "
+            "differences between leks. To weigh counts by their precision, use popgrowth report with --shared."
+        )
 
-    numbers = reader.read(table, counts, tell_missing=True)
-    males = not_negative(numbers, numbers.checked())
-    note_high_codes(numbers, males)
+    findings = Findings(strict=True)
+    males = checked_counts(stack, options, findings)
+    note_changes(stack, males, findings, lasting_only=True)
+    times, labels = stack.times, stack.labels
     surveyed = np.flatnonzero(~np.isnan(males))
     if not len(surveyed):
         raise DataError("There are no counts in the rows read. Check the count column and the filters.")
-    rows = surveyed % len(table)
+    rows = stack.counts.table_rows()[surveyed]
     for row in rows[np.all([blank(table.columns[j]) for j in naming], axis=0)[rows]][:1]:
         raise DataError(f"{table.cell(row, naming[0])}, but the row has a count. Fill in its lek.")
-    codes, labels = table.labels(naming)
-    leks, used = distinct(codes[rows])
+    leks, used = distinct(stack.codes[surveyed])
     if len(used) < len(labels):
         table.reading.append(f"Left out {counted(len(labels) - len(used), 'lek')} with no count in the rows read.")
     all_years = _years(times[surveyed])
@@ -102,6 +123,11 @@ def read_leks(
     )
     np.fmax.at(peaks, cells, males[surveyed])
     np.add.at(visits, cells, 1)
+    if repeats == "mean":
+        sums = np.zeros(peaks.shape)
+        np.add.at(sums, cells, males[surveyed])
+        peaks = sums / np.where(visits > 0, visits, np.nan)
+        table.notes.append("As asked, each lek's count for a year is the mean of its visits, wherever a peak is named.")
     check_no_sum(labels[used].tolist(), peaks, "Remove it from the file, or label it Total.")
     index, by_year = pd.Index(labels[used], name="lek"), pd.Index(all_years, name="time")
 
@@ -112,7 +138,8 @@ def read_leks(
     if habitat is not None:
         given = reader.read(table, [table.find(habitat, "habitat")])
         shares = np.full(peaks.shape, np.nan)
-        np.fmax.at(shares, cells, not_negative(given, given.checked())[rows])
+        given.checked()
+        np.fmax.at(shares, cells, not_negative(given)[rows])
         amounts = _filled_habitat(table, pd.DataFrame(shares, index, by_year)).sort_index()
     return Leks(
         pd.DataFrame(peaks, index, by_year).sort_index(),
@@ -123,6 +150,35 @@ def read_leks(
         tuple(table.notes),
         tuple(table.reading),
     )
+
+
+def _visits(
+    table: RawTable,
+    reader: NumberReader,
+    naming: Sequence[int],
+    time: str | None,
+    count: str | None,
+    season: tuple[str, str] | None,
+    options: ReadOptions,
+) -> Stack:
+    when = columns.time_column(table, time)
+    counts = _count_column(table, count, when, *naming)
+    table = columns.without_remarks(table, when, [counts])
+    codes, labels = table.labels(naming)
+    if may_be_summary(labels):
+        table = shapes.without_totals(table, reader, when, naming, counts, options, summed=True)
+    if season is not None:
+        table = _in_season(table, when, counts, season, options.date_order)
+    times = read_times(table, when, options.date_order, calendar_years=True).values
+    keep = in_period(table, times, options)
+    table = table.take(keep)
+    if len(table) < len(codes):
+        codes, labels = replace(table, notes=[]).labels(naming)
+    columns.check_not_split(table, counts)
+    table.reading.append(f"Time is {table.names[when]!r} and males are {table.names[counts]!r}.")
+    rest = table.others(when, counts, *naming)
+    markers = {table.names[j]: table.columns[j] for j in rest if is_marker(table.names[j], table.columns[j])}
+    return Stack("lek", codes, labels, times[keep], reader.read(table, [counts], tell_missing=True), markers, when)
 
 
 def _lek_columns(table: RawTable, years: Sequence[int]) -> list[int]:
@@ -143,6 +199,7 @@ def _lek_columns(table: RawTable, years: Sequence[int]) -> list[int]:
 def _count_column(table: RawTable, asked: str | None, *used: int) -> int:
     rest = [j for j in range(len(table.headers)) if j not in used]
     found = columns.named(table, rest, _MALE_NAMES) or columns.worded(table, rest, frozenset(["male", "males"]))
+    found = [j for j in found if role_of(table.headers[j]) is None] or found
     if asked is None and found:
         return table.only(found, "could each be the counts", "count")
     return columns.count_column(table, asked, *used, option_name="count")

@@ -21,13 +21,20 @@ COUNT_WORDS = _words("abundance count counts population")
 COUNT_NAMES = COUNT_WORDS | _words("n nt nhat estimate pop popsize populationsize individualcount anzahl")
 ANIMAL_WORDS = COUNT_WORDS | _words("males females adults animals birds individuals pairs nests pups total")
 REMARK_NAMES = _words("note notes comment comments remark remarks observer observers source")
-ERROR_NAMES = _words("se stderr stderror standarderror")
 PLACE_WORDS = _words(
     "series site sites location place lek route population herd colony species region area state "
     "plot transect station unit island"
 )
 BOOKKEEPING_NAMES = _words("visit month day lat latitude lon longitude lower upper")
 BOOKKEEPING_WORDS = _words("id code sd se cv ci lcl ucl")
+VISIT_WORDS = REMARK_NAMES | DATE_NAMES | _words("visit survey replicate rep round pass month day session occasion")
+_MARKER_WORDS = _words("method methods methodology protocol technique unit units stage lifestage gear platform methode")
+_VAGUE_MARKER_WORDS = _words("type kind class age sex measure metric counted what basis category mode counttype")
+_MARKER_QUALIFIERS = COUNT_NAMES | _words("survey census sampling sample data of life code id record observation")
+UNIT_WORDS = _words(
+    "nest nests pair pairs adult adults individual individuals chicks pups juveniles eggs larvae males females "
+    "burrows territories redds spawners fledglings calves aerial air ground boat drone helicopter camera photo"
+)
 
 TOTAL = re.compile(r"((grand|overall|sub)[ -]?)?(totals?|sum|mean|average)( \(.*\)| (of )?all\b.*)?:?", re.I)
 LEK_SUMMARY = re.compile(
@@ -37,7 +44,7 @@ LEK_SUMMARY = re.compile(
     r"|leks (counted|checked|surveyed|active)|males ?(per|/) ?lek",
     re.I,
 )
-NUMBER_LIKE = re.compile(r"[<>~≈≤≥]?\s*[-+]?[.,]?\d")
+NUMBER_LIKE = re.compile(r"[<>~≈≤≥]?\s*[-+]?[.,]?\d|[\[(](1[5-9]|2[01])\d\d([-/]\d+)?[\])]$")
 # "None" and "x" are not here: they may mean that no animal was seen, or that some were.
 MISSING_MARKS = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "ns", "n/s", "n.s.", "nd", "n.d.", "nc"]
@@ -76,6 +83,12 @@ def words(name: Any) -> list[str]:
 def key(name: Any) -> str:
     """A header without its case, spaces and punctuation."""
     return "".join(words(name))
+
+
+def names_a_marker(name: str) -> bool:
+    """Whether a header says that its column tells what was counted, or how."""
+    said = set(words(name)) - _MARKER_QUALIFIERS
+    return bool(said & _MARKER_WORDS) or (bool(said) and said <= _VAGUE_MARKER_WORDS)
 
 
 def as_text(cell: Any) -> str:

@@ -7,12 +7,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from popgrowth.common.checks import unknown_name
 from popgrowth.common.phrases import listed
-from popgrowth.data.files import SAVE_AGAIN, check_bytes, check_shape
+from popgrowth.data.files import MAX_CELLS, SAVE_AGAIN, check_bytes, check_shape
 from popgrowth.data.grids import Grid, tidy
 from popgrowth.data.wording import all_quoted, is_figure, option
 from popgrowth.errors import DataError
@@ -34,13 +35,13 @@ def sheet_names(name: str, content: bytes) -> list[str]:
 def workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
     """`sheet` is a name, or a number from 1. Left out, it is the only sheet that holds numbers."""
     with _opened(name, content) as book:
-        names = _visible(book)
+        names, parts = _visible(book), _sheet_parts(content)
         if sheet is not None:
             chosen = _named(sheet, names, book.sheet_names)
         elif len(names) == 1:
             chosen = names[0]
         else:
-            tables = [title for title in names if _holds_numbers(book.get_sheet_by_name(title))]
+            tables = [title for title in names if _may_be_the_table(book, title, parts.get(title, b""))]
             if len(tables) != 1:
                 raise DataError(
                     f"{name} has several sheets: {all_quoted(tables or names, 12)}. "
@@ -48,25 +49,59 @@ def workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
                 )
             chosen = tables[0]
         alone = ", the only one with a table of numbers" if sheet is None and len(names) > 1 else ""
+        part = parts.get(chosen, b"".join(parts.values()))
+        check_shape(name, *_extent(part))
         cells = _cells(name, book.get_sheet_by_name(chosen))
-        return Grid(cells, f"a workbook, sheet {chosen!r}{alone}", notes=_unsaved_formulas(content))
+        return Grid(cells, f"a workbook, sheet {chosen!r}{alone}", notes=_unsaved_formulas(part))
 
 
-def _unsaved_formulas(content: bytes) -> tuple[str, ...]:
+def _unsaved_formulas(part: bytes) -> tuple[str, ...]:
     """Programs other than spreadsheets write a formula without its result."""
-    if not content.startswith(b"PK"):
+    places = [cell[1].decode() for cell in _BARE_FORMULA.finditer(part)]
+    if not places:
         return ()
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        places = [cell[1].decode() for part in _sheet_parts(archive) for cell in _BARE_FORMULA.finditer(part)]
-    note = (
+    return (
         f"The workbook has formulas with no saved result ({listed(places)}), which count as empty. Open it in a "
-        "spreadsheet program and save it again."
+        "spreadsheet program and save it again.",
     )
-    return (note,) * bool(places)
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[bytes]:
-    return (archive.read(part) for part in archive.namelist() if re.fullmatch(r"xl/worksheets/.*\.xml", part))
+def _sheet_parts(content: bytes) -> dict[str, bytes]:
+    """The XML of each sheet of an xlsx file, by the sheet's name; none for other workbooks."""
+    if not content.startswith(b"PK"):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = {member.casefold(): member for member in archive.namelist()}
+        if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(members):
+            return {}
+        book, links = (
+            ElementTree.fromstring(archive.read(members[member]))
+            for member in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+        )
+        targets = {link.get("Id"): link.get("Target", "").lstrip("/").removeprefix("xl/") for link in links}
+        parts = {}
+        for sheet in book.iterfind(".//{*}sheet"):
+            link = next((value for attribute, value in sheet.items() if attribute.endswith("}id")), None)
+            if member := members.get(f"xl/{targets.get(link)}".casefold()):
+                parts[sheet.get("name", "")] = archive.read(member)
+        return parts
+
+
+def _extent(part: bytes) -> tuple[int, int]:
+    """A sheet's rows and columns. It is laid out whole in memory, so one far-off cell can ask for many gigabytes."""
+    height, letters = 0, set()
+    for cell in _FILLED_CELL.finditer(part):
+        height = max(height, int(cell[2]))
+        letters.add(cell[1])
+    widths = (sum((c - 64) * 26**i for i, c in enumerate(column[::-1])) for column in letters)
+    return height, max(widths, default=0)
+
+
+def _may_be_the_table(book: Any, title: str, part: bytes) -> bool:
+    rows, columns = _extent(part)
+    if rows * columns > MAX_CELLS:  # too large to open, so judged by how many cells are filled
+        return len(_FILLED_CELL.findall(part)) >= 6
+    return _holds_numbers(book.get_sheet_by_name(title))
 
 
 @contextmanager
@@ -82,6 +117,7 @@ def _opened(name: str, content: bytes) -> Iterator[Any]:
         raise DataError(f"{name} is protected by a password. Save a copy without one.") from None
     except BaseException as error:
         damage = calamine.CalamineError | zipfile.BadZipFile | zlib.error | OSError | EOFError | RuntimeError
+        damage |= ElementTree.ParseError
         # A damaged file can make the Rust reader panic, and that class cannot be imported.
         if isinstance(error, damage) or type(error).__name__ == "PanicException":
             raise DataError(f"{name} is damaged, or is not a workbook. {SAVE_AGAIN}") from None
@@ -89,18 +125,10 @@ def _opened(name: str, content: bytes) -> Iterator[Any]:
 
 
 def _check_archive(name: str, content: bytes) -> None:
-    """Sheets are laid out whole in memory, so one far-off cell can ask for many gigabytes."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_bytes(name, sum(member.file_size for member in archive.infolist()))
         if not any(part.startswith("xl/") or part == "content.xml" for part in archive.namelist()):
             raise DataError(f"{name} is a zip archive but not a workbook. Unpack it and give the table's file.")
-        for part in _sheet_parts(archive):
-            height, letters = 0, set()
-            for cell in _FILLED_CELL.finditer(part):
-                height = max(height, int(cell[2]))
-                letters.add(cell[1])
-            widths = (sum((c - 64) * 26**i for i, c in enumerate(column[::-1])) for column in letters)
-            check_shape(name, height, max(widths, default=0))
 
 
 def _visible(book: Any) -> list[str]:

@@ -81,7 +81,7 @@ def test_a_doubt_is_refused_until_its_option_is_given(file, text, named, options
         ("year;n\n2001;4,5\n2002;4,6\n2003;4.7", "Row 4, column 'n', is '4.7'"),
         ("year,count,rain\n2001,,3\n2002,,4", "'count' is empty in every row"),
         ("site,2001,2002,2002\nA,1,2,3", "are the same year"),
-        ("site,2001,2002*,2003,2004\nA,1,2,3,4", "'2002*' is not a plain year"),
+        ("site,2001,20022,2003,2004\nA,1,2,3,4", "'20022' is not a plain year"),
         ("site,2001,2002,2003\nA,1,<5,3", "Row 2, column '2002', is '<5'"),
         ("site,2001,2002\nA,x,3", "Row 2"),
         ("year,count\n", "no rows of data"),

@@ -21,11 +21,11 @@ def test_three_shapes_give_one_frame(text, tmp_path):
     (tmp_path / "t.csv").write_text(text)
     table = read_series(tmp_path / "t.csv")
     pd.testing.assert_frame_equal(table.frame.iloc[:, :3], LONG)
-    assert table.problems == {}
+    assert table.problems.keys() == {"B"} and "is '-8', but it cannot be negative" in table.problems["B"]
 
 
 def test_a_bad_series_does_not_stop_the_others(tmp_path):
-    (tmp_path / "t.csv").write_text("plot,year,count\n1,2001,5\n2,2001,<5\n3,soon,4\n1,2001,6\n")
+    (tmp_path / "t.csv").write_text("plot,year,count\n1,2001,5\n2,2001,<5\n3,soon,4\n1,2002,6\n")
     table = read_series(tmp_path / "t.csv", by="plot")
     assert table.frame["series"].tolist() == [1, 2, 3, 1]
     assert table.problems.keys() == {2, 3}
@@ -55,7 +55,9 @@ def test_gpdd_is_read_as_pandas_reads_it(public_data):
     table = read_series(public_data / "gpdd.csv")
     plain = pd.read_csv(public_data / "gpdd.csv", converters={"count": float}, dtype={"time": float})
     pd.testing.assert_frame_equal(table.frame, plain.rename(columns={"count": "abundance"}), check_exact=True)
-    assert (table.frame["series"].nunique(), table.problems) == (1671, {})
+    assert table.frame["series"].nunique() == 1671
+    negative = {name for name, problem in table.problems.items() if "logarithms of whole" not in problem}
+    assert negative == set(plain.loc[plain["count"] < 0, "series"])
 
 
 @pytest.mark.parametrize("name", ["gray_whales", "redstart", "sharp_tailed_grouse"])

@@ -32,8 +32,7 @@ class LeksInput(FileInput):
     ] = None
 
     def read(self) -> Leks:
-        own = {name: getattr(self, name) for name in ("lek", "count", "region", "habitat", "season")}
-        return read_leks(self.file, **own, **self.file_options())
+        return read_leks(self.file, **self.options())
 
 
 def command(

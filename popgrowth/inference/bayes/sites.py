@@ -9,9 +9,11 @@ import pandas as pd
 
 from popgrowth.common.checks import one_of
 from popgrowth.common.randomness import Seed, Streams, as_integer
-from popgrowth.data.abundances import check_no_sum
+from popgrowth.data.cleaning import counts_of
 from popgrowth.data.counts import Counts
 from popgrowth.data.read_series import SeriesTable, read_series
+from popgrowth.data.totals import check_no_sum
+from popgrowth.data.wording import all_quoted
 from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.bayes.distributions import default
 from popgrowth.inference.bayes.fitting import checked_design, checked_settings
@@ -129,15 +131,18 @@ def _each_site(sites: Any, reading: dict[str, Any]) -> dict[str, Counts]:
 
 
 def _from_table(table: SeriesTable) -> dict[str, Counts]:
+    surveys = table.frame.groupby("series", sort=False)["abundance"].count()
+    unsurveyed = [name for name in surveys.index[surveys == 0] if name not in table.problems]
+    notes = list(table.notes)
+    if unsurveyed:
+        notes.append(f"Left out {all_quoted(unsurveyed)}: never surveyed, so the total does not include it.")
     each = {}
     for name, rows in table.frame.groupby("series", sort=False):
         try:
             if name in table.problems:
                 raise DataError(table.problems[name])
-            covariates = rows.drop(columns=["series", "time", "abundance", "se"], errors="ignore")
-            each[str(name)] = Counts(
-                rows["time"], rows["abundance"], covariates, rows.get("se"), notes=table.notes, reading=table.reading
-            )
+            if name not in unsurveyed:
+                each[str(name)] = counts_of(rows, notes, table.reading)
         except DataError as error:
             raise DataError(f"Site {name}: {error}") from None
     return each

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
-from popgrowth.data.counts import Counts
+from popgrowth.data.cleaning import counts_of
 from popgrowth.errors import PopGrowthError
 from popgrowth.inference.estimation import Estimates, estimate
 from popgrowth.inference.fit import SHORT_SERIES, Fit
@@ -74,8 +74,7 @@ def analyse(request: Request, task: Block | Singles) -> pd.DataFrame:
 
 def _single(request: Request, rows: pd.DataFrame) -> Columns:
     try:
-        covariates = rows.drop(columns=["series", "time", "abundance", "se"], errors="ignore")
-        counts = Counts(rows["time"], rows["abundance"], covariates, rows.get("se"))
+        counts = counts_of(rows)
     except PopGrowthError as error:
         return {"problem": str(error)}
 

@@ -25,6 +25,7 @@ from popgrowth.projection.thresholds import Level, threshold_from
 _REMARKS = ("note", "not_ranked", "problem")
 _CHANCES = ("risk", "risk_lower", "risk_upper")
 _CAUSES = {
+    "logarithms": "look like logarithms|may hold logarithms",
     "zero count": "count is zero",
     "negative count or missing-value code": "missing-value code|cannot be negative",
     "too few counts": "^Too few|no counts",
@@ -71,6 +72,9 @@ def fit_many(
     results = pd.concat([*pieces, unreadable.dropna().to_frame("problem")]).sort_index()
     figures = [name for name in dict.fromkeys([*request.growth.parameters, *results]) if name not in _REMARKS]
     results = results.reindex(columns=[*figures, *(name for name in _REMARKS if name != "not_ranked" or rivals)])
+    if table.doubts:
+        remarks = zip(labels.map(table.doubts.get), results["note"], strict=True)
+        results["note"] = ["; ".join(part for part in parts if isinstance(part, str) and part) for parts in remarks]
     for name in set(_REMARKS) & set(results):
         results[name] = results[name].astype(object).where(results[name].notna() & (results[name] != ""), None)
     if "nobs" in results:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.data.cleaning import PER_COUNT
 from popgrowth.inference.estimation import BATCH
 from popgrowth.models.layout import LOG_LIMIT
 
@@ -49,8 +50,8 @@ def _blocks(frame: pd.DataFrame, codes: Array, wanted: Array) -> list[Block]:
     plain = wanted.copy()
     with np.errstate(all="ignore"):
         plain[codes[~np.isfinite(time) | ~(np.isnan(count) | (np.abs(np.log(count)) <= LOG_LIMIT / 2))]] = False
-    if "se" in frame:
-        plain[codes[frame["se"].notna()]] = False
+    for name in frame.columns.intersection(PER_COUNT):
+        plain[codes[frame[name].notna()]] = False
     in_order = (np.diff(codes) > 0) | ((np.diff(codes) == 0) & (np.diff(time) > 0))
     if not in_order.all():
         order = np.lexsort((time, codes))
