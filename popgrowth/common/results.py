@@ -71,6 +71,7 @@ class Summary:
     parts: Mapping[str, "Result | Sequence[Result]"] = field(default_factory=dict)  # by JSON key
     methods: str = ""  # a paragraph fit to paste into a report
     reading: Sequence[str] = ()  # how the input file was read
+    notes_first: bool = False  # in text, before tables that are long enough to bury them
 
     def children(self) -> Iterator["Result"]:
         for part in self.parts.values():
@@ -98,8 +99,9 @@ class Result(Protected, ABC):
         blocks = []
         for summary, notes in outline(self):
             blocks.append("\n".join([summary.title, "-" * len(summary.title), *summary.statements]))
-            blocks += [_text_table(table) for table in summary.tables.values() if not table.detail]
-            blocks.append("\n".join(f"Note: {note}" for note in notes))
+            tables = [_text_table(table) for table in summary.tables.values() if not table.detail]
+            remarks = "\n".join(f"Note: {note}" for note in notes)
+            blocks += [remarks, *tables] if summary.notes_first else [*tables, remarks]
         return "\n\n".join(block for block in blocks if block)
 
     def _repr_html_(self) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from popgrowth.data import across, columns
-from popgrowth.data.companions import Pairing, check_kind, is_wanted, note_unused
+from popgrowth.data.companions import Pairing, are_places, check_kind, is_wanted, note_unused
 from popgrowth.data.options import ReadOptions
 from popgrowth.data.roles import Role, asked_role, role_of, subject_of
 from popgrowth.data.table import RawTable, distinct
@@ -73,12 +73,9 @@ def _in_rows(
     for column in reversed(labels):
         codes, known = distinct(table.columns[column])
         roles = [None if key(cell) == key(keep) or not is_word(cell) else _role(cell, options) for cell in known]
-        initials = [
-            cell for cell, role in zip(known, roles, strict=True) if not role and re.fullmatch("[A-Z]{2}", str(cell))
-        ]
-        if len(initials) > 1:  # SE beside NW, or SD beside ND
+        if any(roles) and are_places(list(map(as_text, known))):
             roles = [
-                None if len(str(cell)) == 2 and role and not role.asked else role
+                role if role and (role.asked or len(cell) > 2) else None
                 for cell, role in zip(known, roles, strict=True)
             ]
         if any(roles) and not all(roles):
@@ -134,7 +131,7 @@ def _paired_rows(
 
 
 def _lies_beyond(table: RawTable, years: Sequence[int], row: int, owner: int, kind: str) -> bool:
-    """Whether a row such as 'Lower' is always on that side of its counts, and near them, as a limit is."""
+    """Whether a row such as 'Lower' is always on that side of its counts, as a limit is."""
     values = columns.plain_numbers(table, years).reshape(len(years), -1)
     limit, counts = values[:, row], values[:, owner]
     wrong_side = limit > counts if kind == "lower" else limit < counts

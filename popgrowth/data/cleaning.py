@@ -57,6 +57,7 @@ def cleaned(stack: Stack, options: ReadOptions, findings: Findings) -> Cleaned:
     note_changes(stack, counts, findings)
     if (twice := repeats.repeated(stack)).any():
         if options.repeats:
+            repeats.question_unlike_rows(stack, twice, findings)
             stack, counts, errors = repeats.combined(stack, counts, errors, options.repeats)
         else:
             findings.refuse(

@@ -105,8 +105,10 @@ def count_candidates(table: RawTable, *used: int | None) -> list[int]:
     found = [j for j in table.others(*used) if mostly(table.columns[j], is_figure)]
     plain = set(named(table, found, wording.COUNT_NAMES))
     other = named(table, found, wording.TIME_NAMES | wording.PLACE_WORDS)
-    other += list(column_roles(table))
-    other += [j for j in found if wording.names_a_marker(table.headers[j]) and _holds_codes(table.columns[j])]
+    other += [j for j in column_roles(table) if not re.match("min|max", key(table.headers[j]))]  # or the peak count
+    other += [
+        j for j in found if wording.names_a_marker(table.headers[j], plainly=True) and _holds_codes(table.columns[j])
+    ]
     other += named(table, found, wording.BOOKKEEPING_NAMES) + worded(table, found, wording.BOOKKEEPING_WORDS)
     other += [j for j in found if is_row_numbers(table, j)]
     states = {j for j in found if re.fullmatch("[A-Z]{2}", table.headers[j])}

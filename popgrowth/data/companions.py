@@ -13,9 +13,9 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.data.amounts import NumberReader, Numbers
 from popgrowth.data.options import PRECISION_KINDS, ReadOptions
-from popgrowth.data.roles import Role, as_asked, asked_role, role_of, subject_of
+from popgrowth.data.roles import Role, as_asked, asked_role, role_of, subject_of, tokens
 from popgrowth.data.table import RawTable, distinct
-from popgrowth.data.wording import all_quoted, is_figure, key, option
+from popgrowth.data.wording import ANIMAL_WORDS, all_quoted, is_figure, key, option
 from popgrowth.errors import DataError
 
 
@@ -61,9 +61,8 @@ def column_roles(table: RawTable, options: ReadOptions | None = None) -> dict[in
     asked = options.asked if options else {}
     roles = {j: role for j, header in enumerate(table.headers) if (role := role_of(header))}
     roles = {j: role for j, role in roles.items() if any(map(_may_be_figure, table.columns[j][:2000].tolist()))}
-    initials = [j for j, header in enumerate(table.headers) if re.fullmatch("[A-Z]{2}", header)]
-    if len(set(initials) - set(roles)) > 1 and len({table.headers[j] for j in initials}) > len(initials) - 2:
-        roles = {j: role for j, role in roles.items() if j not in initials}  # SE beside NW, or SD beside ND
+    if roles and are_places(table.headers):
+        roles = {j: role for j, role in roles.items() if not _is_initials(table.headers[j], table.headers)}
     roles = {j: role for j, role in roles.items() if not role.weak or _is_a_limit(table, j, roles)}
     for kind, name in asked.items():
         exact = [j for j, header in enumerate(table.headers) if name == table.names[j]]
@@ -77,6 +76,16 @@ def column_roles(table: RawTable, options: ReadOptions | None = None) -> dict[in
             check_kind(table.headers[j], kind)
         roles |= found
     return roles
+
+
+def are_places(names: Sequence[str]) -> bool:
+    """Whether names such as SE and SD stand among others, like NW or ND, that make them regions or states."""
+    others = {name for name in names if _is_initials(name, names) and not role_of(name)} - {"ID", "YR", "NO"}
+    return len(others) > 1 or bool(others & {"NE", "NW", "SW", "ND"})
+
+
+def _is_initials(name: str, names: Sequence[str]) -> bool:
+    return re.fullmatch("[A-Z]{2}", name) is not None and names.count(name) == 1
 
 
 def check_kind(name: str, kind: str) -> None:
@@ -133,9 +142,18 @@ def pair_columns(
 
 def note_unused(table: RawTable, names: Sequence[str], options: ReadOptions) -> None:
     if names and not any(map(options.declines, PRECISION_KINDS)):
+        role = role_of(names[0])
+        kind = role.kind if role and role.kind in ("cv", "variance") else "se"
+        shared = [word for word in tokens(names[0]) if all(word in tokens(name) for name in names)]
+        if len(names) > 1 and shared:
+            remedy = option(kind, " ".join(shared))
+        elif kind != "se" or re.search(r"\b(s ?[de]|std?|standard|err\w*)\b", " ".join(tokens(names[0]))):
+            remedy = option(kind, names[0])
+        else:
+            remedy = "--se, --cv, --variance, or --lower and --upper, each for a column of single numbers"
         table.notes.append(
-            f"{all_quoted(dict.fromkeys(names), 4)} may be survey precision, which was not used. If it is, name it "
-            f"with {option('se', names[0])}, --cv, --variance, or --lower and --upper."
+            f"{all_quoted(dict.fromkeys(names), 4)} may be survey precision, which was not used. "
+            f"If it is, give {remedy}."
         )
 
 
@@ -147,7 +165,8 @@ def _owners(
     if role.subject:
         named = [j for j, subject in subjects.items() if subject == role.subject]
         named = named or [j for j, subject in subjects.items() if subject > role.subject]
-        return named if len(named) == 1 else [j for j in before if j in named]
+        if named or not role.subject <= ANIMAL_WORDS:  # 'SE (animals)' gives a unit, not an owner
+            return named if len(named) == 1 else [j for j in before if j in named]
     if not is_alone:
         return before
     if len(counts) == 1:

@@ -29,6 +29,7 @@ class Grid:
     delimiter: str | None = None
     lengths: Array | None = None  # of the rows of a text file, which may be ragged
     notes: tuple[str, ...] = ()
+    filled: Array | None = None  # cells != "", where the parser knows it already
 
 
 def tidy(cell: Any) -> Any:
@@ -51,11 +52,11 @@ def text_grid(name: str, content: bytes, encoding: str | None) -> Grid:
     lines = (text.count("\n") or text.count("\r")) + (not text.endswith(("\n", "\r")))
     check_shape(name, lines, 1)
     regular = _regular_cells(name, text, delimiter, lines) if lines > _MANY_LINES else None
-    cells, lengths = regular or _any_cells(name, text, delimiter)
-    return Grid(cells, f"text separated by {_DELIMITERS[delimiter]} ({encoded_as})", delimiter, lengths)
+    cells, lengths, filled = regular or (*_any_cells(name, text, delimiter), None)
+    return Grid(cells, f"text separated by {_DELIMITERS[delimiter]} ({encoded_as})", delimiter, lengths, filled=filled)
 
 
-def _regular_cells(name: str, text: str, delimiter: str, lines: int) -> tuple[Array, Array] | None:
+def _regular_cells(name: str, text: str, delimiter: str, lines: int) -> tuple[Array, Array, Array] | None:
     """pandas' faster parser, which cannot report ragged rows: None unless every line is a full row."""
     widths = {len(row) for row in itertools.islice(_records(text[:100_000], delimiter), 20)}
     if len(widths) > 1 or delimiter == " ":
@@ -69,11 +70,15 @@ def _regular_cells(name: str, text: str, delimiter: str, lines: int) -> tuple[Ar
     if frame.shape != (lines, width):
         return None
     cells, separators = np.empty((lines, width), dtype=object, order="F"), lines * (width - 1)
+    filled = np.empty((lines, width), dtype=bool, order="F")
     for j, (_, column) in enumerate(frame.items()):
         known, codes = column.cat.categories.tolist(), column.cat.codes.to_numpy()
-        cells[:, j] = np.array([*map(tidy, known), ""], dtype=object)[codes]
-        separators += np.array([*(cell.count(delimiter) for cell in known), 0])[codes].sum()
-    return (cells, np.full(lines, width)) if separators == text.count(delimiter) else None
+        texts = np.array([*map(tidy, known), ""], dtype=object)
+        texts.take(codes, out=cells[:, j], mode="wrap")
+        filled[:, j] = (texts != "").take(codes)
+        if delimiter in "".join(known):
+            separators += np.array([*(cell.count(delimiter) for cell in known), 0])[codes].sum()
+    return (cells, np.full(lines, width), filled) if separators == text.count(delimiter) else None
 
 
 def _any_cells(name: str, text: str, delimiter: str) -> tuple[Array, Array]:

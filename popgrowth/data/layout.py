@@ -117,7 +117,7 @@ def _frame_cells(column: pd.Series) -> Array:
 
 
 def _from_grid(name: str, grid: Grid) -> RawTable:
-    filled = grid.cells != ""
+    filled = grid.cells != "" if grid.filled is None else grid.filled
     used = np.flatnonzero(filled.any(axis=1))
     columns = np.flatnonzero(filled[used[:_SAMPLE_ROWS]].any(axis=0))[:_SAMPLE_COLUMNS]
     header, start = _header_and_start(grid.cells[np.ix_(used[:_SAMPLE_ROWS], columns)])

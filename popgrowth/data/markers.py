@@ -9,12 +9,14 @@ from popgrowth.data.stack import Findings, Stack
 from popgrowth.data.table import distinct
 from popgrowth.data.wording import MISSING_MARKS, UNIT_WORDS, as_text, names_a_marker, option, quoted, words
 
+_HARM = "If that changes what is counted or how, the trend and the risk mix unlike counts."
+_SMALLEST_ERA = 0.02  # of all counts: a stray visit in an early year is no change of method
 _MOST_CODES = 6  # a column of numbers with more values is a measurement
 
 
 def is_marker(name: str, cells: Array) -> bool:
     """By its name, or because it holds words such as nests, adults or aerial."""
-    if names_a_marker(name):
+    if names_a_marker(name, plainly=cells.dtype != object):
         return True
     if cells.dtype != object:
         return False
@@ -44,20 +46,16 @@ def _note_change(stack: Stack, counts: Array, findings: Findings, name: str, las
     used = np.flatnonzero((kinds >= 0) & ~np.isnan(counts + stack.times) & _applies(stack, name))
     if not len(used):
         return False
-    moments = np.searchsorted(np.sort(pd.unique(stack.times[used])), stack.times[used])
+    moments = pd.factorize(stack.times[used], sort=True)[0]
+    if lasting_only and _note_general_change(stack, name, used, moments, kinds[used]):
+        return True
     alphabetical = np.argsort(np.argsort(spellings))[kinds[used]]
-    sorting = np.argsort(
-        (stack.codes[used] * (moments.max() + 1) + moments) * len(spellings) + alphabetical, kind="stable"
-    )
-    order = used[sorting]
+    places = (stack.codes[used] * (moments.max() + 1) + moments) * len(spellings) + alphabetical
+    order = used[np.argsort(places, kind="stable")]
     changes = np.flatnonzero((np.diff(stack.codes[order]) == 0) & (np.diff(kinds[order]) != 0)) + 1
-    if lasting_only:
-        switches = np.bincount(stack.codes[order[changes]], minlength=len(stack.labels))
-        by_year = np.bincount(moments * len(spellings) + kinds[used], minlength=(moments.max() + 1) * len(spellings))
-        by_year = by_year.reshape(-1, len(spellings))
-        ruling = by_year.argmax(axis=1)[by_year.max(axis=1) > 0.8 * by_year.sum(axis=1)]
-        if len(set(ruling)) < 2 and 2 * (switches == 1).sum() <= (switches > 0).sum():
-            return False
+    switches = np.bincount(stack.codes[order[changes]])
+    if lasting_only and 2 * (switches == 1).sum() <= (switches > 0).sum():
+        return False
     before = np.full(len(counts), -1)
     before[order[changes]] = order[changes - 1]
 
@@ -69,12 +67,33 @@ def _note_change(stack: Stack, counts: Array, findings: Findings, name: str, las
         if stack.table.turned:
             remedy = f"Keep one kind, as in {option('first_year', stack.times[position])}."
         return (
-            f"{name!r} turns from {quoted(old)} to {quoted(new)} in {moment(stack.times[position])}{again}. If that "
-            f"changes what is counted or how, the trend and the risk mix unlike counts. {remedy}"
+            f"{name!r} turns from {quoted(old)} to {quoted(new)} in {moment(stack.times[position])}{again}. "
+            f"{_HARM} {remedy}"
         )
 
     findings.doubt(stack, before >= 0, lambda i: f"{name} changes in {moment(stack.times[i])}", why)
     return bool(len(changes))
+
+
+def _note_general_change(stack: Stack, name: str, used: Array, moments: Array, kinds: Array) -> bool:
+    """Whether one kind makes up most of the counts in an early year, and another in the last such year."""
+    width = kinds.max() + 1
+    by_year = np.bincount(moments * width + kinds, minlength=(moments.max() + 1) * width).reshape(-1, width)
+    clear = np.flatnonzero(by_year.max(axis=1) > 0.8 * by_year.sum(axis=1))
+    ruling = by_year.argmax(axis=1)
+    shares = np.bincount(ruling[clear], by_year.sum(axis=1)[clear], width) / len(used)
+    clear = clear[shares[ruling[clear]] >= _SMALLEST_ERA]
+    if len(set(ruling[clear])) < 2:
+        return False
+    earlier = clear[ruling[clear] != ruling[clear[-1]]][-1]
+    later = earlier + np.flatnonzero(ruling[earlier:] == ruling[clear[-1]])[0]
+    old, new = (used[((moments == year) & (kinds == ruling[year])).argmax()] for year in (earlier, later))
+    cells = stack.covariates[name]
+    stack.table.notes.append(
+        f"In most counts, {name!r} turns from {quoted(cells[old])} to {quoted(cells[new])} in "
+        f"{moment(stack.times[new])}. {_HARM} Keep one kind, as in {option('where', (name, cells[new]))}."
+    )
+    return True
 
 
 def _applies(stack: Stack, name: str) -> Array:

@@ -19,7 +19,8 @@ def standard_errors(stack: Stack, counts: Array, options: ReadOptions, findings:
     """Each count takes the first that it has of: a standard error, a CV, a variance, limits."""
     forms = [each for kind in ("se", "cv", "variance", "lower") for each in stack.companions if each.role.kind == kind]
     uppers = {each.role.level: each for each in stack.companions if each.role.kind == "upper"}
-    errors, unused, used = np.full(len(counts), np.nan), [], []
+    errors, unused = np.full(len(counts), np.nan), []
+    used: list[str] = []
     for form in forms:
         kind, name = form.role.kind, form.name
         upper = None
@@ -36,15 +37,16 @@ def standard_errors(stack: Stack, counts: Array, options: ReadOptions, findings:
         elif kind == "cv":
             found, meaning = _from_cv(stack, counts, form, options, findings)
         elif kind == "variance":
-            found, meaning = np.sqrt(_checked(stack, form, findings)), "is used as the variance of each estimate"
+            found, meaning = np.sqrt(_checked(stack, form, findings)), "used as the variance of each estimate"
         else:
-            found, meaning = _checked(stack, form, findings), "is used as the survey standard error"
+            found, meaning = _checked(stack, form, findings), "used as the survey standard error"
             _question_small_errors(stack, counts, form, found, findings)
-        stack.table.reading.append(f"{name} {meaning}; {option('se', 'none')} leaves it out.")
+        verb = "are" if upper or len(form.numbers.columns) > 1 else "is"
+        stack.table.reading.append(f"{name} {verb} {meaning}; {option('se', 'none')} leaves it out.")
         errors = np.where(np.isnan(errors), found, errors)
         used.append(name)
     for name in [*unused, *(upper.name for upper in uppers.values())]:
-        reason = f"since {used[0]} was" if used else "which needs both limits, and counts that are not logarithms"
+        reason = f"in favour of {used[0]}" if used else "which needs both limits, and counts that are not logarithms"
         stack.table.notes.append(
             f"The survey precision in {name} was not used, {reason}. Choose with --se, --cv, --variance, or "
             "--lower and --upper."
@@ -120,7 +122,7 @@ def _from_cv(
             ),
         )
     units = _either(is_percent[given], "in percent", "as a fraction")
-    return counts * np.where(is_percent, cv / 100, cv), f"is used as each count's CV, {units}"
+    return counts * np.where(is_percent, cv / 100, cv), f"used as each count's CV, {units}"
 
 
 def _from_limits(
@@ -157,7 +159,7 @@ def _from_limits(
     if not options.limits_shape:
         shape += " by where the counts lie in them (--limits-shape)"
     assumed = "" if named_level else f" (assumed; if not, give {option('limits_level', 90)} or the like)"
-    return np.where(is_lognormal, lognormal, symmetric), f"are used as {level:g}% limits{assumed}, {shape}"
+    return np.where(is_lognormal, lognormal, symmetric), f"used as {level:g}% limits{assumed}, {shape}"
 
 
 def _either(marks: Array, marked: str, unmarked: str) -> str:

@@ -168,12 +168,13 @@ def _check_one_series(stack: Stack, rest: Sequence[int], options: ReadOptions) -
         values = pd.Series(distinct(table.columns[j])[0]).groupby(stack.times, dropna=False).transform("nunique")
         differs = twice & (values.to_numpy() > 1)
         is_visit = shapes.tells_visits_apart(table, j)
-        if differs.any() and not (is_visit and options.repeats) and (j in places or 2 * len(found) <= len(table)):
+        is_place = j in places and not is_visit
+        if differs.any() and (is_place or (not options.repeats and (j in places or 2 * len(found) <= len(table)))):
             raise DataError(
                 f"{repeated_time(stack, int(differs.argmax()))} The column {table.names[j]!r} holds several series: "
                 f"{all_quoted(found)}. Choose one, as in {option('where', (table.names[j], found[0]))}, or use "
                 "popgrowth batch for all of them, or popgrowth leks for visits to leks or routes."
-                + (f" {repeated_rows.OFFER}" if is_visit else "")
+                + (f" {repeated_rows.OFFER}" if not is_place else "")
             )
         if (
             j in places

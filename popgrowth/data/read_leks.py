@@ -21,12 +21,12 @@ from popgrowth.data.layout import Source, open_table
 from popgrowth.data.leks import Leks
 from popgrowth.data.markers import is_marker, note_changes
 from popgrowth.data.options import ReadOptions
-from popgrowth.data.roles import role_of
+from popgrowth.data.roles import Role, role_of
 from popgrowth.data.stack import Findings, Stack
 from popgrowth.data.table import RawTable, Where, as_list, blank, distinct
 from popgrowth.data.times import month_number, read_times
 from popgrowth.data.totals import check_no_sum, may_be_summary
-from popgrowth.data.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, option
+from popgrowth.data.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, key, option
 from popgrowth.errors import DataError
 
 MAX_YEARS = 300
@@ -84,7 +84,7 @@ def read_leks(
         table, pairings = split_off(table, years, options)
         precision = [pairing.name for pairing in pairings]
     else:
-        precision = [repr(table.names[j]) for j, role in column_roles(table).items() if not role.subject - _MALE_NAMES]
+        precision = [repr(table.names[j]) for j, role in column_roles(table).items() if _is_of_males(table, j, role)]
     table = table.select(where)
     naming = [table.find(column, "lek") for column in as_list(lek)] or _lek_columns(table, years)
     if years:
@@ -152,6 +152,11 @@ def read_leks(
     )
 
 
+def _is_of_males(table: RawTable, column: int, role: Role) -> bool:
+    """Whether a column is about the precision of the counts. One named max may be the counts themselves."""
+    return role.subject <= _MALE_NAMES and not key(table.headers[column]).startswith("max")
+
+
 def _visits(
     table: RawTable,
     reader: NumberReader,
@@ -206,7 +211,7 @@ def _count_column(table: RawTable, asked: str | None, *used: int) -> int:
 
 
 def _years(times: Array) -> Array:
-    years = np.unique(times)
+    years = np.sort(pd.unique(times))
     if len(years) > MAX_YEARS or (years % 1).any():
         raise DataError(
             f"Lek counts need whole years, {MAX_YEARS} at most, or dates. Choose the column with "

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
-from popgrowth.common.phrases import counted
+from popgrowth.common.phrases import counted, moment
 from popgrowth.data import columns
-from popgrowth.data.stack import Stack
-from popgrowth.data.table import RawTable
-from popgrowth.data.wording import option
+from popgrowth.data.markers import is_marker
+from popgrowth.data.roles import role_of
+from popgrowth.data.stack import Findings, Stack
+from popgrowth.data.table import RawTable, each
+from popgrowth.data.wording import VISIT_WORDS, option, quoted, words
 
 OFFER = f"If they are surveys of the same animals, give {option('repeats', 'mean')} or {option('repeats', 'max')}."
 
@@ -35,6 +37,36 @@ def copies(table: RawTable) -> Array:
     return found
 
 
+def question_unlike_rows(stack: Stack, twice: Array, findings: Findings) -> None:
+    """Rows of one time that differ in a column of words may be different things, and not surveys of one."""
+    for name, cells in stack.covariates.items():
+        if cells.dtype == object and not VISIT_WORDS.intersection(words(name)) and not is_marker(name, cells):
+            _question_column(stack, twice, findings, name)
+
+
+def _question_column(stack: Stack, twice: Array, findings: Findings, name: str) -> None:
+    cells = stack.covariates[name]
+    differs = twice & (pd.Series(cells, dtype=object).groupby(_occasions(stack)).transform("nunique").to_numpy() > 1)
+    is_precision = each(cells, lambda cell: isinstance(cell, str) and (role := role_of(cell)) and not role.weak)
+    findings.refuse(
+        stack,
+        differs & is_precision,
+        lambda i: (
+            f"The rows where {name!r} is {quoted(cells[i])} hold survey precision, not repeated counts. Give it a "
+            "column of its own, or keep only the counts with where (--where)."
+        ),
+    )
+    findings.doubt(
+        stack,
+        differs & pd.notna(cells),
+        lambda _: f"repeats differ in {name}",
+        lambda i: (
+            f"The rows combined for {moment(stack.times[i])} differ in {name!r}. If they are not surveys of the same "
+            f"animals, choose some, as in {option('where', (name, cells[i]))}."
+        ),
+    )
+
+
 def combined(stack: Stack, counts: Array, errors: Array | None, rule: str) -> tuple[Stack, Array, Array | None]:
     """One count for each series and time. The standard error of a mean takes the surveys as independent."""
     occasion = _occasions(stack)
@@ -51,11 +83,11 @@ def combined(stack: Stack, counts: Array, errors: Array | None, rule: str) -> tu
         f"Repeated surveys were combined by their {'mean' if rule == 'mean' else 'maximum'}, at "
         f"{counted(int((surveys > 1).sum()), 'time')}."
     )
-    covariates = {}
+    covariates: dict[str, Array] = {}
     for name, cells in stack.covariates.items():
         if cells.dtype == object:
             groups = pd.Series(cells, dtype=object).groupby(occasion)
-            covariates[name] = np.where(groups.nunique() == 1, groups.first(), None)  # type: ignore[call-overload]
+            covariates[name] = groups.first().where(groups.nunique() == 1, None).to_numpy(dtype=object)
         else:
             covariates[name] = mean(cells)
     result = replace(stack.take(chosen), covariates=covariates)

@@ -125,6 +125,8 @@ def column_a_series(
     if not found:
         found = candidates or [columns.count_column(table, None, *used)]
         found = columns.named(table, found, COUNT_NAMES - {"n"}) or found
+        if options.repeats:
+            found = [j for j in found if j not in columns.named(table, found, VISIT_WORDS)] or found
     table = columns.without_remarks(table, when, found)
     if not abundance:
         found = _without_total_columns(table, reader, found, options)

@@ -85,10 +85,12 @@ def key(name: Any) -> str:
     return "".join(words(name))
 
 
-def names_a_marker(name: str) -> bool:
-    """Whether a header says that its column tells what was counted, or how."""
+def names_a_marker(name: str, plainly: bool = False) -> bool:
+    """Whether a header says that its column tells what was counted, or how. 'Unit A' does not do so `plainly`."""
     said = set(words(name)) - _MARKER_QUALIFIERS
-    return bool(said & _MARKER_WORDS) or (bool(said) and said <= _VAGUE_MARKER_WORDS)
+    if said and said <= _MARKER_WORDS | _VAGUE_MARKER_WORDS:
+        return True
+    return bool(said & ({"method", "protocol"} if plainly else _MARKER_WORDS))
 
 
 def as_text(cell: Any) -> str:

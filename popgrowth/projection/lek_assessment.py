@@ -102,6 +102,7 @@ class LekAssessment(Result):
                 f"against their region's index, at a false discovery rate of {FALSE_DISCOVERIES:.0%}. It takes "
                 "years as independent, so a flag is a reason to look at a lek, not proof of a cause."
             ),
+            notes_first=True,
         )
 
     def _flag_statement(self) -> str:

@@ -53,8 +53,7 @@ class Run:
 
     @property
     def reading(self) -> tuple[str, ...]:
-        history = self.simulator.history
-        return () if history is None else history.counts.reading
+        return self.simulator.reading
 
     def nested(self, draws: int, repeat: int) -> "Run":
         """A run in which each of `draws` sets of parameters, state and model has `repeat` futures."""

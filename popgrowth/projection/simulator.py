@@ -109,6 +109,11 @@ class Simulator(ABC):
         return ()
 
     @property
+    def reading(self) -> tuple[str, ...]:
+        """How its counts were read."""
+        return () if self.history is None else self.history.counts.reading
+
+    @property
     def reference_name(self) -> str:
         return "the starting abundance"
 

@@ -41,6 +41,7 @@ def summarise(comparison: ComparedScenarios) -> Summary:
         tables={key: table for key, table in tables.items() if len(table.frame)},
         parts={"partition": comparison.partition} if comparison.partition else {},
         methods=_methods(comparison, first),
+        reading=first.run.reading,
     )
 
 

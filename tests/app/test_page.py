@@ -133,3 +133,17 @@ def test_a_row_and_a_first_year_can_be_chosen_where_years_run_across(page, tmp_p
     page.select_option("#abundance", "females")
     page.fill("#first_year", "1980")
     shows(page, ".answer", f"18 counts from 1980 to 1997; the last is 99. {pg.fit(bears.between(1980)).trend}")
+
+
+def test_precision_and_repeats_can_be_stated(page, tmp_path):
+    counts = [820, 760, 790, 700, 655, 690, 610, 580, 1150]
+    years = [2010, *range(2010, 2018)]
+    pd.DataFrame({"year": years, "count": counts, "spread": [6] * 8 + [60]}).to_csv(tmp_path / "h.csv", index=False)
+    page.check("#models input[value=egss]")
+    page.set_input_files("#file", tmp_path / "h.csv")
+    shows(page, "#problem", "--repeats mean")
+    page.get_by_role("button", name="More ways to read it").click()
+    page.select_option("#repeats", "mean")
+    page.get_by_role("button", name="Survey precision").click()
+    page.fill("#cv", "spread")
+    shows(page, ".answer", str(pg.fit(pg.read_counts(tmp_path / "h.csv", cv="spread", repeats="mean")).trend))

@@ -36,7 +36,7 @@ def percent(counts):
         ("cv.csv", {}, "estimate", -4.4),
         ("cv_as_se.csv", {}, "estimate", -4.4),
         ("two_headers.xlsx", {}, "East herd", -4.4),
-        ("units.csv", {"where": {"type": "adults"}}, "count", -5.3),
+        ("units.csv", {"where": {"type": "nests"}}, "count", -5.3),
         ("brackets.csv", {}, "count", -4.2),
     ],
 )
@@ -63,7 +63,7 @@ def test_one_series_of_logarithms_among_counts_stops_only_itself():
         *(({name: 100 * CV}, {}) for name in ("cv", "CV%", "%CV", "cv_percent", "CV (%)", "cvpct", "SE (%)", "RSE")),
         ({"cv": ["6%", "10 %", "20%", "30%"]}, {}),
         *(({name: SE**2}, {}) for name in ("Var", "variance", "Var(N)", "sampling variance")),
-        *(({name: SE}, {}) for name in ("S.E.", "std_err", "se.estimate", "N_se", "Standard error")),
+        *(({name: SE}, {}) for name in ("S.E.", "std_err", "se.estimate", "N_se", "SE (animals)", "Standard error")),
         *(
             ({low: N - Z95 * SE, high: N + Z95 * SE}, {})
             for low, high in [
@@ -132,10 +132,13 @@ def test_places_named_like_precision_stay_places(names):
         assert pg.read_counts(shape, abundance=names[0]).se is None
 
 
-@pytest.mark.parametrize(("command", "format"), [("report", "html"), ("batch", "html"), ("batch", "text"), ("fit", "html"), ("risk", "html"), ("risk", "text")])
-def test_a_change_of_unit_is_at_the_top(cli, command, format):
-    model = ["-m", "egpn"]
-    out = cli(command, CASES / "units.csv", "--format", format, *model).out
+@pytest.mark.parametrize(
+    ("command", "format"),
+    [("report", "html"), ("batch", "html"), ("batch", "text"), ("fit", "html"), ("risk", "html"), ("risk", "text")],
+)
+def test_a_change_of_unit_is_at_the_top(cli, tmp_path, command, format):
+    cli(command, CASES / "units.csv", "--format", format, "-m", "egpn", "-o", tmp_path / "out")
+    out = (tmp_path / "out").read_text()
     opening = out.split("<section>")[0] if format == "html" else out[: out.index("\n  ")]
     assert "in 2014" in opening and "--where type=adults" in opening
 
@@ -220,9 +223,24 @@ def test_repeats(rule, count, se, tmp_path):
     with pytest.raises(pg.DataError, match="holds several series"):
         pg.read_counts(sites, repeats=rule)
     (tmp_path / "s.toml").write_text(
-        f"[models.m]\ndata = '{path}'\nread = {{ repeats = '{rule}' }}\n[populations.p]\nmodel = 'm'\n"
+        f"format = 1\n[models.m]\ndata = '{path}'\nread = {{ repeats = '{rule}' }}\n[populations.p]\nmodel = 'm'\n"
     )
-    assert "Repeated surveys were combined" in str(pg.project(pg.load_scenarios(tmp_path / "s.toml").popitem()[1], 2, 10, 1).to_dict())
+    assert "Repeated surveys were combined" in str(
+        pg.project(pg.load_scenarios(tmp_path / "s.toml").popitem()[1], 2, 10, 1).to_dict()
+    )
+
+
+def test_repeats_that_may_be_different_things_are_questioned():
+    rows = frame("year,weather,count\n2001,wet,100\n2001,dry,10\n2002,wet,90")
+    assert "differ in 'weather'" in pg.read_counts(rows, repeats="max").notes[0]
+    with pytest.raises(pg.DataError, match="hold survey precision"):
+        pg.read_counts(frame("year,stat,count\n2001,N,100\n2001,SE,10\n2002,N,90"), repeats="mean")
+
+
+@pytest.mark.parametrize("header", ["Max", "Unit A", "Stage Harbor"])
+def test_counts_named_like_something_else_are_still_counts(header):
+    counts = pg.read_counts(pd.DataFrame({"year": [2001, 2002, 2003], header: [1, 2, 1]}))
+    assert counts.abundance.tolist() == [1, 2, 1] and counts.notes == ()
 
 
 def test_a_missing_code_is_not_averaged_away():

@@ -28,4 +28,4 @@ def command(
     else:
         fits = fit_set(source.read(), fitting.model or None, fitting.method, seed=seed, **fitting.options())
     tests = [density_dependence_test(fits.counts, model, seed=seed) for model in test or []]
-    out.show(replace(fits, tests=tests), source.file)
+    out.show(replace(fits, tests=tests, notes=(*fits.counts.notes, *fits.notes)), source.file)

@@ -34,6 +34,11 @@ class LinkedFutures(Network, Simulator):
             dict.fromkeys(population.growth.file for population in self.populations.values() if population.growth.file)
         )
 
+    @property
+    def reading(self) -> tuple[str, ...]:
+        sources = [population.growth for population in self.populations.values() if population.growth.file]
+        return tuple(dict.fromkeys(line for source in sources if source.counts for line in source.counts.reading))
+
     @cached_property
     def sources(self) -> tuple[str, ...]:
         every = self.populations.values()

@@ -154,6 +154,7 @@ class BatchResult(Result):
                 "and risks integrate over its parameters and today's true abundance."
             ),
             reading=table.attrs["reading"],
+            notes_first=True,
         )
 
 
