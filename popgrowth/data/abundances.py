@@ -157,6 +157,12 @@ def _refuse_logarithms(stack: Stack, findings: Findings) -> None:
         findings.refuse(stack, np.isin(stack.codes, list(reasons)), lambda i: reasons[stack.codes[i]])
 
 
+def check_not_named_logs(header: str, logged: str | None) -> None:
+    """For the header of a year, such as ln_2001."""
+    if logged is None and _names_logarithms(re.sub(r"\d{4}", " ", header)):
+        raise DataError(f"By its name, {header!r} may hold logarithms, not counts. {_SAY_SCALE}")
+
+
 def _names_logarithms(name: str) -> bool:
     return any(re.fullmatch(r"(ln|log(10|e|ged)?)(n|counts?|abundance)?", word) for word in words(name))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.data import columns
-from popgrowth.data.abundances import on_count_scale
+from popgrowth.data.abundances import check_not_named_logs, on_count_scale
 from popgrowth.data.amounts import NumberReader
 from popgrowth.data.options import ReadOptions
 from popgrowth.data.repeats import OFFER, copies
@@ -31,6 +31,7 @@ from popgrowth.errors import DataError
 
 
 def header_times(table: RawTable, years: Sequence[int], options: ReadOptions) -> Array:
+    check_not_named_logs(table.headers[years[0]], options.logged)
     headers = _header_table(table, years)
     times = read_times(headers, 0, options.date_order, yearly=bool(options.repeats)).values
     for position in np.flatnonzero(np.isnan(times))[:1].tolist():

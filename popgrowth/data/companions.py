@@ -13,7 +13,7 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.data.amounts import NumberReader, Numbers
 from popgrowth.data.options import PRECISION_KINDS, ReadOptions
-from popgrowth.data.roles import Role, as_asked, asked_role, role_of, subject_of, tokens
+from popgrowth.data.roles import Role, as_asked, asked_role, role_of, roles_of, subject_of, tokens
 from popgrowth.data.table import RawTable, distinct
 from popgrowth.data.wording import ANIMAL_WORDS, all_quoted, is_figure, key, option
 from popgrowth.errors import DataError
@@ -59,7 +59,7 @@ class Pairing:
 def column_roles(table: RawTable, options: ReadOptions | None = None) -> dict[int, Role]:
     """The columns that hold no counts, but something about them."""
     asked = options.asked if options else {}
-    roles = {j: role for j, header in enumerate(table.headers) if (role := role_of(header))}
+    roles = roles_of(table.headers)
     roles = {j: role for j, role in roles.items() if any(map(_may_be_figure, table.columns[j][:2000].tolist()))}
     if roles and are_places(table.headers):
         roles = {j: role for j, role in roles.items() if not _is_initials(table.headers[j], table.headers)}
@@ -96,6 +96,11 @@ def check_kind(name: str, kind: str) -> None:
             f"By its name, {name!r} is {meaning}, not a standard error. Give {option(said.kind, name)} in place of "
             "se; or, if it does hold standard errors, rename it."
         )
+    if kind == "se" and said and said.kind in ("lower", "upper") and not said.weak:
+        raise DataError(
+            f"By its name, {name!r} is a confidence limit, not a standard error. Give {option(said.kind, name)} and "
+            "the other limit in place of se."
+        )
 
 
 def is_wanted(role: Role, options: ReadOptions) -> bool:
@@ -119,7 +124,7 @@ def pair_columns(
             continue
         alike = [i for i, other in roles.items() if (other.kind, other.subject) == (role.kind, role.subject)]
         alike = [i for i in alike if (roles[i].level, roles[i].percent) == (role.level, role.percent)]
-        owners = _owners(j, role, len(alike) == 1, subjects, counts)
+        owners = _owners(j, role, alike, subjects, counts)
         mine = [owner for owner in owners if owner in counts]
         if not owners and role.asked:
             raise DataError(
@@ -158,17 +163,19 @@ def note_unused(table: RawTable, names: Sequence[str], options: ReadOptions) -> 
 
 
 def _owners(
-    column: int, role: Role, is_alone: bool, subjects: Mapping[int, frozenset[str]], counts: Sequence[int]
+    column: int, role: Role, alike: Sequence[int], subjects: Mapping[int, frozenset[str]], counts: Sequence[int]
 ) -> list[int]:
-    """The columns that a companion belongs to: by its name, or else by its place."""
+    """The columns that a companion belongs to: by its name, or else by its place among those `alike`."""
     before = [j for j in subjects if j < column][-1:]
     if role.subject:
         named = [j for j, subject in subjects.items() if subject == role.subject]
         named = named or [j for j, subject in subjects.items() if subject > role.subject]
         if named or not role.subject <= ANIMAL_WORDS:  # 'SE (animals)' gives a unit, not an owner
             return named if len(named) == 1 else [j for j in before if j in named]
-    if not is_alone:
-        return before
+    if len(alike) > 1:
+        if len(alike) == len(subjects):  # one each, whether it stands before or after
+            return [list(subjects)[alike.index(column)]]
+        return [j for j in subjects if j > column][:1] if alike[0] < min(subjects) else before
     if len(counts) == 1:
         is_anothers = before and column < counts[0] and subjects[counts[0]] and not role.asked
         return before if is_anothers else list(counts)

@@ -17,8 +17,8 @@ def joined_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
     groups, group = [], ""
     for j, name in enumerate(upper):
         is_time = key(name) in TIME_NAMES or key(lower[j]) in TIME_NAMES
-        is_beside = j > repeated[-1] and uses[lower[j]] == 1 and not name and j > repeated[-1] + 3
-        group = name or ("" if is_time or is_beside else group)
+        is_past_groups = j > repeated[-1] + 3 or not lower[j]
+        group = name or ("" if is_time or is_past_groups else group)
         groups.append(group)
         if is_time:
             group = ""

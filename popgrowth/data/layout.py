@@ -157,7 +157,8 @@ def _two_header_rows(cells: Array, used: Array, header: int) -> tuple[int, list[
         if 0 <= top < len(used) - 2:
             upper, lower = ([as_text(cell) for cell in cells[row]] for row in used[top : top + 2])
             is_data = top == header and any(is_figure(name) and "%" not in name for name in lower)
-            if not is_data and any(map(is_figure, cells[used[top + 2]])) and (names := joined_rows(upper, lower)):
+            has_body = any(map(is_figure, cells[used[top + 2 : top + 5]].ravel()))
+            if not is_data and has_body and (names := joined_rows(upper, lower)):
                 return top, names
     return None
 

@@ -16,8 +16,10 @@ _MOST_CODES = 6  # a column of numbers with more values is a measurement
 
 def is_marker(name: str, cells: Array) -> bool:
     """By its name, or because it holds words such as nests, adults or aerial."""
-    if names_a_marker(name, plainly=cells.dtype != object):
-        return True
+    return names_a_marker(name, plainly=cells.dtype != object) or holds_units(cells)
+
+
+def holds_units(cells: Array) -> bool:
     if cells.dtype != object:
         return False
     sample = cells[:: max(1, len(cells) // 300)] if len(cells) > 3000 else cells

@@ -13,7 +13,7 @@ from popgrowth.data.across_companions import split_off
 from popgrowth.data.amounts import NumberReader
 from popgrowth.data.cleaning import Cleaned, cleaned
 from popgrowth.data.layout import Source, open_table
-from popgrowth.data.options import Column, ReadOptions
+from popgrowth.data.options import ReadOptions
 from popgrowth.data.stack import Findings
 from popgrowth.data.table import Where, as_list
 from popgrowth.data.totals import sum_of_the_others
@@ -43,47 +43,19 @@ def read_series(
     time: str | None = None,
     abundance: str | Sequence[str] | None = None,
     *,
-    se: Column = None,
     sheet: str | int | None = None,
     where: Where = None,
     missing: Any = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    date_order: str | None = None,
-    logged: str | None = None,
-    zeros: str = "keep",
-    first_year: float | None = None,
-    last_year: float | None = None,
-    cv: Column = None,
-    variance: Column = None,
-    lower: Column = None,
-    upper: Column = None,
-    cv_unit: str | None = None,
-    limits_level: float | str | None = None,
-    limits_shape: str | None = None,
-    repeats: str | None = None,
+    **choices: Any,
 ) -> SeriesTable:
     """Read every series of a long table, of a table with a column a series, or of one with years across.
 
     `by` names the column or columns that tell the series apart. With a column a series, `abundance` may
     list the columns to use, and the others become covariates. The options are those of `read_counts`.
     """
-    options = ReadOptions(
-        se,
-        cv,
-        variance,
-        lower,
-        upper,
-        cv_unit,
-        limits_level,
-        limits_shape,
-        repeats,
-        logged,
-        zeros,
-        date_order,
-        first_year,
-        last_year,
-    )
+    options = ReadOptions(**choices)
     table = open_table(path_or_frame, sheet, encoding)
     reader = NumberReader(table, missing, decimal)
     naming = [table.find(name, "by") for name in as_list(by)]

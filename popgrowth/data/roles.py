@@ -1,15 +1,15 @@
 """What a header or a row's label says that it holds beside the counts: 'North SE', 'CV%', 'lower95'."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from popgrowth.data.wording import COUNT_NAMES, words
+from popgrowth.data.wording import COUNT_NAMES, key, words
 
 # Each kind of companion and its spellings, as lower-case words. The first that matches wins.
 _SPELLINGS = {
-    "cv": r"c ?v|cv(pct|perc|percent)|(pct|percent)cv|[rp]se|rel(ative)? (se|standard error)"
+    "cv": r"c ?v|co v|cv(pct|perc|percent)|(pct|percent)cv|[rp]se|rel(ative)? (se|standard error)"
     r"|coef\w* (of )?var\w*",
     "se": r"s ?e|sem|st(an)?d(ard)? ?err(or)?s?|st err(or)?",
     "variance": r"var|variance",
@@ -29,6 +29,8 @@ _PERCENT = frozenset(["percent", "pct", "perc", "pc", "percentage"])
 _FILLERS = _OF_LIMITS | _PERCENT | {"of", "the", "in", "as", "survey", "sampling", "fraction"}
 COUNT_FILLERS = COUNT_NAMES | {"est", "hat", "mean", "median", "number", "value", "estimated", "size"}
 _LEVELS = ("50", "68", "75", "80", "85", "89", "90", "95", "99")
+_AFFIX = "(?P<kind>standarderror|stderror|stderr|se|sd|cv|var|lcl|ucl|lower|upper|low|high)"
+_RUN_TOGETHER = [re.compile(f"(?P<owner>.+?){_AFFIX}"), re.compile(f"{_AFFIX}(of)?(?P<owner>.+)")]
 _QUANTILE = re.compile(r"(?i)(?:[qpx]|ci|cl)?[ ._]?(0?2[._]?5|97[._]?5|0?5|95)(?:[ .]?%|\.)?")
 
 
@@ -75,6 +77,20 @@ def role_of(name: str) -> Role | None:
                 kind = "cv"
             return Role(kind, subject_of(" ".join(rest)), float(level) if level else None, percent, weak)
     return None
+
+
+def roles_of(headers: Sequence[str]) -> dict[int, Role]:
+    """By position. Beside 'elk', even 'elkse' and 'seelk' are understood."""
+    by_key = {name: name for name in COUNT_NAMES} | {key(header): header for header in headers if header}
+    roles = {}
+    for j, header in enumerate(headers):
+        role = role_of(header)
+        for pattern in _RUN_TOGETHER:
+            if not role and (found := pattern.fullmatch(key(header))) and found["owner"] in by_key:
+                role = role_of(f"{by_key[found['owner']]} {found['kind']}")
+        if role:
+            roles[j] = role
+    return roles
 
 
 def asked_role(name: str, asked: Mapping[str, str]) -> Role | None:

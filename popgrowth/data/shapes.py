@@ -13,7 +13,7 @@ from popgrowth.data import across, columns, repeats, totals
 from popgrowth.data.abundances import in_period, on_count_scale
 from popgrowth.data.amounts import NumberReader
 from popgrowth.data.companions import Pairing, column_roles, pair_columns
-from popgrowth.data.markers import is_marker
+from popgrowth.data.markers import holds_units, is_marker
 from popgrowth.data.options import ReadOptions
 from popgrowth.data.stack import Stack
 from popgrowth.data.table import RawTable, distinct
@@ -52,6 +52,7 @@ def series_columns(table: RawTable, when: int, abundance: Sequence[Any], options
     once_each = len(times) > 0.8 * len(table)
     if once_each:  # then a column with a new value in every row numbers the rows, not the series
         places = [j for j in places if 2 * len(distinct(table.columns[j])[1]) <= len(table)]
+        places = [j for j in places if not holds_units(table.columns[j])]
     if len(abundance) > 1 or (once_each and not places):
         return []
     found = places or wordy or columns.named(table, rest, COUNT_NAMES & PLACE_WORDS)

@@ -51,6 +51,12 @@ def test_logarithms_stop_every_command(cli, command):
     assert run.code != 0 and "--logged ln" in run.err
 
 
+def test_logarithms_named_in_the_headers_of_years():
+    for read in (pg.read_counts, read_series, pg.read_leks):
+        with pytest.raises(pg.DataError, match="'ln_2001' may hold logarithms"):
+            read(frame("site,ln_2001,ln_2002,ln_2003\nA,6.9,6.7,6.6"))
+
+
 def test_one_series_of_logarithms_among_counts_stops_only_itself():
     rows = pd.read_csv(CASES / "logs.csv").assign(South=np.arange(14) + 90, West=np.arange(14) + 50)
     assert list(read_series(rows).problems) == ["North"]
@@ -59,11 +65,14 @@ def test_one_series_of_logarithms_among_counts_stops_only_itself():
 @pytest.mark.parametrize(
     ("columns", "options"),
     [
-        *(({name: CV}, {}) for name in ("CV", "C.V.", "cv_estimate", "Coefficient of variation", "CV(N)")),
+        *(({name: CV}, {}) for name in ("CV", "CoV", "C.V.", "cv_estimate", "Coefficient of variation", "CV(N)")),
         *(({name: 100 * CV}, {}) for name in ("cv", "CV%", "%CV", "cv_percent", "CV (%)", "cvpct", "SE (%)", "RSE")),
         ({"cv": ["6%", "10 %", "20%", "30%"]}, {}),
         *(({name: SE**2}, {}) for name in ("Var", "variance", "Var(N)", "sampling variance")),
-        *(({name: SE}, {}) for name in ("S.E.", "std_err", "se.estimate", "N_se", "SE (animals)", "Standard error")),
+        *(
+            ({name: SE}, {})
+            for name in ("S.E.", "std_err", "se.estimate", "N_se", "estimatese", "SE (animals)", "Standard error")
+        ),
         *(
             ({low: N - Z95 * SE, high: N + Z95 * SE}, {})
             for low, high in [
@@ -72,6 +81,7 @@ def test_one_series_of_logarithms_among_counts_stops_only_itself():
                 ("ci_low", "ci_high"),
                 ("conf.low", "conf.high"),
                 ("lo", "hi"),
+                ("Nlow", "Nhigh"),
                 ("L95", "U95"),
                 ("95% CI lower", "95% CI upper"),
                 ("2.5%", "97.5%"),
@@ -93,6 +103,23 @@ def test_precision_as_people_give_it(columns, options):
     np.testing.assert_allclose(counts.se, SE)
     np.testing.assert_allclose(read_series(table(**columns), **options).frame["se"], SE)
     assert counts.notes == () and counts.covariates.columns.empty
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "year,LCL,East,UCL,LCL,West,UCL",
+        ",East,,,West,,,\nyear,LCL,N,UCL,LCL,N,UCL,",
+        "Herds\nyear,East,,,West,,\n,LCL,N,UCL,LCL,N,UCL",
+        ",East,,,West,,\nyear,LCL,N,UCL,LCL,N,UCL\n,-,-,-,-,-,-",
+    ],
+)
+def test_limits_on_both_sides_of_their_counts(tmp_path, header):
+    (tmp_path / "t.csv").write_text(f"{header}\n2001,80,100,120,150,200,250\n2002,90,110,130,160,210,260\n")
+    rows = read_series(tmp_path / "t.csv").frame
+    assert rows["series"].tolist() == ["East", "East", "West", "West"]
+    np.testing.assert_allclose(rows["se"], np.array([20, 20, 50, 50]) / Z95)
+    np.testing.assert_allclose(pg.read_counts(tmp_path / "t.csv", abundance="West").se, 50 / Z95)
 
 
 def test_the_level_and_shape_of_limits_are_told():
@@ -151,6 +178,7 @@ def test_a_change_within_one_series_of_many(column):
     (note,) = results.attrs["notes"]
     assert note.startswith(f"'B': {column!r} turns from 'nests' to 'adults' in 2014")
     assert results["note"].str.contains("changes in 2014", na=False).to_dict() == {"A": False, "B": True}
+    assert "in 2014" in read_series(units.rename(columns={"type": column})).notes[0]
     assert "in 2014" in pg.read_leks(rows).notes[0]
     assert "in 2014" in _each_site(rows, {})["A"].notes[0]
 

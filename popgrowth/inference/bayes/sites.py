@@ -11,6 +11,7 @@ from popgrowth.common.checks import one_of
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.data.cleaning import counts_of
 from popgrowth.data.counts import Counts
+from popgrowth.data.options import ReadOptions
 from popgrowth.data.read_series import SeriesTable, read_series
 from popgrowth.data.totals import check_no_sum
 from popgrowth.data.wording import all_quoted
@@ -27,6 +28,13 @@ from popgrowth.models.catalogue import Formula, read_formula
 from popgrowth.models.stray_zeros import stray_zero_notes
 
 MAX_CELLS = 5000  # sites times rows
+_READING = [
+    "by",
+    "time",
+    "abundance",
+    *(read_series.__kwdefaults__ or ()),
+    *(item.name for item in fields(ReadOptions)),
+]
 _JOINTS: dict[str, type[SiteJoint]] = {"trend": SharedTrend, "state": SharedState}
 
 
@@ -123,7 +131,7 @@ def _each_site(sites: Any, reading: dict[str, Any]) -> dict[str, Counts]:
         each = {str(name): site for name, site in sites.items()}
     else:
         for name in reading:
-            one_of("option", name, ["by", "time", "abundance", *(read_series.__kwdefaults__ or ())])
+            one_of("option", name, _READING)
         each = _from_table(sites if isinstance(sites, SeriesTable) else read_series(sites, **reading))
     if len(each) < 2:
         raise DataError("There must be two or more sites. For one series, use fit.")
