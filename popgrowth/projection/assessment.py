@@ -87,7 +87,7 @@ class Outlook(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self.risk.notes
+        return tuple(dict.fromkeys([*self.counts.notes, *self.risk.notes]))
 
     def summary(self) -> Summary:
         statements, values = [self.counts.summary().statements[0], self.risk.headline()], {}
@@ -197,5 +197,5 @@ def assess(
             not risk.chosen.origin and risk.threshold <= _NEAR_EXTINCTION * projection.run.simulator.reference()
         )
         red_list = projection.red_list(generation_time, risk.threshold if is_extinction else None)
-    doubts = tuple(dict.fromkeys([*(check.failure_notes() if check else ()), *notes]))
+    doubts = tuple(dict.fromkeys([*counts.notes, *(check.failure_notes() if check else ()), *notes]))
     return Assessment(counts, trend_fit, projection, risk, ranking, best, monitoring, shares, check, red_list, doubts)

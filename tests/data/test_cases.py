@@ -167,7 +167,8 @@ def test_a_change_of_unit_is_at_the_top(cli, tmp_path, command, format):
     cli(command, CASES / "units.csv", "--format", format, "-m", "egpn", "-o", tmp_path / "out")
     out = (tmp_path / "out").read_text()
     opening = out.split("<section>")[0] if format == "html" else out[: out.index("\n  ")]
-    assert "in 2014" in opening and "--where type=adults" in opening
+    first_note = opening.split("<li>" if format == "html" else "Note: ")[1]
+    assert "in 2014" in first_note and "--where type=adults" in first_note
 
 
 @pytest.mark.parametrize("column", ["Survey method", "life_stage", "unit", "remarks"])
