@@ -9,7 +9,9 @@ from typing import Annotated
 import typer
 
 from popgrowth.cli import commands
+from popgrowth.cli.caller import CommandCaller
 from popgrowth.cli.options import expand_groups
+from popgrowth.common.callers import called_by
 from popgrowth.common.version import __version__
 from popgrowth.errors import PopGrowthError
 
@@ -24,7 +26,8 @@ def main(arguments: list[str] | None = None) -> None:
         app.command(name)(expand_groups(importlib.import_module(f"{commands.__name__}.{name}").command))
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
-        app(arguments, prog_name="popgrowth", obj=arguments)
+        with called_by(CommandCaller(arguments[0] if arguments else "")):
+            app(arguments, prog_name="popgrowth", obj=arguments)
     except PopGrowthError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

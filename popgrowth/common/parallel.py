@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+from popgrowth.common.callers import PythonCaller, called_by, current_caller
 from popgrowth.errors import ModelError
 
 Task = TypeVar("Task")
@@ -30,13 +31,19 @@ def run_tasks(
     with ExitStack() as stack:
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(os.cpu_count()))
-        futures = [executor.submit(work, task) for task in tasks]
+        futures = [executor.submit(_work_for, current_caller(), work, task) for task in tasks]
         try:
             return [future.result() for future in with_progress(futures, label)]
         except BaseException:
             for future in futures:
                 future.cancel()
             raise
+
+
+def _work_for(caller: PythonCaller, work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    """A worker words its messages for whoever asked for the work."""
+    with called_by(caller):
+        return work(task)
 
 
 def with_progress(items: Sequence[Task], label: str) -> Iterator[Task]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.notes import as_note
 from popgrowth.common.phrases import chance, figure, moment
 from popgrowth.common.protection import Protected
 
@@ -93,7 +94,9 @@ class Result(Protected, ABC):
             key: table.flat() for key, table in summary.tables.items() if table.exported and key not in summary.values
         }
         reading = {"reading": summary.reading} if summary.reading else {}
-        return plain({**summary.values, **tables, **summary.parts, **reading, "notes": self.notes})
+        codes = [{"code": note.code, "weight": int(note.weight)} for note in map(as_note, self.notes)]
+        notes = {"notes": self.notes, "note_codes": codes}
+        return plain({**summary.values, **tables, **summary.parts, **reading, **notes})
 
     def __repr__(self) -> str:
         blocks = []
