@@ -29,7 +29,7 @@ _PUBLIC = {
     "projection.projecting": ("project",),
     "projection.projection": ("Projection",),
     "projection.variance_partition": ("partition",),
-    "demography.metapopulation.occupancy": ("occupancy",),
+    "scenarios.metapopulation.occupancy": ("occupancy",),
     "scenarios.comparison": ("compare_scenarios",),
     "scenarios.files": ("load_scenarios",),
     "scenarios.scenario": ("Scenario",),

@@ -16,7 +16,7 @@ from popgrowth.projection.variance_partition import Partition
 from popgrowth.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
-    from popgrowth.demography.metapopulation.occupancy import Occupancy
+    from popgrowth.scenarios.metapopulation.occupancy import Occupancy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +53,6 @@ class ComparedScenarios(Result):
         with_patches = [name for name, scenario in self.scenarios.items() if "patches" in scenario.settings]
         if not with_patches:
             return {}
-        from popgrowth.demography.metapopulation.occupancy import occupancy
+        from popgrowth.scenarios.metapopulation.occupancy import occupancy
 
         return {name: occupancy(self.projections[name]) for name in with_patches}

@@ -13,10 +13,10 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.common.toml_files import Section, located, validated
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
-from popgrowth.projection.linked import building
 from popgrowth.projection.simulator import Plan, Simulator
 from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.scenarios.key_paths import leaves, merged, nested, without
+from popgrowth.scenarios.linked import building
 from popgrowth.scenarios.study_settings import LeverageSettings, SensitivitySettings
 
 
@@ -127,6 +127,6 @@ def _simulator(name: str, settings: Mapping[str, Any], folder: Path, cache: dict
         return building.build(name, settings, folder, cache)
     if "populations" in settings:
         raise ModelError("patches: a scenario has populations or patches, not both. Remove one of the tables.")
-    from popgrowth.demography.metapopulation.building import build  # scenarios of counts start without it
+    from popgrowth.scenarios.metapopulation.building import build  # scenarios of counts start without it
 
     return build(name, settings)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from popgrowth.demography.metapopulation.occupancy import Occupancy
 from popgrowth.output.figures.canvas import COLOURS, MARKERS, figure, legend, line_style, log_axis, year_axis
+from popgrowth.scenarios.metapopulation.occupancy import Occupancy
 
 _NAMED_PATCHES = 12
 _NAME_ROOM = 50  # characters along the axis

@@ -13,9 +13,9 @@ from popgrowth.common.checks import number, one_of, whole_number
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.common.toml_files import located
-from popgrowth.demography.metapopulation.futures import Metapopulation
-from popgrowth.demography.metapopulation.landscape import Landscape
 from popgrowth.errors import ModelError
+from popgrowth.scenarios.metapopulation.futures import Metapopulation
+from popgrowth.scenarios.metapopulation.landscape import Landscape
 from popgrowth.scenarios.scenario import Scenario
 from popgrowth.scenarios.sensitivity.evaluation import ScenarioSubject, StudyDesign, check_runs, evaluate
 from popgrowth.scenarios.sensitivity.leverage_models import rank_models

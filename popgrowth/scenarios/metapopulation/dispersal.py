@@ -6,10 +6,10 @@ import numpy as np
 
 from popgrowth.common.arrays import Array, first_true
 from popgrowth.common.toml_files import located
-from popgrowth.demography.metapopulation.landscape import Landscape, square
-from popgrowth.demography.metapopulation.settings import Dispersal, MetapopulationSettings
 from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
+from popgrowth.scenarios.metapopulation.landscape import Landscape, square
+from popgrowth.scenarios.metapopulation.settings import Dispersal, MetapopulationSettings
 
 
 @dataclass(frozen=True, eq=False)

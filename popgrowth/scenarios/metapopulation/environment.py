@@ -11,9 +11,9 @@ from popgrowth.common.correlation import checked_correlation
 from popgrowth.common.randomness import Streams
 from popgrowth.common.toml_files import located
 from popgrowth.demography.distributions import JointDistribution, RateDistribution, distribution, joint
-from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.settings import MetapopulationSettings, Rates
 from popgrowth.errors import ModelError, PopGrowthError
+from popgrowth.scenarios.metapopulation.landscape import Landscape
+from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings, Rates
 
 Key = tuple[str, str]  # ("survival" or "fecundity", a stage), or CAPACITY
 Year = Mapping[Key, Array]  # (patches, replicates), or (patches, 1) for what does not vary

@@ -8,8 +8,8 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.projection.future_covariates import FutureCovariates
-from popgrowth.projection.linked.growth_sources import GrowthSource
-from popgrowth.projection.linked.settings import LinkedSettings, PopulationSettings
+from popgrowth.scenarios.linked.growth_sources import GrowthSource
+from popgrowth.scenarios.linked.settings import LinkedSettings, PopulationSettings
 
 
 @dataclass(frozen=True, eq=False)

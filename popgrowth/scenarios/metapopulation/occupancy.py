@@ -8,11 +8,11 @@ import pandas as pd
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import chance, figure, listed
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.demography.metapopulation.futures import Metapopulation
 from popgrowth.demography.wild_means import ruled_by_few
 from popgrowth.errors import ModelError
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.runs import Run
+from popgrowth.scenarios.metapopulation.futures import Metapopulation
 
 _NUMBERS_FOR_QUANTILES = 10_000_000
 _LONG = 15

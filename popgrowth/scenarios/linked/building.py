@@ -15,10 +15,10 @@ from popgrowth.common.toml_files import located, validated
 from popgrowth.errors import ModelError
 from popgrowth.projection.future_covariates import FutureCovariates, read_rule
 from popgrowth.projection.growth import formula_inputs
-from popgrowth.projection.linked.growth_sources import GrowthSource, growth_source
-from popgrowth.projection.linked.linked_futures import LinkedFutures
-from popgrowth.projection.linked.network import Population
-from popgrowth.projection.linked.settings import LinkedSettings, PopulationSettings
+from popgrowth.scenarios.linked.growth_sources import GrowthSource, growth_source
+from popgrowth.scenarios.linked.linked_futures import LinkedFutures
+from popgrowth.scenarios.linked.network import Population
+from popgrowth.scenarios.linked.settings import LinkedSettings, PopulationSettings
 
 
 def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, Any]) -> LinkedFutures:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from popgrowth.common.arrays import Array, first_true
-from popgrowth.demography.metapopulation.fates import ExpectedFates
-from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.life_cycle import PatchCycles, long_run
-from popgrowth.demography.metapopulation.settings import MetapopulationSettings
 from popgrowth.errors import ModelError
+from popgrowth.scenarios.metapopulation.fates import ExpectedFates
+from popgrowth.scenarios.metapopulation.landscape import Landscape
+from popgrowth.scenarios.metapopulation.life_cycle import PatchCycles, long_run
+from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 
 _GRADUAL = ("ricker", "beverton_holt")
 _BISECTIONS = 40

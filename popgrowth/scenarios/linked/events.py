@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.projection.linked.settings import Catastrophe, Take, Transfer
+from popgrowth.scenarios.linked.settings import Catastrophe, Take, Transfer
 
 
 def taken(removal: Take, available: Array, years: float, before: Array | None = None) -> Array:

@@ -5,14 +5,14 @@ from typing import Any
 
 from popgrowth.common.checks import one_of
 from popgrowth.common.toml_files import located, validated
-from popgrowth.demography.metapopulation.density import DensityDependence
-from popgrowth.demography.metapopulation.dispersal import Movement
-from popgrowth.demography.metapopulation.environment import Environment
-from popgrowth.demography.metapopulation.futures import Metapopulation
-from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.life_cycle import PatchCycles, starting_numbers
-from popgrowth.demography.metapopulation.settings import EVENTS, MetapopulationSettings, Rates
 from popgrowth.errors import ModelError
+from popgrowth.scenarios.metapopulation.density import DensityDependence
+from popgrowth.scenarios.metapopulation.dispersal import Movement
+from popgrowth.scenarios.metapopulation.environment import Environment
+from popgrowth.scenarios.metapopulation.futures import Metapopulation
+from popgrowth.scenarios.metapopulation.landscape import Landscape
+from popgrowth.scenarios.metapopulation.life_cycle import PatchCycles, starting_numbers
+from popgrowth.scenarios.metapopulation.settings import EVENTS, MetapopulationSettings, Rates
 
 MAX_CELLS = 5000  # patches x stages
 Mentions = Iterator[tuple[str, Iterable[str] | None]]  # a key path, and the names given there

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.demography.metapopulation.density import DensityDependence
-from popgrowth.demography.metapopulation.dispersal import Movement
-from popgrowth.demography.metapopulation.environment import Environment
-from popgrowth.demography.metapopulation.landscape import Landscape
-from popgrowth.demography.metapopulation.life_cycle import PatchCycles
-from popgrowth.demography.metapopulation.settings import MetapopulationSettings
+from popgrowth.scenarios.metapopulation.density import DensityDependence
+from popgrowth.scenarios.metapopulation.dispersal import Movement
+from popgrowth.scenarios.metapopulation.environment import Environment
+from popgrowth.scenarios.metapopulation.landscape import Landscape
+from popgrowth.scenarios.metapopulation.life_cycle import PatchCycles
+from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.randomness import Streams
-from popgrowth.demography.metapopulation.environment import CAPACITY
-from popgrowth.demography.metapopulation.fates import DrawnFates, ExpectedFates
-from popgrowth.demography.metapopulation.settings import StageTransfer
-from popgrowth.demography.metapopulation.system import PatchSystem
-from popgrowth.projection.linked.events import surviving_share, taken
+from popgrowth.scenarios.linked.events import surviving_share, taken
+from popgrowth.scenarios.metapopulation.environment import CAPACITY
+from popgrowth.scenarios.metapopulation.fates import DrawnFates, ExpectedFates
+from popgrowth.scenarios.metapopulation.settings import StageTransfer
+from popgrowth.scenarios.metapopulation.system import PatchSystem
 
 
 class PatchStepper:

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from popgrowth.common.checks import number
 from popgrowth.common.toml_files import Section
 from popgrowth.demography.rounding import rounding_slack
-from popgrowth.projection.linked import settings as linked
-from popgrowth.projection.linked.settings import Amount, Period, Positive, Share
+from popgrowth.scenarios.linked import settings as linked
+from popgrowth.scenarios.linked.settings import Amount, Period, Positive, Share
 
 MAX_PATCHES = 500
 MAX_STAGES = 50

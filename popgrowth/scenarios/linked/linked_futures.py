@@ -11,11 +11,11 @@ from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import PopGrowthError
 from popgrowth.projection.fitted_futures import horizon_notes
-from popgrowth.projection.linked.description import event_sentences, idle_event_notes, population_sentences
-from popgrowth.projection.linked.fractions import regrowth_notes, trial_size
-from popgrowth.projection.linked.network import Network
-from popgrowth.projection.linked.stepping import LinkedStepper
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
+from popgrowth.scenarios.linked.description import event_sentences, idle_event_notes, population_sentences
+from popgrowth.scenarios.linked.fractions import regrowth_notes, trial_size
+from popgrowth.scenarios.linked.network import Network
+from popgrowth.scenarios.linked.stepping import LinkedStepper
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.demography.breeding import lingering, past_breeding, without_stages
 from popgrowth.demography.eigen import dominant
-from popgrowth.demography.metapopulation.environment import Environment
-from popgrowth.demography.metapopulation.settings import MetapopulationSettings
 from popgrowth.errors import ModelError
+from popgrowth.scenarios.metapopulation.environment import Environment
+from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from popgrowth.common.arrays import Array
-from popgrowth.demography.metapopulation.settings import MetapopulationSettings
 from popgrowth.errors import ModelError
+from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from popgrowth.common.phrases import applying, counted, figure, listed, moment
-from popgrowth.projection.linked.settings import Catastrophe, LinkedSettings, Period, PopulationSettings, Route, Take
+from popgrowth.scenarios.linked.settings import Catastrophe, LinkedSettings, Period, PopulationSettings, Route, Take
 
 _MOST_SENTENCES = 12
 

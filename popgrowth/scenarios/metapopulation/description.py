@@ -7,10 +7,10 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import applying, counted, figure, listed
 from popgrowth.demography.breeding import immortal, immortal_note, uncounted_note
-from popgrowth.demography.metapopulation.environment import CAPACITY
-from popgrowth.demography.metapopulation.settings import Dispersal, MetapopulationSettings
-from popgrowth.demography.metapopulation.system import PatchSystem
-from popgrowth.projection.linked.description import event_sentences, idle_event_notes, when
+from popgrowth.scenarios.linked.description import event_sentences, idle_event_notes, when
+from popgrowth.scenarios.metapopulation.environment import CAPACITY
+from popgrowth.scenarios.metapopulation.settings import Dispersal, MetapopulationSettings
+from popgrowth.scenarios.metapopulation.system import PatchSystem
 
 _FORMS = {"ceiling": "a ceiling", "ricker": "Ricker's form", "beverton_holt": "Beverton and Holt's form"}
 _EVENT_TABLES = ("dispersal", "transfers", "harvests", "catastrophes")

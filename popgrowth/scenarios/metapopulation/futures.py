@@ -8,12 +8,12 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.randomness import Streams
-from popgrowth.demography.metapopulation import description
-from popgrowth.demography.metapopulation.stepping import PatchStepper
-from popgrowth.demography.metapopulation.system import PatchSystem
 from popgrowth.errors import ModelError
-from popgrowth.projection.linked.fractions import regrowth_notes, trial_size
 from popgrowth.projection.simulator import Batch, PartsOnDemand, Paths, Simulator, stepped_times
+from popgrowth.scenarios.linked.fractions import regrowth_notes, trial_size
+from popgrowth.scenarios.metapopulation import description
+from popgrowth.scenarios.metapopulation.stepping import PatchStepper
+from popgrowth.scenarios.metapopulation.system import PatchSystem
 
 MAX_WORK = 10**10  # patches x stages x replicates x years
 _GROUP = 1000  # futures held at once; the same for any landscape, so that scenarios share their random numbers

@@ -21,7 +21,7 @@ from popgrowth.inference.fitting import fit
 from popgrowth.inference.likelihood_fit import LikelihoodFit
 from popgrowth.models.base import STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula, read_formula
-from popgrowth.projection.linked.settings import ModelSettings
+from popgrowth.scenarios.linked.settings import ModelSettings
 
 _READ_OPTIONS = [key for key in inspect.signature(read_counts).parameters if key not in ("path_or_frame", "name")]
 _POSITIVE = (*VARIANCES, "return_rate")
