@@ -1,8 +1,8 @@
 """Matrix models and metapopulations."""
 
-from popgrowth.demography.matrix.files import analyse_matrix_file
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.demography.matrix.templates import life_history
+from popgrowth.demography.matrix_file import analyse_matrix_file
 from popgrowth.demography.meta_analysis.pooling import pool_effects
 from popgrowth.demography.meta_analysis.regression import meta_regression
 

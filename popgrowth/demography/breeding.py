@@ -7,6 +7,7 @@ the whole matrix, and so would be a floor under the growth rate of a population 
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.demography.eigen import loops
 
@@ -44,16 +45,20 @@ def immortal(survival: Array) -> list[int]:
     return sorted(stage for loop in loops(survival) if loop.growth >= 1 - 1e-9 for stage in loop.stages)
 
 
-def immortal_note(stages: list[str]) -> str:
-    return (
+def immortal_note(stages: list[str]) -> Note:
+    return Note(
+        "immortal_stage",
+        Weight.DECISIVE,
         f"An individual in {listed(stages)} never dies: its survival adds up to 1. No decline can then show there, "
         "and any figure that rests on it is too hopeful. If no death was seen in a small sample, give a survival "
-        "under 1."
+        "under 1.",
     )
 
 
-def uncounted_note(stages: list[str], remedy: str) -> str:
-    return (
+def uncounted_note(stages: list[str], remedy: str) -> Note:
+    return Note(
+        "stages_uncounted",
+        Weight.NONE,
         f"The total and its risk leave out {listed(stages)}, whose members never breed and could hide a loss of "
-        f"breeders. To count them, {remedy}."
+        f"breeders. To count them, {remedy}.",
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from popgrowth.common.notes import Note, as_note
 from popgrowth.common.phrases import listed
 from popgrowth.common.results import Result
 from popgrowth.projection.projection import Projection
@@ -33,13 +34,14 @@ class ComparedScenarios(Result):
     partition: Partition | None = None
 
     @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        holders: dict[str, list[str]] = {}
+    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
+        holders: dict[Note, list[str]] = {}
         for name, risk in self.risks.items():
             for note in risk.notes:
-                holders.setdefault(note, []).append(name)
+                holders.setdefault(as_note(note), []).append(name)
         return tuple(
-            note if len(names) == len(self.risks) else f"In {listed(names)}: {note}" for note, names in holders.items()
+            note if len(names) == len(self.risks) else note.about(f"In {listed(names)}")
+            for note, names in holders.items()
         )
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.averages import wild_abundance
 from popgrowth.common.checks import number, whole_number
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Summary
@@ -91,7 +92,7 @@ def compare_scenarios(
 def _row(
     projection: Projection, risk: Risk, base: Projection, base_risk: Risk, target: float | None
 ) -> dict[str, float]:
-    paired = 1.0 * (projection.minimum <= risk.threshold) - (base.minimum <= risk.threshold)
+    paired = (projection.minimum <= risk.threshold).astype(float) - (base.minimum <= risk.threshold)
     limits = np.full(2, np.nan)
     if risk.by_parameter_set is not None and base_risk.by_parameter_set is not None:
         limits = np.quantile(
@@ -107,6 +108,7 @@ def _row(
         "ends_below": risk.ends_below,
         "ends_above_target": np.nan if target is None else projection.ends_above(target),
         "median_final": float(np.median(projection.final)),
-        "mean_final": float(projection.final.mean()),
-        "expected_minimum": risk.expected_minimum,
+        "mean_final": np.nan if wild_abundance(projection.final) else float(projection.final.mean()),
+        "expected_minimum": np.nan if wild_abundance(projection.minimum) else risk.expected_minimum,
+        "median_minimum": float(np.median(projection.minimum)),
     }

@@ -5,7 +5,6 @@ import pandas as pd
 
 from popgrowth.common.phrases import chance, counted, listed, rough_abundance
 from popgrowth.common.results import Summary, Table
-from popgrowth.demography.wild_means import ruled_by_few
 from popgrowth.projection.projection import Projection
 from popgrowth.scenarios.compared import ComparedScenarios
 
@@ -18,9 +17,7 @@ def summarise(comparison: ComparedScenarios) -> Summary:
     end = first.run.end
     tables = {
         **_digests(comparison, end),
-        "scenarios": Table(
-            comparison.table.dropna(axis=1, how="all"), "Risk and outcomes of each scenario", _CHANCES, detail=True
-        ),
+        "scenarios": Table(_filled(comparison.table), "Risk and outcomes of each scenario", _CHANCES, detail=True),
         "parts": Table(
             _by_population(comparison), f"Abundance of each part in {end}: median and 90% range", detail=True
         ),
@@ -72,7 +69,7 @@ def _difference_words(row: pd.Series, baseline: str) -> str:
 
 def _digests(comparison: ComparedScenarios, end: str) -> dict[str, Table]:
     """The main table in two that fit a page."""
-    table = comparison.table.dropna(axis=1, how="all")
+    table = _filled(comparison.table)
     names = {"": "change", "_error": "change_error", "_lower": "change_lower", "_upper": "change_upper"}
     changes = 100 * table.filter(like="difference").rename(columns=lambda name: names[name.removeprefix("difference")])
     changes.iloc[0] = np.nan
@@ -82,16 +79,16 @@ def _digests(comparison: ComparedScenarios, end: str) -> dict[str, Table]:
         errors = "Monte Carlo error and 95% limits" if "change_lower" in risks else "Monte Carlo error"
         risk_caption += f", and its change from {table.index[0]} in percentage points, with the {errors} of that change"
     outcomes = table.filter([*_CHANCES[3:], *_AMOUNTS])
-    wild = _wild_means(comparison)
-    outcomes = outcomes.mask(wild.reindex(columns=outcomes.columns, fill_value=False))
-    decimals = dict.fromkeys(_AMOUNTS, 0) if outcomes[list(_AMOUNTS)].max(axis=None) > 20 else {}
+    decimals = dict.fromkeys((*_AMOUNTS, "median_minimum"), 0) if outcomes[list(_AMOUNTS)].max(axis=None) > 20 else {}
     target = f", and of being above {comparison.target:g}," if comparison.target else ""
     caption = (
         f"The chance of being below the threshold{target} in {end}; abundance then; and the average of each "
         "future's lowest abundance"
     )
-    if wild.any(axis=None):
+    if outcomes[list(_AMOUNTS)].isna().any(axis=None):
         caption += ". A mean that a few futures rule is left out"
+    if outcomes["expected_minimum"].isna().any():
+        outcomes = outcomes.assign(median_minimum=table["median_minimum"])
     if comparison.occupancy:
         occupied = {name: patches.by_time["mean"].iloc[-1] for name, patches in comparison.occupancy.items()}
         outcomes = outcomes.assign(patches_occupied=pd.Series(occupied))
@@ -108,12 +105,9 @@ def _digests(comparison: ComparedScenarios, end: str) -> dict[str, Table]:
     }
 
 
-def _wild_means(comparison: ComparedScenarios) -> pd.DataFrame:
-    rows = {
-        name: [bool(ruled_by_few(values)) for values in (projection.final, projection.minimum)]
-        for name, projection in comparison.projections.items()
-    }
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["mean_final", "expected_minimum"])
+def _filled(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that do not apply. A mean keeps its column even if it is left out of every row."""
+    return table[[name for name in table if name in _AMOUNTS or table[name].notna().any()]]
 
 
 def _by_population(comparison: ComparedScenarios) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
+from popgrowth.common.notes import Note
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.common.toml_files import Section, located, validated
 from popgrowth.errors import ModelError
@@ -84,7 +85,7 @@ class Scenario(Result, Plan):
         return self.question.threshold
 
     @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
         return tuple(self.simulator.doubts(self.horizon or 30))
 
     def changed(self, changes: Mapping[str, Any], name: str | None = None, remove: Iterable[str] = ()) -> "Scenario":

@@ -3,7 +3,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from popgrowth.demography.distributions import FAMILIES, distribution, joint
+from popgrowth.common.distributions import FAMILIES, distribution
+from popgrowth.common.joint_draws import joint
 from popgrowth.errors import ModelError
 
 COUNT = 100_000

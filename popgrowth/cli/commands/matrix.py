@@ -17,7 +17,7 @@ def command(
     encoding: Annotated[str | None, typer.Option(help="A text table's encoding, such as cp1250.")] = None,
 ) -> None:
     """Growth from vital rates, and which rate management should go after."""
-    from popgrowth.demography.matrix.files import analyse_matrix_file
+    from popgrowth.demography.matrix_file import analyse_matrix_file
 
     output.check(file)
     output.show(analyse_matrix_file(file, seed, sheet=sheet, encoding=encoding), file)

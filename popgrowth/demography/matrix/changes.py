@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.matrix.core import MatrixCore
@@ -21,7 +22,7 @@ class Perturbation(Result):
     table: pd.DataFrame
     change: float
     stated: tuple[str, ...]  # the rates that go to a stated value
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def action(self) -> str:
@@ -49,11 +50,18 @@ def perturb(model: MatrixCore, change: float, to: Mapping[str, float]) -> Pertur
     for name, value in model.rates.items():
         wanted = stated.get(name, value * (1 + change))
         reached = nearest_possible(model, name, wanted)
-        capped += [f"{name} at {figure(reached)}"] if reached != wanted else []
+        if reached != wanted:
+            capped.append(f"{name} at {figure(reached)}")
         rows[name] = (value, reached, _growth(model, name, reached))
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "new_value", "growth_rate"])
     table["difference"] = table["growth_rate"] - model.growth_rate
-    notes = (f"No survival or other probability can pass 1, so the perturbation stops {listed(capped)}.",)
+    notes = (
+        Note(
+            "perturbation_capped",
+            Weight.SLIGHT,
+            f"No survival or other probability can pass 1, so the perturbation stops {listed(capped)}.",
+        ),
+    )
     return Perturbation(table.rename_axis("rate"), change, tuple(stated), notes if capped else ())
 
 
@@ -77,8 +85,12 @@ def solve(model: MatrixCore, rate: str, growth_rate: float) -> float:
             f"gives {figure(growth.min(), 4)} to {figure(growth.max(), 4)}. Another rate must change too."
         )
     if np.ptp(roots) > 1e-6 * max(roots):
-        message = f"Several values of {rate} give that growth rate; this is the nearest to its present value."
-        warnings.warn(message, PopGrowthWarning, stacklevel=3)
+        message = Note(
+            "several_solutions",
+            Weight.MARKED,
+            f"Several values of {rate} give that growth rate; this is the nearest to its present value.",
+        )
+        warnings.warn(PopGrowthWarning(message), stacklevel=3)
     return float(min(roots, key=lambda root: abs(root - present)))
 
 
@@ -104,7 +116,7 @@ class LifeTableResponse(Result):
 
     table: pd.DataFrame
     growth_rates: tuple[float, float]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def contributions(self) -> pd.Series:
@@ -138,6 +150,10 @@ def compare(model: MatrixCore, other: MatrixCore) -> LifeTableResponse:
     table["sensitivity"] = model.with_rates(dict(table.mean(axis=1))).sensitivities()
     table["contribution"] = (table["other"] - table["value"]) * table["sensitivity"]
     total, actual = table["contribution"].sum(), other.growth_rate - model.growth_rate
-    note = f"The split is rough: the contributions add up to {total:.3g}, but the difference is {actual:.3g}."
+    note = Note(
+        "rough_split",
+        Weight.SLIGHT,
+        f"The split is rough: the contributions add up to {total:.3g}, but the difference is {actual:.3g}.",
+    )
     rough = abs(total - actual) > 0.05 * table["contribution"].abs().sum()
     return LifeTableResponse(table, (model.growth_rate, other.growth_rate), (note,) if rough else ())

@@ -10,6 +10,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.common.results import Result
 from popgrowth.demography import eigen
@@ -123,32 +124,38 @@ class MatrixCore(Result):
         return read_only(np.where(slopes > 1e-24 * slopes.max(), slopes, 0.0))  # what is left of a true 0
 
 
-def why_no_sensitivities(model: MatrixCore) -> str | None:
+def why_no_sensitivities(model: MatrixCore) -> Note | None:
     if model.growth_rate == 0:
-        return (
+        return Note(
+            "no_life_cycle",
+            Weight.DECISIVE,
             "No stage leads back to itself, so the population dies out and has no stable stages or "
-            "sensitivities. Check for a missing fecundity or survival."
+            "sensitivities. Check for a missing fecundity or survival.",
         )
     if reason := why_growth_misleads(model):
         return reason
     tied = [loop for loop in model.loops if loop.growth >= model.growth_rate * (1 - 1e-8)]
     if len(tied) > 1:
-        return (
+        return Note(
+            "tied_cycles",
+            Weight.MARKED,
             "Separate parts of the life cycle (those of "
             f"{listed(model.stages[loop.stages[0]] for loop in tied)}) grow equally fast, so there is no "
-            "one set of stable stages or sensitivities. Model each on its own."
+            "one set of stable stages or sensitivities. Model each on its own.",
         )
     return None
 
 
-def why_growth_misleads(model: MatrixCore) -> str | None:
+def why_growth_misleads(model: MatrixCore) -> Note | None:
     if not (breeders := outlived_breeders(model)):
         return None
     old = listed(model.stages[row] for row in model.loops[0].stages)
-    return (
+    return Note(
+        "breeders_outlived",
+        Weight.DECISIVE,
         f"The growth rate, {model.growth_rate:.3f}, is only the survival of {old}, where no breeding cycle passes. "
         f"Persistence depends on the breeders' rate, {breeders.growth:.3f}. To learn which vital rate matters, "
-        f"leave {old} out of the matrix."
+        f"leave {old} out of the matrix.",
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.results import Summary, Table
 from popgrowth.demography.breeding import immortal, immortal_note
@@ -41,47 +42,68 @@ def titled(model: MatrixCore, title: str) -> str:
     return f"{model.name}: {title[0].lower()}{title[1:]}" if model.name else title
 
 
-def doubts(model: MatrixCore) -> tuple[str, ...]:
+def doubts(model: MatrixCore) -> tuple[Note, ...]:
     notes = [reason] if (reason := why_no_sensitivities(model)) else []
     leader = model.loops[0]
     if model.outlasting:
         old = listed(model.stages[row] for row in model.outlasting.stages)
         notes.append(
-            f"Individuals in {old} never breed, and their survival of {model.outlasting.growth:.3f} would hide what "
-            "happens to the breeders. So the growth rate, the stable stages and the sensitivities leave out the "
-            "stages past breeding. If they do breed, add their fecundity."
+            Note(
+                "past_breeding_left_out",
+                Weight.SLIGHT,
+                f"Individuals in {old} never breed, and their survival of {model.outlasting.growth:.3f} would "
+                "hide what "
+                "happens to the breeders. So the growth rate, the stable stages and the sensitivities leave out the "
+                "stages past breeding. If they do breed, add their fecundity.",
+            )
         )
     if len(leader.stages) < len(model.stages) and not notes:
         outside = [stage for index, stage in enumerate(model.stages) if index not in leader.stages]
         notes.append(
-            "The matrix is reducible: the growth rate comes from "
-            f"{listed(model.stages[i] for i in leader.stages)} alone, in a cycle that leaves out "
-            f"{listed(outside)}. A population that starts outside that cycle may never reach this rate. "
-            "That is harmless for stages past breeding; otherwise look for a missing element."
+            Note(
+                "reducible_matrix",
+                Weight.MARKED,
+                "The matrix is reducible: the growth rate comes from "
+                f"{listed(model.stages[i] for i in leader.stages)} alone, in a cycle that leaves out "
+                f"{listed(outside)}. A population that starts outside that cycle may never reach this rate. "
+                "That is harmless for stages past breeding; otherwise look for a missing element.",
+            )
         )
     if leader.period > 1:
         notes.append(
-            f"The matrix is periodic: numbers by stage go round in a cycle of {leader.period} steps and "
-            "never settle. The growth rate and the stable stages describe the cycle as a whole."
+            Note(
+                "periodic_matrix",
+                Weight.SLIGHT,
+                f"The matrix is periodic: numbers by stage go round in a cycle of {leader.period} steps and "
+                "never settle. The growth rate and the stable stages describe the cycle as a whole.",
+            )
         )
     if _may_be_stasis(model):
         notes.append(
-            f"The top left element is read as reproduction. If it is survival within {model.stages[0]!r}, "
-            "give survival and reproduction as two matrices: the growth rate stays, but generation time "
-            "and risk change."
+            Note(
+                "corner_read_as_births",
+                Weight.MARKED,
+                f"The top left element is read as reproduction. If it is survival within {model.stages[0]!r}, "
+                "give survival and reproduction as two matrices: the growth rate stays, but generation time "
+                "and risk change.",
+            )
         )
     return (*_survival_doubts(model), *notes, *model.cycle.remarks)
 
 
-def _survival_doubts(model: MatrixCore) -> list[str]:
+def _survival_doubts(model: MatrixCore) -> list[Note]:
     survival, notes = model.cycle.parts(model.rates)[0], []
     totals = survival.sum(axis=0)
     if undying := immortal(survival / np.maximum(totals, 1)):
         notes.append(immortal_note([model.stages[row] for row in undying]))
     if over := [f"{model.stages[column]} ({totals[column]:g})" for column in np.flatnonzero(totals > 1 + 1e-9)]:
         notes.append(
-            f"Survival adds up to a little over 1 in {listed(over)}. Rounding can do that, so the numbers are used "
-            "as they are."
+            Note(
+                "survival_rounded",
+                Weight.SLIGHT,
+                f"Survival adds up to a little over 1 in {listed(over)}. Rounding can do that, so the numbers are used "
+                "as they are.",
+            )
         )
     return notes
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array, first_true
 from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, figure, listed
 from popgrowth.demography.breeding import uncounted_note
 from popgrowth.demography.matrix.core import MatrixCore
@@ -32,7 +33,7 @@ class StageFutures(Simulator):
     removals: Mapping[int, Array]
     demographic: bool
     counted: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @classmethod
     def of(
@@ -59,7 +60,7 @@ class StageFutures(Simulator):
         yearly = Variation.of(model, variation or {}, each) if variation or each else None
         uncertain = Variation.of(model, uncertainty, once) if uncertainty else None
         drawn = [varying for varying in (uncertain, yearly) if varying]
-        notes: list[str] = []
+        notes: list[Note] = []
         if drawn:
             notes += redrawing_notes(model.cycle, model.rates, [varying.joint for varying in drawn])
         past: list[str] = []
@@ -127,18 +128,34 @@ class StageFutures(Simulator):
             said.append(f"Removed just after the census, as far as they are there: {'; '.join(removals)}.")
         return said
 
-    def doubts(self, horizon: float) -> list[str]:
+    def doubts(self, horizon: float) -> list[Note]:
         notes = [*self.model.notes, *self.notes]
         notes += [note for varying in (self.yearly, self.uncertain) if varying for note in varying.notes]
         if not self.yearly and not self.uncertain:
-            notes.append("The rates are taken as constant and exactly known, so the futures are too alike.")
+            notes.append(
+                Note(
+                    "constant_rates",
+                    Weight.MARKED,
+                    "The rates are taken as constant and exactly known, so the futures are too alike.",
+                )
+            )
         if self.demographic and self._mothers_must_survive():
             notes.append(
-                "Births are drawn apart from their mother's survival, which understates the risk to a very "
-                "small population. A matrix for a census before breeding avoids that."
+                Note(
+                    "births_apart_from_mothers",
+                    Weight.SLIGHT,
+                    "Births are drawn apart from their mother's survival, which understates the risk to a very "
+                    "small population. A matrix for a census before breeding avoids that.",
+                )
             )
         if late := [at for at in self.removals if at >= round(horizon * self.model.steps_per_year)]:
-            notes.append(f"Removals at step {listed(late)} come too late to show within the horizon.")
+            notes.append(
+                Note(
+                    "idle_event",
+                    Weight.MARKED,
+                    f"Removals at step {listed(late)} come too late to show within the horizon.",
+                )
+            )
         return notes
 
     def details(self) -> dict[str, Any]:

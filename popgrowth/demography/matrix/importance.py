@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, listed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.matrix.changes import Perturbation
@@ -34,7 +35,7 @@ class Importance(Result):
     table: pd.DataFrame
     perturbation: Perturbation
     simulation: LifeStageSimulation | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def leaders(self) -> dict[str, list[str]]:
@@ -134,11 +135,21 @@ def rank_rates(model: MatrixCore, perturbation: Perturbation, simulation: LifeSt
         table["r_squared"] = simulation.r_squared
         notes += simulation.notes
         if fixed := [name for name in relevant if name not in simulation.variation.names]:
-            notes.append(f"No variation is given for {listed(fixed)}, so two of the four views leave that out.")
+            notes.append(
+                Note(
+                    "rates_without_variation",
+                    Weight.MARKED,
+                    f"No variation is given for {listed(fixed)}, so two of the four views leave that out.",
+                )
+            )
     else:
         which = "rate" if len(relevant) == len(model.rates) else "rate that affects growth"
         notes.append(
-            f"Two views are missing, because no {which} has a range or a standard deviation. A rate with a high "
-            "elasticity often has the least room to change, so give them before choosing."
+            Note(
+                "views_missing",
+                Weight.MARKED,
+                f"Two views are missing, because no {which} has a range or a standard deviation. A rate with a high "
+                "elasticity often has the least room to change, so give them before choosing.",
+            )
         )
     return Importance(model, table, perturbation, simulation, tuple(notes))

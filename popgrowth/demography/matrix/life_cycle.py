@@ -12,6 +12,7 @@ import numpy as np
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of, unknown_name
 from popgrowth.common.expressions import Expression
+from popgrowth.common.notes import Note
 from popgrowth.common.phrases import listed
 from popgrowth.demography.breeding import lingering, past_breeding, without_stages
 from popgrowth.demography.eigen import chunks, dominant
@@ -43,7 +44,7 @@ class LifeCycle:
     reproduction: Cells
     declared: frozenset[str] = frozenset()  # probabilities that the matrix alone does not reveal
     split_assumed: bool = False  # the top row was taken to be reproduction
-    remarks: tuple[str, ...] = ()  # notes for every model with this life cycle
+    remarks: tuple[Note, ...] = ()  # notes for every model with this life cycle
     idle: tuple[str, ...] = ()  # rates of a life table that reach no element, such as survival to a barren last age
     rounded: Mapping[int, float] = field(default_factory=dict)  # by column, a survival that rounding took past 1
 

@@ -9,6 +9,7 @@ import pandas as pd
 from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import one_of, whole_number
 from popgrowth.common.expressions import Expression
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, figure
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
@@ -29,7 +30,7 @@ class LifeStageSimulation(Result):
     draws: pd.DataFrame
     growth_rates: Array
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def r_squared(self) -> pd.Series:
@@ -99,9 +100,21 @@ def simulate_life_stages(variation: Variation, products: Products, replicates: i
     table["mean_elasticity"] = pd.Series(elasticities.mean(axis=1), names)
     table["top_elasticity"] = pd.Series((sizes >= sizes.max(axis=0) * (1 - 1e-9)).mean(axis=1), names)
     if not defined.all():
-        notes.append(f"{(~defined).sum():,} replicates have no elasticities and are left out of those columns.")
+        notes.append(
+            Note(
+                "replicates_left_out",
+                Weight.SLIGHT,
+                f"{(~defined).sum():,} replicates have no elasticities and are left out of those columns.",
+            )
+        )
     if variation.joint.factor is not None:
-        notes.append("Correlated rates share the credit for what they explain, so r squared may add up to over 1.")
+        notes.append(
+            Note(
+                "shared_credit",
+                Weight.SLIGHT,
+                "Correlated rates share the credit for what they explain, so r squared may add up to over 1.",
+            )
+        )
     return LifeStageSimulation(variation, table, pd.DataFrame(columns), read_only(growth), seed, tuple(notes))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Summary
 from popgrowth.demography.matrix import builders, changes, description, removal, stochastic
@@ -45,7 +46,7 @@ class MatrixModel(MatrixCore):
         self._settle(cycle.declaring(probabilities), builders.merged(numbers, rates), name, steps_per_year)
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
         return description.doubts(self)
 
     @classmethod

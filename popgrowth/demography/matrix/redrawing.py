@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from popgrowth.common.joint_draws import JointDistribution
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.randomness import generator
-from popgrowth.demography.distributions import JointDistribution
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.errors import ModelError
 
@@ -34,7 +35,7 @@ def draw_possible(
 
 def redrawing_notes(
     cycle: LifeCycle, rates: Mapping[str, float], varying: Sequence[JointDistribution]
-) -> tuple[str, ...]:
+) -> tuple[Note, ...]:
     """How often sets are drawn again and what that does to their means, from a trial. Too many are refused."""
     names = [part.name for together in varying for part in together.parts]
     count, rng = min(_TRIAL_SETS, _TRIAL_NUMBERS // len(names)), generator(0)
@@ -57,4 +58,4 @@ def redrawing_notes(
     ]
     if moved:
         note += f" That moves the mean of {listed(moved)}. To avoid it, write fates as shares of one survival rate."
-    return (note,)
+    return (Note("rates_redrawn", Weight.MARKED if moved else Weight.SLIGHT, note),)

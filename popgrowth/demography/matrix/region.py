@@ -8,10 +8,11 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.distributions import largest_sd
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, listed
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.demography.distributions import largest_sd
 from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.description import titled
 from popgrowth.demography.matrix.region_simulation import RUNS, STEPS, simulate_grid
@@ -44,7 +45,7 @@ class GrowthRegion(Result):
     varying: tuple[str, ...]
     table: pd.DataFrame
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         shares = [f"{chance(share)} with {level}" for level, share in self.table["share_growing"].items()]
@@ -155,26 +156,40 @@ def _check_limits(
             raise ModelError(f"The range of {name} is a single value. Widen it to chart it.")
 
 
-def _impossible_rates(possible: Array, trimmed: Sequence[str]) -> list[str]:
+def _impossible_rates(possible: Array, trimmed: Sequence[str]) -> list[Note]:
     notes = []
     if not possible.all():
         notes.append(
-            f"In {chance(1 - possible.mean())} of the chart the rates are impossible, as when a stage's survival "
-            "adds up to over 1. That part is left blank, and the shares are of the rest."
+            Note(
+                "impossible_region",
+                Weight.SLIGHT,
+                f"In {chance(1 - possible.mean())} of the chart the rates are impossible, as when a stage's survival "
+                "adds up to over 1. That part is left blank, and the shares are of the rest.",
+            )
         )
     if trimmed:
         notes.append(
-            f"At {listed(trimmed)} variability a stage's fates add up to over 1 in some years. They are then scaled "
-            "down to 1, which lowers growth. To avoid that, write them as shares of one survival rate."
+            Note(
+                "fates_scaled_down",
+                Weight.SLIGHT,
+                f"At {listed(trimmed)} variability a stage's fates add up to over 1 in some years. They are then "
+                "scaled "
+                "down to 1, which lowers growth. To avoid that, write them as shares of one survival rate.",
+            )
         )
     return notes
 
 
-def _doubts(table: pd.DataFrame) -> list[str]:
+def _doubts(table: pd.DataFrame) -> list[Note]:
     gap = (table["approximate_rate"] - table["growth_rate"]).abs() > _APART * table["growth_rate"]
     gap |= (table["approximate_share"] - table["share_growing"]).abs() > _APART
     if not gap.any():
         return []
     return [
-        f"Tuljapurkar's approximation does not hold at {listed(table.index[gap])} variability. Go by the simulation."
+        Note(
+            "approximation_fails",
+            Weight.SLIGHT,
+            f"Tuljapurkar's approximation does not hold at {listed(table.index[gap])} variability. Go by the "
+            "simulation.",
+        )
     ]

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from popgrowth.common.arrays import Array
-from popgrowth.demography.distributions import distribution, joint, largest_sd
+from popgrowth.common.distributions import distribution, largest_sd
+from popgrowth.common.joint_draws import joint
 from popgrowth.demography.eigen import dominant
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 

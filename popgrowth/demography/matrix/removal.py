@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import pandas as pd
 
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.matrix.core import MatrixCore
@@ -27,7 +28,7 @@ class Removal(Result, Generic[Model]):
     rate: str
     count: float
     present: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         cases = {"none": self.before, "as added mortality": self.model, "at random": self.at_random}
@@ -64,12 +65,20 @@ def remove(model: Model, count: float, stage: str, rate: str, population: Start)
     added = model.with_rates({rate: max(0.0, survival - count / present)})
     at_random = model.with_rates({rate: survival * (1 - count / present)})
     notes = [
-        "Added mortality supposes that every individual removed would have survived, which is the most "
-        f"that removal can do. If they are taken at random, {rate} falls only to "
-        f"{figure(at_random.rates[rate])}."
+        Note(
+            "added_mortality",
+            Weight.SLIGHT,
+            "Added mortality supposes that every individual removed would have survived, which is the most "
+            f"that removal can do. If they are taken at random, {rate} falls only to "
+            f"{figure(at_random.rates[rate])}.",
+        )
     ]
     if any(j != column and rate in cell.names for (_, j), cell in model.cycle.survival.items()):
         notes.append(
-            f"Other stages share {rate}, so they lose the same share. To spare them, give them their own rate."
+            Note(
+                "shared_rate",
+                Weight.MARKED,
+                f"Other stages share {rate}, so they lose the same share. To spare them, give them their own rate.",
+            )
         )
     return Removal(model, added, at_random, stage, rate, count, present, tuple(notes))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.eigen import dominant
@@ -34,7 +35,7 @@ class StochasticGrowth(Result):
     replicates: int
     steps: int
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         model = self.variation.model
@@ -74,15 +75,33 @@ def stochastic_growth(variation: Variation, replicates: int, steps: int, seed: S
     sds = list(variation.sds)
     approximation = float(np.exp(tuljapurkar(model.cycle, means, variation.names, sds, variation.joint.correlation)[0]))
     if steady.loops[0].period > 1:
-        notes.append("Cohorts of a periodic matrix never mix, so both figures overstate long-run growth.")
+        notes.append(
+            Note(
+                "periodic_growth",
+                Weight.MARKED,
+                "Cohorts of a periodic matrix never mix, so both figures overstate long-run growth.",
+            )
+        )
     if np.isfinite(logs).all():
         growth = float(np.exp(logs.mean()))
         se = growth * float(logs.std(ddof=1)) / replicates**0.5
         if abs(approximation - growth) > _ROUGH * growth + 3 * se:
-            notes.append("The rates vary too much for Tuljapurkar's approximation. Go by the simulation.")
+            notes.append(
+                Note(
+                    "approximation_fails",
+                    Weight.SLIGHT,
+                    "The rates vary too much for Tuljapurkar's approximation. Go by the simulation.",
+                )
+            )
     else:
         growth, se = 0.0, np.nan
-        notes.append("Some draws leave no individual at all, so every population dies out in the long run.")
+        notes.append(
+            Note(
+                "certain_extinction",
+                Weight.DECISIVE,
+                "Some draws leave no individual at all, so every population dies out in the long run.",
+            )
+        )
     return StochasticGrowth(
         variation, growth, se, approximation, steady.growth_rate, replicates, steps, seed, tuple(notes)
     )

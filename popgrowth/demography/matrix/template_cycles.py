@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import comb
 
+from popgrowth.common.notes import Note, Weight
 from popgrowth.demography.matrix import builders
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.errors import ModelError
@@ -77,10 +78,12 @@ def small_mammal(breeding_months: int = 9) -> LifeCycle:
         for births in range(1, (months + 1) // 2 + 1)
     ]
     survival, born = f"{rest} * adult_breeding^{months}", f"{rest} * ({' + '.join(lines)})"
-    remark = (
+    remark = Note(
+        "months_as_one_step",
+        Weight.SLIGHT,
         "Survival rates are monthly, and the months are multiplied out into one yearly step. So a rate "
         "varies from year to year, not within one, and the generation time is too long: it counts one "
-        "generation a year."
+        "generation a year.",
     )
     return replace(builders.two_matrices([[survival]], [[born]], ["adult"])[0], remarks=(remark,))
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary, Table
@@ -77,7 +78,7 @@ class LifeHistory(Result):
     template: str
     model: MatrixModel
     ranges: Mapping[str, tuple[float, float]]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def growth_region(
         self,
@@ -130,7 +131,11 @@ def life_history(template: str, /, *, name: str | None = None, **values: Any) ->
             ranges[key] = checked_range(cycle, key, rates[key])
             rates[key] = sum(ranges[key]) / 2
     if borrowed := [key for key in chosen.rates if key not in values and key != "female_share"]:
-        note = f"Example values stand in for {listed(borrowed, 10)}. Replace them with your species' own."
+        note = Note(
+            "example_values",
+            Weight.DECISIVE,
+            f"Example values stand in for {listed(borrowed, 10)}. Replace them with your species' own.",
+        )
         cycle = replace(cycle, remarks=(*cycle.remarks, note))
     model = MatrixModel(cycle, rates, name=name or template.replace("_", " ").capitalize())
     return LifeHistory(template, model, ranges, model.notes)

@@ -10,14 +10,10 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.distributions import RateDistribution, distribution, largest_sd
+from popgrowth.common.joint_draws import JointDistribution, joint
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
-from popgrowth.demography.distributions import (
-    JointDistribution,
-    RateDistribution,
-    distribution,
-    joint,
-    largest_sd,
-)
 from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.demography.matrix.redrawing import draw_possible, redrawing_notes
@@ -68,11 +64,11 @@ class Variation:
         return self.joint.correlation * np.outer(self.sds, self.sds)
 
     @cached_property
-    def redrawing(self) -> tuple[str, ...]:
+    def redrawing(self) -> tuple[Note, ...]:
         return redrawing_notes(self.model.cycle, self.model.rates, [self.joint])
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """About the distributions as stated; `redrawing` has those about impossible draws."""
         rates = self.model.rates
         off_centre = [
@@ -80,9 +76,11 @@ class Variation:
             for part in self.joint.parts
             if abs(part.mean - rates[part.name]) > 0.02 * rates[part.name]
         ]
-        note = (
+        note = Note(
+            "draws_off_centre",
+            Weight.MARKED,
             f"The draws are not centred on the model's own value for {listed(off_centre)}, so simulations "
-            "describe a somewhat different population. To centre them, give a standard deviation."
+            "describe a somewhat different population. To centre them, give a standard deviation.",
         )
         return (*self.joint.notes, note) if off_centre else self.joint.notes
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import one_of, unknown_name
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.errors import DataError
 
@@ -23,7 +24,7 @@ class Effects:
     measure: str
     size: Array
     variance: Array
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def column(self, name: str) -> pd.Series:
         """A column that describes the studies, with a value for every one."""
@@ -72,9 +73,13 @@ def effect_sizes(studies: Any, measure: str) -> Effects:
         variance = by_size if lacking.any() else s1**2 / (n1 * m1**2) + s2**2 / (n2 * m2**2)
         if lacking.any():
             notes.append(
-                f"Standard deviations are lacking for {lacking.sum()} of {len(frame)} studies, so all are "
-                "weighted by sample size, as if each standard deviation equalled its mean. Permutation tests hold; "
-                "tau2, Q and se are only nominal, and the limits are too wide if the measurements vary less."
+                Note(
+                    "weighted_by_sample_size",
+                    Weight.MARKED,
+                    f"Standard deviations are lacking for {lacking.sum()} of {len(frame)} studies, so all are "
+                    "weighted by sample size, as if each standard deviation equalled its mean. Permutation tests hold; "
+                    "tau2, Q and se are only nominal, and the limits are too wide if the measurements vary less.",
+                )
             )
     return Effects(frame, measure, size, variance, tuple(notes))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import confidence_level, one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, figure, listed
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.common.results import Result, Summary, Table
@@ -35,7 +36,7 @@ class MetaAnalysis(Result):
     level: float
     replicates: int
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def apply(self, model: MatrixModel, rate: str, group: object = ALL) -> "ManagementEffect":
         """Multiply a vital rate by the pooled ratio, and by each of its limits."""
@@ -49,10 +50,22 @@ class MetaAnalysis(Result):
         table = np.exp(ratios).rename_axis("effect").to_frame("ratio")
         table["value"] = [nearest_possible(model, rate, min(present * ratio, 1e12)) for ratio in table["ratio"]]
         table["growth_rate"] = [model.with_rates({rate: value}).growth_rate for value in table["value"]]
-        notes = ["The limits on growth reflect doubt about the mean effect alone, not about the model's other rates."]
+        notes = [
+            Note(
+                "other_rates_exact",
+                Weight.SLIGHT,
+                "The limits on growth reflect doubt about the mean effect alone, not about the model's other rates.",
+            )
+        ]
         if (highest := table["value"].max()) < present * table["ratio"].max():
             what = rate if highest == 1 else "a stage's survival"
-            notes.append(f"The ratio or its upper limit would take {what} above 1, so it stops at {figure(highest)}.")
+            notes.append(
+                Note(
+                    "effect_capped",
+                    Weight.SLIGHT,
+                    f"The ratio or its upper limit would take {what} above 1, so it stops at {figure(highest)}.",
+                )
+            )
         return ManagementEffect(
             model.with_rates({rate: table["value"]["pooled"]}), rate, table, self.level, tuple(notes)
         )
@@ -97,7 +110,7 @@ class ManagementEffect(Result):
     rate: str
     table: pd.DataFrame
     level: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         value, growth = self.table["value"], self.table["growth_rate"]
@@ -149,10 +162,20 @@ def pool_effects(
     notes = list(effects.notes)
     if few := list(table.index[table["studies"] < _FEW]):
         notes.append(
-            f"With fewer than {_FEW} studies ({listed(few)}), tau2 and the limits are rough; one study gives none."
+            Note(
+                "few_studies",
+                Weight.MARKED,
+                f"With fewer than {_FEW} studies ({listed(few)}), tau2 and the limits are rough; one study gives none.",
+            )
         )
     if each.index.has_duplicates:
-        notes.append("Some studies have several rows. They count as independent, so the limits may be too narrow.")
+        notes.append(
+            Note(
+                "repeated_studies",
+                Weight.MARKED,
+                "Some studies have several rows. They count as independent, so the limits may be too narrow.",
+            )
+        )
     return MetaAnalysis(measure, table, each, level, replicates, seed, tuple(notes))
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import confidence_level
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
@@ -38,7 +39,7 @@ class MetaRegression(Result):
     pvalue: float
     replicates: int
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         finding = "The effect depends" if self.pvalue < 0.05 else "There is no clear sign that the effect depends"
@@ -90,18 +91,33 @@ def meta_regression(
     }
     notes = list(effects.notes)
     if len(design) < 10 * (design.shape[1] - 1):
-        notes.append("There are fewer than ten studies for each term, so only a strong pattern can show.")
+        notes.append(
+            Note(
+                "few_studies",
+                Weight.MARKED,
+                "There are fewer than ten studies for each term, so only a strong pattern can show.",
+            )
+        )
     overstated = (table["lower"] * table["upper"] > 0) & (table["pvalue"] > 1 - level)
     if overstated.any():
         notes.append(
-            f"The limits of {listed(table.index[overstated])} exclude 0, but the permutation test does not agree. "
-            "Trust the test, which assumes less."
+            Note(
+                "limits_overstate",
+                Weight.MARKED,
+                f"The limits of {listed(table.index[overstated])} exclude 0, but the permutation test does not agree. "
+                "Trust the test, which assumes less.",
+            )
         )
     slopes = table.iloc[1:]
     if pvalues[0] < 0.05 and (slopes["lower"] * slopes["upper"] <= 0).all():
         notes.append(
-            "The permutation test finds a pattern, but the limits of every term include 0: the studies line up more "
-            "closely than their sampling errors would lead one to expect. The size of the pattern is not known."
+            Note(
+                "pattern_of_unknown_size",
+                Weight.MARKED,
+                "The permutation test finds a pattern, but the limits of every term include 0: the studies line "
+                "up more "
+                "closely than their sampling errors would lead one to expect. The size of the pattern is not known.",
+            )
         )
     return MetaRegression(
         measure=measure,

@@ -11,12 +11,12 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import chance
 from popgrowth.demography.matrix.changes import LifeTableResponse, Perturbation
 from popgrowth.demography.matrix.core import why_no_sensitivities
-from popgrowth.demography.matrix.files import MatrixAnalysis
 from popgrowth.demography.matrix.importance import VIEWS, Importance
 from popgrowth.demography.matrix.life_stage import LifeStageSimulation
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.demography.matrix.region import GrowthRegion
 from popgrowth.demography.matrix.stochastic import StochasticGrowth
+from popgrowth.demography.matrix_file import MatrixAnalysis
 from popgrowth.output.figures.canvas import BLUE, GREY, INK, ORANGE, SKY, figure, legend, line_style
 
 _MOST_BARS = 12

@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed, moment
 from popgrowth.scenarios.linked.settings import Catastrophe, LinkedSettings, Period, PopulationSettings, Route, Take
 
+STATED_AS_EXACT = "stated_as_exact"  # the code of a note that a sensitivity study answers
 _MOST_SENTENCES = 12
 
 
@@ -35,10 +37,10 @@ def event_sentences(settings: Any) -> list[str]:
     return _not_too_many(said, "event")
 
 
-def idle_event_notes(settings: Any, tables: Iterable[str], start: float, horizon: float) -> list[str]:
+def idle_event_notes(settings: Any, tables: Iterable[str], start: float, horizon: float) -> list[Note]:
     span = f"{moment(start)} to {moment(start + horizon)}"
     return [
-        f"{table}.{key} never happens: its years are outside the projection, {span}."
+        Note("idle_event", Weight.MARKED, f"{table}.{key} never happens: its years are outside the projection, {span}.")
         for table in tables
         for key, event in getattr(settings, table).items()
         if not event.years_within(start, start + horizon)

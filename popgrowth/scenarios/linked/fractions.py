@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, listed
 
 _TRIAL_FUTURES, _TRIAL_NUMBERS = 400, 2_000_000
@@ -16,7 +17,7 @@ def trial_size(numbers_in_a_future: int) -> int:
     return int(np.clip(_TRIAL_NUMBERS // numbers_in_a_future, 1, _TRIAL_FUTURES))
 
 
-def regrowth_notes(as_stated: Mapping[str, Array], with_extinction: Mapping[str, Array]) -> list[str]:
+def regrowth_notes(as_stated: Mapping[str, Array], with_extinction: Mapping[str, Array]) -> list[Note]:
     """From the same futures (times, replicates) of each place, without and with extinction under one animal."""
     regrown = {}
     for name, path in as_stated.items():
@@ -30,6 +31,11 @@ def regrowth_notes(as_stated: Mapping[str, Array], with_extinction: Mapping[str,
     share = round(float(np.any(list(regrown.values()), axis=0).mean()), 1)
     how_often = "a few" if share == 0 else "nearly all" if share == 1 else f"about {chance(share)} of"
     return [
-        f"In {how_often} futures, {listed(regrown, last='or')} grows back from less than one animal, so recovery and "
-        "final abundance are too hopeful. Set extinct_below = 1, or follow whole animals with demographic = true."
+        Note(
+            "regrowth_from_fraction",
+            Weight.DECISIVE,
+            f"In {how_often} futures, {listed(regrown, last='or')} grows back from less than one animal, so "
+            "recovery and "
+            "final abundance are too hopeful. Set extinct_below = 1, or follow whole animals with demographic = true.",
+        )
     ]

@@ -11,6 +11,7 @@ import numpy as np
 from popgrowth import datasets
 from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.distributions import lognormal_at
 from popgrowth.common.randomness import Streams
 from popgrowth.common.toml_files import located
 from popgrowth.data.counts import Counts
@@ -59,8 +60,7 @@ class GrowthSource:
         value, se = self.point[name], self.se.get(name, 0.0)
         if name not in _POSITIVE or not value:
             return value + se * noise
-        variance = np.log1p((se / value) ** 2)
-        return value * np.exp(np.sqrt(variance) * noise - variance / 2)
+        return lognormal_at(value, se, noise)
 
 
 @lru_cache(maxsize=8)

@@ -7,12 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note, Weight, as_note
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import PopGrowthError
 from popgrowth.projection.fitted_futures import horizon_notes
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
-from popgrowth.scenarios.linked.description import event_sentences, idle_event_notes, population_sentences
+from popgrowth.scenarios.linked.description import (
+    STATED_AS_EXACT,
+    event_sentences,
+    idle_event_notes,
+    population_sentences,
+)
 from popgrowth.scenarios.linked.fractions import regrowth_notes, trial_size
 from popgrowth.scenarios.linked.network import Network
 from popgrowth.scenarios.linked.stepping import LinkedStepper
@@ -98,7 +104,7 @@ class LinkedFutures(Network, Simulator):
             sentences += population.future.describe("covariates" in sources)
         return list(dict.fromkeys(sentences))
 
-    def doubts(self, horizon: float) -> list[str]:
+    def doubts(self, horizon: float) -> list[Note]:
         notes = self._regrowth_notes(horizon)
         for name, population in self.populations.items():
             if (fit := population.growth.fit) is not None:
@@ -107,18 +113,22 @@ class LinkedFutures(Network, Simulator):
                     *fit.projection_notes(),
                     *population.future.doubts(horizon, population.step),
                 ]
-                notes += [f"Model {population.settings.model}: {note}" for note in found]
+                notes += [as_note(note).about(f"Model {population.settings.model}") for note in found]
             elif not population.growth.is_uncertain:
-                notes.append(
-                    f"Model {population.settings.model}: its stated parameters are taken as exact. Give "
-                    "their se if they are not."
-                )
+                exact = "its stated parameters are taken as exact. Give their se if they are not."
+                notes.append(Note(STATED_AS_EXACT, Weight.MARKED, exact).about(f"Model {population.settings.model}"))
             if population.settings.ceiling is not None and population.settings.ceiling < self.reference(name):
-                notes.append(f"{name} starts above its ceiling, and drops to it in the first step.")
+                notes.append(
+                    Note(
+                        "start_above_ceiling",
+                        Weight.SLIGHT,
+                        f"{name} starts above its ceiling, and drops to it in the first step.",
+                    )
+                )
         notes += idle_event_notes(self.settings, ("transfers", "harvests", "catastrophes"), self.start, horizon)
         return list(dict.fromkeys(notes))
 
-    def _regrowth_notes(self, horizon: float) -> list[str]:
+    def _regrowth_notes(self, horizon: float) -> list[Note]:
         """From a small trial with its own random numbers. A start under 1 is an index, not a number of animals."""
         unsaid = [
             name

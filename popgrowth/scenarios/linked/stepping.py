@@ -14,8 +14,8 @@ from popgrowth.models.base import STATE
 from popgrowth.models.layout import LOG_LIMIT
 from popgrowth.models.terms import Input
 from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
+from popgrowth.projection.management import move, surviving_share, taken
 from popgrowth.projection.simulator import Batch
-from popgrowth.scenarios.linked.events import move, surviving_share, taken
 from popgrowth.scenarios.linked.growth_sources import draws_of
 from popgrowth.scenarios.linked.network import Network
 

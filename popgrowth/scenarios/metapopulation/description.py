@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed
 from popgrowth.demography.breeding import immortal, immortal_note, uncounted_note
-from popgrowth.scenarios.linked.description import event_sentences, idle_event_notes, when
+from popgrowth.scenarios.linked.description import STATED_AS_EXACT, event_sentences, idle_event_notes, when
 from popgrowth.scenarios.metapopulation.environment import CAPACITY
 from popgrowth.scenarios.metapopulation.settings import Dispersal, MetapopulationSettings
 from popgrowth.scenarios.metapopulation.system import PatchSystem
@@ -53,28 +54,55 @@ def assumptions(model: PatchSystem, with_chance: bool) -> list[str]:
     return said
 
 
-def doubts(model: PatchSystem, horizon: float) -> list[str]:
+def doubts(model: PatchSystem, horizon: float) -> list[Note]:
     settings, environment = model.settings, model.environment
     notes = [*_life_cycle_doubts(model), *environment.notes, *_idle_settings(model, horizon)]
     if not set(environment.varying) - ({CAPACITY} if _ignoring_capacity(model).all() else set()):
-        notes.append("No rate varies from year to year, so the futures are too alike and the risk too low.")
+        notes.append(
+            Note(
+                "constant_rates",
+                Weight.MARKED,
+                "No rate varies from year to year, so the futures are too alike and the risk too low.",
+            )
+        )
     elif len(settings.patches) > 1 and not settings.correlation.model_fields_set - {"rates"}:
         notes.append(
-            "Patches have their good and bad years independently. If they share their weather the risk is "
-            "usually higher: state a correlation."
+            Note(
+                "independent_patches",
+                Weight.MARKED,
+                "Patches have their good and bad years independently. If they share their weather the risk is "
+                "usually higher: state a correlation.",
+            )
         )
     if len(rows := model.density.unregulated):
         notes.append(
-            f"The rates of {_patches(model, rows)} give no growth, so the density form does nothing there and "
-            "capacity sets no limit. Ricker and Beverton-Holt need the rates of an uncrowded patch."
+            Note(
+                "unregulated_patch",
+                Weight.MARKED,
+                f"The rates of {_patches(model, rows)} give no growth, so the density form does nothing there and "
+                "capacity sets no limit. Ricker and Beverton-Holt need the rates of an uncrowded patch.",
+            )
         )
     over = model.start[model.density.competing].sum(axis=0) > model.density.capacity[:, 0] + 0.5
     if len(rows := np.flatnonzero(over & (model.density.form[:, 0] == "ceiling"))):
-        notes.append(f"The start is above the ceiling in {_patches(model, rows)}, and drops to it in the first year.")
-    return [*notes, "The mean rates are taken as exact. A sensitivity analysis shows how much errors in them matter."]
+        notes.append(
+            Note(
+                "start_above_ceiling",
+                Weight.SLIGHT,
+                f"The start is above the ceiling in {_patches(model, rows)}, and drops to it in the first year.",
+            )
+        )
+    return [
+        *notes,
+        Note(
+            STATED_AS_EXACT,
+            Weight.MARKED,
+            "The mean rates are taken as exact. A sensitivity analysis shows how much errors in them matter.",
+        ),
+    ]
 
 
-def _life_cycle_doubts(model: PatchSystem) -> Iterator[str]:
+def _life_cycle_doubts(model: PatchSystem) -> Iterator[Note]:
     settings, survival = model.settings, model.cycle.events["survival"]
     suspect = np.unique(survival[(survival.sum(axis=1) >= 1 - 1e-9).any(axis=1)], axis=0)
     if undying := sorted({row for matrix in suspect for row in immortal(matrix)}):
@@ -92,10 +120,14 @@ def _life_cycle_doubts(model: PatchSystem) -> Iterator[str]:
         f"{key}.matrix" for key, rule in settings.dispersal.items() if max(map(sum, rule.matrix or [[]])) > 1 + 1e-9
     ]
     if rounded:
-        yield f"The shares in {listed(dict.fromkeys(rounded))} miss 1 by no more than rounding, and are scaled to 1."
+        yield Note(
+            "shares_rounded",
+            Weight.NONE,
+            f"The shares in {listed(dict.fromkeys(rounded))} miss 1 by no more than rounding, and are scaled to 1.",
+        )
 
 
-def _idle_settings(model: PatchSystem, horizon: float) -> Iterator[str]:
+def _idle_settings(model: PatchSystem, horizon: float) -> Iterator[Note]:
     """What the user stated that can have no effect."""
     settings, order = model.settings, model.events
     yield from idle_event_notes(settings, _EVENT_TABLES, settings.start, horizon)
@@ -104,23 +136,44 @@ def _idle_settings(model: PatchSystem, horizon: float) -> Iterator[str]:
     for stage in transient:
         if model.environment.means["fecundity", stage].any():
             yield (
-                f"stages.{stage}.fecundity has no lasting effect: all of that stage have died or moved on before the "
-                "next births. Fecundity belongs to the stage that an animal is in when it breeds."
+                Note(
+                    "idle_fecundity",
+                    Weight.MARKED,
+                    f"stages.{stage}.fecundity has no lasting effect: all of that stage have died or moved on "
+                    "before the "
+                    "next births. Fecundity belongs to the stage that an animal is in when it breeds.",
+                )
             )
     for table in _EVENT_TABLES:
         for key, event in getattr(settings, table).items():
             released = table == "transfers" and event.source is None
             if event.stages and set(event.stages) <= set(transient) and _before_births(order, table) and not released:
-                yield f"{table}.{key} finds no {listed(event.stages)} between survival and births. Change the order."
+                yield Note(
+                    "idle_event",
+                    Weight.MARKED,
+                    f"{table}.{key} finds no {listed(event.stages)} between survival and births. Change the order.",
+                )
     limited = settings.density.affects or settings.density.stages
     if "density" in order and limited and set(limited) <= set(transient) and _before_births(order, "density"):
-        yield f"Density dependence finds no {listed(limited)} between survival and births. Change the order."
+        yield Note(
+            "idle_density",
+            Weight.MARKED,
+            f"Density dependence finds no {listed(limited)} between survival and births. Change the order.",
+        )
     for key, rule in settings.dispersal.items():
         if rule.excess and _leaves_no_excess(model):
-            yield f"dispersal.{key} moves the excess, but the ceiling has just removed it. Put dispersal first."
+            yield Note(
+                "idle_dispersal",
+                Weight.MARKED,
+                f"dispersal.{key} moves the excess, but the ceiling has just removed it. Put dispersal first.",
+            )
     for key in ("trend", "cv"):
         if len(rows := np.flatnonzero(_ignoring_capacity(model) & (np.array(settings.local_density(key)) != 0))):
-            yield f'density.{key} has no effect in {_patches(model, rows)}, where the form is "none".'
+            yield Note(
+                "idle_density_setting",
+                Weight.SLIGHT,
+                f'density.{key} has no effect in {_patches(model, rows)}, where the form is "none".',
+            )
 
 
 def _ignoring_capacity(model: PatchSystem) -> Array:

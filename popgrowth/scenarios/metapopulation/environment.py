@@ -8,9 +8,11 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.correlation import checked_correlation
+from popgrowth.common.distributions import RateDistribution, distribution
+from popgrowth.common.joint_draws import JointDistribution, joint
+from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Streams
 from popgrowth.common.toml_files import located
-from popgrowth.demography.distributions import JointDistribution, RateDistribution, distribution, joint
 from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.scenarios.metapopulation.landscape import Landscape
 from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings, Rates
@@ -58,7 +60,7 @@ class Environment:
         return {key: rate.drawn_mean for key, rate in self.rates.items()}
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return [note for _, together in self._groups for note in together.notes]
 
     def years(self, streams: Streams | None, replicates: int) -> Iterator[Year]:

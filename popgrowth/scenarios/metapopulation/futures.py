@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import ModelError
 from popgrowth.projection.simulator import Batch, PartsOnDemand, Paths, Simulator, stepped_times
@@ -63,13 +64,13 @@ class Metapopulation(PatchSystem, Simulator):
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         return description.assumptions(self, "process" in sources)
 
-    def doubts(self, horizon: float) -> list[str]:
+    def doubts(self, horizon: float) -> list[Note]:
         return [*self._regrowth_notes(horizon), *description.doubts(self, horizon)]
 
     def details(self) -> dict[str, Any]:
         return {"patches": self.landscape.names, "stages": tuple(self.settings.stages), "order": self.events}
 
-    def _regrowth_notes(self, horizon: float) -> list[str]:
+    def _regrowth_notes(self, horizon: float) -> list[Note]:
         """From a small trial with its own random numbers."""
         if self.settings.demographic or "extinct_below" in self.settings.model_fields_set:
             return []

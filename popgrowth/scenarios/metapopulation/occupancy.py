@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags
+from popgrowth.common.averages import wild_abundance
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, figure, listed
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.demography.wild_means import ruled_by_few
 from popgrowth.errors import ModelError
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.runs import Run
@@ -32,7 +33,7 @@ class Occupancy(Result):
     stages: pd.DataFrame
     by_patch_and_stage: pd.DataFrame  # mean final abundance
     by_time: pd.DataFrame  # the number of occupied patches: mean, 5% and 95%
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         occupied, last = self.patches["occupied"], self.by_time.iloc[-1]
@@ -52,7 +53,7 @@ class Occupancy(Result):
 
     def tables(self) -> dict[str, Table]:
         end, long = self.run.end, len(self.patches) > _LONG
-        decimals = dict.fromkeys(_AMOUNTS, 0) if self.patches["mean"].max() > 20 else {}
+        decimals = dict.fromkeys(_AMOUNTS, 0) if self.patches["mean"].fillna(self.patches["median"]).max() > 20 else {}
         return {
             "patches": Table(
                 self.patches,
@@ -63,7 +64,7 @@ class Occupancy(Result):
             ),
             "stages": Table(self.stages, f"Abundance of each stage in {end}", decimals=decimals),
             "patches_by_stage": Table(
-                self.by_patch_and_stage.stack().to_frame("mean"),
+                self.by_patch_and_stage.stack(future_stack=True).to_frame("mean"),
                 f"Mean abundance in {end}, by patch and stage",
                 detail=True,
             ),
@@ -108,6 +109,9 @@ def occupancy(projection: Projection) -> Occupancy:
             ),
         }
     )
+    wild = np.array([wild_abundance(part) for part in np.hstack(finals)])
+    amounts.loc[wild, "mean"] = np.nan
+    mean[wild[patches:, None] & wild[:patches]] = np.nan
     by_patch_table = (
         amounts[:patches].set_axis(patch_index).assign(occupied=occupied_last / count, emptied=emptied / count)
     )
@@ -121,13 +125,18 @@ def occupancy(projection: Projection) -> Occupancy:
         amounts[patches:].set_axis(stage_index),
         pd.DataFrame(mean.T, patch_index, stage_index),
         pd.DataFrame(by_time, pd.Index(run.time, name="time")),
-        (*_wild_means(model, np.hstack(finals)), *projection.notes),
+        (*_wild_means(model, wild), *projection.notes),
     )
 
 
-def _wild_means(model: Metapopulation, finals: Array) -> list[str]:
-    wild = ruled_by_few(finals)
+def _wild_means(model: Metapopulation, wild: Flags) -> list[Note]:
     if not wild.any():
         return []
     names = listed(model.parts[row] for row in np.flatnonzero(wild))
-    return [f"A few futures rule the mean abundance of {names}. Go by the median."]
+    return [
+        Note(
+            "wild_mean",
+            Weight.SLIGHT,
+            f"A few futures rule the mean abundance of {names}, so it is left out. Go by the median.",
+        )
+    ]

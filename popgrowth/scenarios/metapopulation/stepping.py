@@ -6,7 +6,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.randomness import Streams
-from popgrowth.scenarios.linked.events import surviving_share, taken
+from popgrowth.projection.management import routed, surviving_share, taken
 from popgrowth.scenarios.metapopulation.environment import CAPACITY
 from popgrowth.scenarios.metapopulation.fates import DrawnFates, ExpectedFates
 from popgrowth.scenarios.metapopulation.settings import StageTransfer
@@ -114,8 +114,7 @@ class PatchStepper:
         waiting = self.fates.whole(taken(transfer, self.numbers[cells].sum(axis=0), years, before[cells].sum(axis=0)))
         for route in transfer.to:
             size = self.model.counted_by_patch(before[:, self._row(route.population)])
-            is_open = (route.below is None or size < route.below) & (route.above is None or size > route.above)
-            going = self.fates.whole(waiting * route.share * is_open)
+            going = self.fates.whole(routed(route, waiting, size))
             waiting, animals = waiting - going, going[None]
             if transfer.source is not None:
                 animals = self.fates.pick(self.numbers[cells], going)

@@ -6,7 +6,6 @@ outcome, and half their difference is a sample of the simulation noise in that m
 
 import inspect
 import math
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.notes import Note, Weight, as_note
 from popgrowth.common.parallel import run_tasks
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
@@ -26,6 +26,7 @@ from popgrowth.errors import ModelError
 from popgrowth.projection.projecting import chosen_horizon, project
 from popgrowth.projection.runs import Run
 from popgrowth.projection.thresholds import Level, Threshold, resolve_threshold
+from popgrowth.scenarios.linked.description import STATED_AS_EXACT
 from popgrowth.scenarios.scenario import Scenario
 from popgrowth.scenarios.sensitivity.parameters import Parameter
 
@@ -82,7 +83,7 @@ class Subject(ABC):
     def methods(self) -> str:
         return ""
 
-    def doubts(self, parameters: Sequence[Parameter]) -> list[str]:
+    def doubts(self, parameters: Sequence[Parameter]) -> list[Note]:
         return []
 
     def details(self) -> dict[str, Any]:
@@ -140,16 +141,15 @@ class ScenarioSubject(Subject):
         said = " ".join(self.scenario.simulator.assumptions(self.plan.sources))
         return f"Each run had {counted(self.replicates, 'simulated future')}. The scenario itself is as follows. {said}"
 
-    def doubts(self, parameters: Sequence[Parameter]) -> list[str]:
+    def doubts(self, parameters: Sequence[Parameter]) -> list[Note]:
         """The scenario's own, and any other kind that arises at the ends of the ranges."""
-        notes = self.scenario.simulator.doubts(self.plan.horizon)
-        kinds = set(map(_without_numbers, notes))
+        notes = [as_note(note) for note in self.scenario.simulator.doubts(self.plan.horizon)]
         for place, scenario in self._at_ends(parameters).items():
-            at_this_end = scenario.simulator.doubts(self.plan.horizon)
-            notes += [f"{place}: {note}" for note in at_this_end if _without_numbers(note) not in kinds]
-            kinds.update(map(_without_numbers, at_this_end))
-        exact = "Stated values that this study does not vary are taken as exact."
-        return list(dict.fromkeys(exact if "taken as exact" in note else note for note in notes))
+            kinds = {note.code for note in notes}
+            at_this_end = map(as_note, scenario.simulator.doubts(self.plan.horizon))
+            notes += [note.about(place) for note in at_this_end if note.code not in kinds]
+        exact = Note(STATED_AS_EXACT, Weight.SLIGHT, "Stated values that this study does not vary are taken as exact.")
+        return list(dict.fromkeys(exact if note.code == STATED_AS_EXACT else note for note in notes))
 
     def details(self) -> dict[str, Any]:
         level = {"threshold": self.threshold.level} if self.outcome in CHANCES else {}
@@ -236,7 +236,3 @@ def _run(subject: Subject, parameters: Sequence[Parameter], task: tuple[Array, A
 def _changes(parameters: Sequence[Parameter], values: Sequence[float]) -> dict[str, Any]:
     pairs = zip(parameters, values, strict=True)
     return {path: new for parameter, value in pairs for path, new in parameter.changes(value).items()}
-
-
-def _without_numbers(note: str) -> str:
-    return re.sub(r"\b\d[\d.,]*", "", note)

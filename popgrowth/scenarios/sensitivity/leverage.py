@@ -10,6 +10,7 @@ from statsmodels.regression.linear_model import OLS
 
 from popgrowth.common.arrays import Array, first_true, read_only
 from popgrowth.common.checks import number, one_of, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.common.toml_files import located
@@ -84,15 +85,29 @@ def leverage(
     models, notes = rank_models(table)
     noise_share = min(1.0, float(np.sum(noise**2) / np.sum(outcome**2)))
     if noise_share < 0.5 and (explained := fit.rsquared / (1 - noise_share)) < _POOR_FIT:
-        notes.append(f"Straight lines explain only {explained:.0%} of what capacity does. Narrow the spread.")
+        notes.append(
+            Note(
+                "poor_fit",
+                Weight.MARKED,
+                f"Straight lines explain only {explained:.0%} of what capacity does. Narrow the spread.",
+            )
+        )
     if unclear := list(table.index[(lower <= 0) & (upper >= 0)]):
         notes.append(
-            f"The leverage of {listed(unclear)} cannot be told from 0. More replicates would narrow the limits."
+            Note(
+                "unclear_leverage",
+                Weight.SLIGHT,
+                f"The leverage of {listed(unclear)} cannot be told from 0. More replicates would narrow the limits.",
+            )
         )
     if any(patch.abundance is None for patch in scenario.simulator.settings.patches.values()):
         notes.append(
-            "The start is a share of capacity, so added capacity comes with animals in it. If new habitat would "
-            "start empty, give each patch its abundance."
+            Note(
+                "start_follows_capacity",
+                Weight.MARKED,
+                "The start is a share of capacity, so added capacity comes with animals in it. If new habitat would "
+                "start empty, give each patch its abundance.",
+            )
         )
     frame = pd.DataFrame(runs.values, columns=[f"capacity {name}" for name in names]).assign(mean_final=runs.outcome)
     return Leverage(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.inference.estimation import aicc
 from popgrowth.scenarios.sensitivity.leverage_result import TERMS
@@ -25,7 +26,7 @@ def _predictors(patches: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(TERMS, columns, strict=True)))
 
 
-def rank_models(patches: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def rank_models(patches: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     """A row for each model, the best first, with its coefficients and their 95% limits; and notes."""
     terms, rows, left_out = _predictors(patches), {}, []
     for candidate in CANDIDATES:
@@ -46,9 +47,19 @@ def rank_models(patches: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         rows[name] = row
     notes = []
     if patches["distance"].isna().all():
-        notes.append("The patches have no positions, so leverage is not regressed on distance.")
+        notes.append(
+            Note(
+                "no_positions", Weight.NONE, "The patches have no positions, so leverage is not regressed on distance."
+            )
+        )
     if left_out:
-        notes.append(f"The patches are too few or too alike to fit these regressions: {listed(left_out, 7)}.")
+        notes.append(
+            Note(
+                "regressions_left_out",
+                Weight.SLIGHT,
+                f"The patches are too few or too alike to fit these regressions: {listed(left_out, 7)}.",
+            )
+        )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     if rows:
         table = table.sort_values("aicc", kind="stable")

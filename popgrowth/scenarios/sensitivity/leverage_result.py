@@ -8,6 +8,7 @@ from scipy import special
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, figure, listed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import ModelError
@@ -28,7 +29,7 @@ class Offset(Result):
     needed: float  # NaN, like its limits, where the gain cannot be shown to help
     lower: float
     upper: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         loss = f"a loss of {figure(self.amount)} of capacity in {self.lost_in}"
@@ -58,7 +59,7 @@ class Leverage(Result):
     runs: pd.DataFrame
     noise_share: float
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     asked: Offset | None = None
 
     def offset(self, lost_in: str, gained_in: str, amount: float = 1) -> Offset:
@@ -69,11 +70,17 @@ class Leverage(Result):
         notes = []
         if beyond := [name for name, change in changes.items() if change > self.table.loc[name, "spread"]]:
             notes.append(
-                f"The change in {listed(beyond)} is larger than the spread over which leverage was measured. Check "
-                "it by comparing a scenario that has both changes."
+                Note(
+                    "offset_beyond_spread",
+                    Weight.MARKED,
+                    f"The change in {listed(beyond)} is larger than the spread over which leverage was measured. Check "
+                    "it by comparing a scenario that has both changes.",
+                )
             )
         if lower <= 0:
-            notes.append(f"The loss in {lost_in} cannot be shown to lower the total.")
+            notes.append(
+                Note("unclear_loss", Weight.MARKED, f"The loss in {lost_in} cannot be shown to lower the total.")
+            )
         return Offset(lost_in, gained_in, amount, needed, lower, upper, tuple(notes))
 
     def with_offset(self, lost_in: str, gained_in: str, amount: float) -> "Leverage":

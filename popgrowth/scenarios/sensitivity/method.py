@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
 
@@ -21,7 +22,7 @@ _LOPSIDED = 6  # a kurtosis; a normal outcome has 3
 class Indices:
     columns: Mapping[str, Array]  # a value for each parameter
     values: Mapping[str, float] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 class Method(ABC):

@@ -11,9 +11,9 @@ from scipy import special
 
 from popgrowth.common.arrays import Array
 from popgrowth.common.checks import one_of
+from popgrowth.common.distributions import RateDistribution, distribution
 from popgrowth.common.phrases import listed
 from popgrowth.common.toml_files import located, validated
-from popgrowth.demography.distributions import RateDistribution, distribution
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.key_paths import leaves, matches
 from popgrowth.scenarios.scenario import Question

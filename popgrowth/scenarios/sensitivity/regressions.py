@@ -9,6 +9,8 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
 from popgrowth.scenarios.sensitivity.method import TAILS, Indices, Method, few_telling, signal, with_limits
@@ -93,23 +95,28 @@ class Logistic(Sampling):
         if not fit.converged or np.abs(fit.params[1:]).max() > 50:
             raise ModelError(
                 "The parameters split the runs cleanly into those that reach the threshold and those that do not, "
-                "so the log odds have no finite estimate. Switch chance on, ask for more samples, or use sobol."
+                "so the log odds have no finite estimate. Switch chance on, ask for more samples, or use "
+                f"{option('method', 'sobol')}."
             )
         slopes = fit.params[1:]
         others = {"odds_ratio": np.exp(slopes), "z": slopes / np.where(errors > 0, errors, np.nan)}
         informative = min(np.sum(runs.outcome > 0), np.sum(runs.outcome < 1))
-        few = (
-            f"Only {informative} runs differ from the rest, too few to trust. Move the threshold, or widen the ranges."
+        few = Note(
+            "rests_on_few_runs",
+            Weight.DECISIVE,
+            f"Only {informative} runs differ from the rest, too few to trust. Move the threshold, or widen the ranges.",
         )
         return Indices(
             with_limits("log_odds", slopes, *limits) | others, notes=(few,) if informative < 5 * len(slopes) else ()
         )
 
 
-def _poor_fit(shapes: str, explained: float, indices: str) -> tuple[str, ...]:
-    note = (
+def _poor_fit(shapes: str, explained: float, indices: str) -> tuple[Note, ...]:
+    note = Note(
+        "poor_fit",
+        Weight.MARKED,
         f"{shapes} explain only {max(explained, 0):.0%} of what the parameters do, so these {indices} can miss one "
-        "that matters. Use sobol, fast or morris."
+        f"that matters. Use {option('method', 'sobol')}, fast or morris.",
     )
     return (note,) if explained < _POOR_FIT else ()
 

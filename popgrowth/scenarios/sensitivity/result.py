@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.notes import Note
 from popgrowth.common.phrases import chance, listed, roughly
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.scenarios.sensitivity.evaluation import CHANCES, Subject
@@ -31,7 +32,7 @@ class Sensitivity(Result):
     noise_share: float
     values: Mapping[str, Any]
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     rests_on: int | None = None  # the runs that carry the variance, where they are too few for limits
 
     @property

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.errors import ModelError
@@ -37,9 +39,11 @@ METHODS: dict[str, Method] = {
     "fast": Fast(),
 }
 _NOISY = 0.25
-_TOO_FEW = (
+_TOO_FEW = Note(
+    "rests_on_few_runs",
+    Weight.DECISIVE,
     "A few events or wild values rule the outcome, so no limits can be given, and a parameter with an index near 0 "
-    "may matter as much as any. Ask for many more samples, or choose an outcome or threshold that varies in more runs."
+    "may matter as much as any. Ask for many more samples, or choose an outcome or threshold that varies in more runs.",
 )
 
 
@@ -71,13 +75,15 @@ def sensitivity(
     subject: Subject
     if isinstance(model, Scenario):
         if name == "logistic" and outcome not in (None, *CHANCES):
-            raise ModelError(f'Logistic regression needs a chance as its outcome, not {outcome}. Choose "risk".')
+            raise ModelError(
+                f"Logistic regression needs a chance as its outcome, not {outcome}. Choose {option('outcome', 'risk')}."
+            )
         usual = "risk" if name == "logistic" and stated.outcome not in CHANCES else stated.outcome or "mean_final"
         count = stated.replicates if replicates is None else replicates
         subject = ScenarioSubject(model, outcome or usual, threshold, horizon, count, sources)
     elif not callable(model):
         raise ModelError(f"Cannot study a {type(model).__name__}. Give one Scenario, or a function of the parameters.")
-    elif any(option is not None for option in (outcome, replicates, threshold, horizon, sources)):
+    elif any(setting is not None for setting in (outcome, replicates, threshold, horizon, sources)):
         raise ModelError("outcome, replicates, threshold, horizon and sources are for a Scenario. Leave them out.")
     else:
         subject = FunctionSubject(model)
@@ -108,7 +114,12 @@ def sensitivity(
     ]
     if runs.noise_share > _NOISY:
         notes.insert(
-            0, f"Simulation noise is {chance(runs.noise_share)} of the variance among runs. Ask for more replicates."
+            0,
+            Note(
+                "noisy_runs",
+                Weight.MARKED,
+                f"Simulation noise is {chance(runs.noise_share)} of the variance among runs. Ask for more replicates.",
+            ),
         )
     values = {"method": name, "samples": samples, **indices.values}
     return Sensitivity(

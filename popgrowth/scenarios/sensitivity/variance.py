@@ -14,6 +14,8 @@ from SALib.sample import sobol as sobol_sampler
 from scipy import stats
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
 from popgrowth.scenarios.sensitivity.method import (
@@ -42,7 +44,9 @@ class Shares(Method):
     def _indices(estimate: Array, lower: Array, upper: Array) -> Indices:
         """Each is (first and total, parameters). A share outside 0 to 1 can only be sampling error."""
         first, total = np.clip([estimate, lower, upper], 0, 1).transpose(1, 0, 2)
-        wide = "Some limits span over 0.3, so the ranking is rough. Ask for more samples."
+        wide = Note(
+            "wide_limits", Weight.MARKED, "Some limits span over 0.3, so the ranking is rough. Ask for more samples."
+        )
         notes = (wide,) if (upper - lower).max() > 0.3 else ()
         return Indices(with_limits("first", *first) | with_limits("total", *total), notes=notes)
 
@@ -139,9 +143,11 @@ class Fast(Shares):
             return self._indices(estimate, lower, upper)
         # A jump has power at every frequency, which FAST books as interactions of every parameter.
         indices = self._indices(estimate, np.array([lower[0], lower.min(axis=0)]), upper)
-        jumps = (
+        jumps = Note(
+            "outcome_jumps",
+            Weight.MARKED,
             "The outcome moves in jumps, which FAST mistakes for interactions, so each total may be as low as the "
-            "share alone. Use sobol."
+            f"share alone. Use {option('method', 'sobol')}.",
         )
         return replace(indices, notes=(jumps,))
 

@@ -8,14 +8,16 @@ from typing import Any
 
 import pandas as pd
 
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import Note, Weight, as_note
 from popgrowth.common.phrases import figure
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.common.toml_files import located, read_toml, validated
+from popgrowth.demography.file_format import MatrixFile, ProjectionSettings, Solve, Studies
 from popgrowth.demography.matrix.core import why_no_sensitivities
 from popgrowth.demography.matrix.description import outlook, titled
-from popgrowth.demography.matrix.file_format import MatrixFile, ProjectionSettings, Solve, Studies
 from popgrowth.demography.matrix.importance import Importance
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.demography.matrix.spreadsheet import is_spreadsheet, read_matrix
@@ -23,7 +25,7 @@ from popgrowth.demography.matrix.templates import LifeHistory, life_history
 from popgrowth.demography.matrix.variation import Correlations, Spreads, Variation
 from popgrowth.demography.meta_analysis.pooling import ALL, pool_effects
 from popgrowth.demography.meta_analysis.regression import meta_regression
-from popgrowth.errors import DataError, ModelError
+from popgrowth.errors import DataError, ModelError, PopGrowthWarning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +35,7 @@ class MatrixAnalysis(Result):
     model: MatrixModel
     importance: Importance | None  # None for a matrix that has no sensitivities
     results: Mapping[str, Result]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     reading: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
@@ -51,7 +53,7 @@ class _Solutions(Result):
     growth_rate: float
     table: pd.DataFrame
     statements: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         table = Table(self.table, "The value each rate would need, with the others as they are")
@@ -78,7 +80,9 @@ def analyse_matrix_file(
         ranked = None if why_no_sensitivities(model) else model.importance()
         return MatrixAnalysis(model, ranked, {}, (ranked or model).notes, reading)
     if sheet is not None or encoding is not None:
-        raise DataError("sheet and encoding are for a matrix in a CSV file or a workbook. Leave them out.")
+        raise DataError(
+            f"{option('sheet')} and {option('encoding')} are for a matrix in a CSV file or a workbook. Leave them out."
+        )
     content, seed = read_toml(path), as_integer(seed)
     with located(path):
         file = validated(MatrixFile, content)
@@ -155,7 +159,7 @@ def _solutions(model: MatrixModel, asked: Solve) -> _Solutions:
             with warnings.catch_warnings(record=True) as doubts:
                 warnings.simplefilter("always")
                 needed = model.solve(name, asked.growth_rate)
-            notes += [str(doubt.message) for doubt in doubts]
+            notes += [_note_of(doubt.message) for doubt in doubts]
             statements.append(f"One way is to take {name} from {figure(present)} to {figure(needed)}.")
         except ModelError as out_of_reach:  # an answer, not a mistake in the file
             needed = float("nan")
@@ -163,6 +167,12 @@ def _solutions(model: MatrixModel, asked: Solve) -> _Solutions:
         rows[name] = (present, needed)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "needed"]).rename_axis("rate")
     return _Solutions(asked.growth_rate, table, tuple(statements), tuple(notes))
+
+
+def _note_of(warning: Warning | str) -> Note:
+    if isinstance(warning, PopGrowthWarning):
+        return as_note(warning.args[0])
+    return Note("numerical_warning", Weight.SLIGHT, str(warning))
 
 
 def _futures(
