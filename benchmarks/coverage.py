@@ -8,7 +8,7 @@ from scipy import stats
 
 import popgrowth as pg
 from benchmarks.simulated import regulated, walk, with_gaps
-from popgrowth.inference.posterior import integrate
+from popgrowth.inference.likelihood.parameter_grid import integrate
 from popgrowth.models.catalogue import MODELS
 from popgrowth.models.design import Design
 
@@ -31,7 +31,7 @@ def trend_cell(years, sigma2, tau2, gaps, series, seed=1):
     rng = np.random.default_rng([seed, years, int(gaps)])
     log_counts = walk(rng, years, series, MU, sigma2, tau2)[1]
     log_counts = with_gaps(rng, log_counts) if gaps else log_counts
-    design = Design(np.arange(years, dtype=float), log_counts, 1.0, stepwise=False)
+    design = Design(np.arange(years, dtype=float), log_counts, 1.0, spans_gaps=True)
     lower, upper = integrate(MODELS["egss"], design).limits("mu", 0.95)
     cell = {"covers": np.mean((lower <= MU) & (upper >= MU)), "width ratio": np.nan}
     if sigma2 == tau2:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.notes import as_note
+from popgrowth.common.notes import Note, as_note
 from popgrowth.common.phrases import chance, figure, moment
 from popgrowth.common.protection import Protected
 
@@ -82,7 +82,7 @@ class Summary:
 class Result(Protected, ABC):
     """Subclasses are frozen dataclasses with `eq=False, repr=False`."""
 
-    notes: tuple[str, ...]  # doubts about the result; every view shows them
+    notes: tuple[Note, ...]  # doubts about the result; every view shows them
 
     @abstractmethod
     def summary(self) -> Summary: ...

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from popgrowth.common.arrays import Array, read_only
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import Note, as_note
 from popgrowth.common.phrases import counted, figure, listed, moment
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import DataError
@@ -34,7 +35,7 @@ class Counts(Result):
     abundance: Array
     se: Array | None
     name: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     reading: tuple[str, ...]
     _covariates: pd.DataFrame | None
 
@@ -72,7 +73,7 @@ class Counts(Result):
             abundance=read_only(values[order]),
             se=None if errors is None else read_only(errors[order]),
             name=name,
-            notes=tuple(notes),
+            notes=tuple(map(as_note, notes)),
             reading=tuple(reading),
             _covariates=_covariate_table(covariates, times, order),
         )
@@ -147,6 +148,12 @@ class Counts(Result):
             tables={"data": Table(self.to_frame(), "The counts, as read", detail=True)},
             reading=self.reading,
         )
+
+
+def checked_counts(counts: Counts, zeros: str = "keep") -> Counts:
+    if not isinstance(counts, Counts):
+        raise DataError(f"Give Counts, not a {type(counts).__name__}. read_counts makes them from a file or table.")
+    return counts if zeros == "keep" else counts.between(zeros=zeros)
 
 
 def _numbers(what: str, values: Any) -> Array:

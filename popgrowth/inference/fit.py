@@ -3,41 +3,78 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import confidence_level, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, moment
 from popgrowth.common.randomness import Seed, generator
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
+from popgrowth.inference import fit_summary
 from popgrowth.inference.bootstrap import checked_replicates
 from popgrowth.inference.trend import Trend
-from popgrowth.models.base import MEANINGS, GrowthModel, Params, covariate_effect
+from popgrowth.models.base import GrowthModel, Params, mean_effect
 from popgrowth.models.catalogue import Formula
 from popgrowth.models.design import Design
-from popgrowth.models.exponential import TURNS
+from popgrowth.models.doubts import TURNS
+from popgrowth.models.forward import Growth
+from popgrowth.models.terms import Input
 
 SHORT_SERIES = 10
 _DRAWS_FOR_LIMITS = 4000
-BOUNDARY_NOTES = {
-    "sigma2": "The process variance sigma2 is estimated at 0. That is common in short series and does not show "
-    "that there are no good and bad years; the default limits and projections allow for them.",
-    "tau2": "The observation variance tau2 is estimated at 0. That is common in short series and does not show "
-    "that the counts are free of further error; the default limits and projections allow for it.",
-}
+_TERMS_IN_N = Note(
+    "abundance_terms_exact",
+    Weight.MARKED,
+    "Terms in N use the counts as exact, so observation error can pass for density dependence.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """A growth model fitted to counts.
 
-    `params` and `se` are indexed by parameter. Rates are per unit of time, except in the stepwise
-    models (ricker, gompertz, theta_logistic, allee_ricker), where they are per survey step.
+    Rates are per year, except in ricker, gompertz, theta_logistic and allee_ricker, where they are per survey step.
+
+    Attributes
+    ----------
+    counts : Counts
+        The series that it was fitted to.
+    model : str
+        Its formula, as given.
+    method : str
+        "ml", "reml" or "bayes".
+    params : Series
+        The estimates, by parameter; NaN for one that means nothing in this fit, and a note says why.
+    se : Series
+        Their standard errors; NaN for an estimate on a boundary, which has none.
+    derived : Series
+        Quantities that follow from the estimates at mean covariates, such as the carrying capacity.
+    trend : Trend or None
+        The yearly multiplier, its 95% limits and its class; None for a density-dependent model.
+    residuals : Series
+        By time, each log count less what the model expected from the counts before it.
+    residual_table : DataFrame
+        The same, with the count, the expected count and the residual in standard deviations.
+    nobs : int
+        The number of intervals between counts that were used.
+    loglik : float
+        The maximum of the method's own likelihood. To compare models, use `aicc` or `compare`.
+    aicc : float
+        From the maximum likelihood of the later counts given the first, whatever the method.
+
+    Examples
+    --------
+    >>> fit = pg.fit(pg.datasets.load("wolf"), "egpn")
+    >>> fit.nobs, round(fit.aicc, 3), fit.params.round(3).to_dict()
+    (11, 12.074, {'mu': -0.128, 'sigma2': 0.117})
     """
+
+    _estimates_heading: ClassVar[str] = "Estimates"
 
     counts: Counts
     formula: Formula
@@ -55,7 +92,6 @@ class Fit(Result):
 
     @property
     def nobs(self) -> int:
-        """The number of intervals between counts that were used."""
         return int(self.design.scored.sum())
 
     @property
@@ -83,14 +119,39 @@ class Fit(Result):
     @abstractmethod
     def conf_int(
         self, level: float = 0.95, method: str | None = None, seed: Seed = None, replicates: int = 2000
-    ) -> pd.DataFrame: ...
+    ) -> pd.DataFrame:
+        """Limits for each parameter.
+
+        Parameters
+        ----------
+        level : float
+            0.95 for 95% limits.
+        method : {"integrated", "wald", "profile", "bootstrap"}, optional
+            The default, "integrated", holds its level in short series. "wald" is estimate +- z se, for comparison
+            with the literature, and is often too narrow. "profile" inverts the likelihood-ratio test. "bootstrap"
+            takes percentiles of refits. A Bayesian fit has only its equal-tailed "posterior" limits.
+        seed : int or numpy.random.Generator, optional
+            Makes the bootstrap repeatable.
+        replicates : int
+            The bootstrap's number of simulated series.
+
+        Returns
+        -------
+        DataFrame
+            Columns lower and upper. After a bootstrap, `.attrs["failed"]` counts the refits that failed.
+
+        Examples
+        --------
+        >>> pg.fit(pg.datasets.load("wolf"), "egpn").conf_int().loc["mu"].round(2).to_dict()
+        {'lower': -0.36, 'upper': 0.1}
+        """
 
     @abstractmethod
-    def sample(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def sample(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         """Joint draws of the parameters and, under the key `STATE`, of today's true log abundance."""
 
     @abstractmethod
-    def _state_quantiles(self, tails: Array) -> pd.DataFrame:
+    def _state_quantiles(self, tails: Floats) -> pd.DataFrame:
         """By time: true abundance, then its quantile at each tail."""
 
     @abstractmethod
@@ -98,7 +159,7 @@ class Fit(Result):
         """By time: expected (count), residual (log scale) and standardised."""
 
     @abstractmethod
-    def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Array:
+    def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Floats:
         """Counts on the design's rows, (replicates, rows)."""
 
     @abstractmethod
@@ -114,43 +175,81 @@ class Fit(Result):
         """Under a count model a small last count is largely chance, so it is no level to measure a decline from."""
         return False
 
-    def projection_notes(self, label: str | None = None) -> list[str]:
+    def projection_notes(self, label: str | None = None) -> list[Note]:
         """The notes that still matter once parameters are drawn. Those on this fit alone get the label."""
-        shared = (*self.counts.notes, *self._length_notes())
-        kept = [note for note in self.notes if note not in (*BOUNDARY_NOTES.values(), *self.ranking_notes())]
-        return [f"{label}: {note}" if label and note not in shared else note for note in kept]
+        shared, dropped = self._series_notes(), self._point_notes()
+        kept = [note for note in self.notes if note not in dropped]
+        return [note.about(label) if label and note not in shared else note for note in kept]
 
-    def by_site(
-        self, params: Params, time: Array, replicates: int, rng: np.random.Generator | None
-    ) -> tuple[Params, Any]:
-        """For a total of sites that part ways: the parameters that they share, and each step's further log growth."""
-        return params, 0.0
+    def forward(
+        self,
+        params: Params,
+        time: Floats,
+        covariates: dict[Input, Floats],
+        replicates: int,
+        rng: np.random.Generator | None,
+    ) -> Growth:
+        """Its futures through `time` under these parameters. `rng` is for any chance beyond the model's own noise."""
+        return Growth(self.formula, params, time, covariates, self.counts)
 
     def trend_caveats(self) -> list[str]:
         """What must be said in the same breath as the trend."""
-        return [note.partition(". ")[0] + "." for note in self.notes if note in TURNS.values()]
+        codes = {note.code for note in self.notes}
+        return [turn.finding for turn in TURNS if turn.code in codes]
 
-    def ranking_notes(self) -> list[str]:
-        """Doubts about its AICc, which stand wherever that is shown."""
-        return []
-
-    def sampler_notes(self) -> list[str]:
+    def sampler_notes(self) -> list[Note]:
         """Those of the notes that say that a sampler ran poorly."""
         return []
 
-    def observe(self, abundance: Array, params: Params, rng: np.random.Generator) -> Array:
+    def observe(self, abundance: Floats, params: Params, rng: np.random.Generator) -> Floats:
         """What surveys like the past ones would report of these true abundances."""
         known = self.design.survey_variance
         variance = params.get("tau2", 0.0) + (0.0 if known is None else known[self.design.observed].mean())
         return abundance * np.exp(np.sqrt(variance) * rng.standard_normal(abundance.shape))
 
     def draw(self, count: int = 1000, seed: Seed = None) -> pd.DataFrame:
-        """Plausible parameter sets, one a row, as often as the counts support them."""
+        """Plausible parameter sets, one a row, as often as the counts support them.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+
+        Returns
+        -------
+        DataFrame
+            A column for each parameter.
+
+        Examples
+        --------
+        >>> pg.fit(pg.datasets.load("wolf"), "egpn").draw(500, seed=1).shape
+        (500, 2)
+        """
         draws = self.sample(whole_number("count", count, at_most=10_000_000), generator(seed))
         return pd.DataFrame({name: draws[name] for name in self.point})
 
     def simulate(self, replicates: int = 1, seed: Seed = None) -> list[Counts]:
-        """Series that the fitted model could have given, at the same times and covariates."""
+        """Series that the fitted model could have given, at the same times and covariates.
+
+        Parameters
+        ----------
+        replicates : int
+            How many series.
+        seed : int or numpy.random.Generator, optional
+            Makes them repeatable.
+
+        Returns
+        -------
+        list of Counts
+            The simulated series.
+
+        Examples
+        --------
+        >>> [len(series) for series in pg.fit(pg.datasets.load("wolf"), "egpn").simulate(2, seed=1)]
+        [12, 12]
+        """
         counts, rng = self.counts, generator(seed)
         simulated = self._simulated_counts(checked_replicates(replicates), rng)[:, self.design.observed[:, 0]]
         covariates, name = counts.covariates, f"simulated from {self.model}"
@@ -158,19 +257,31 @@ class Fit(Result):
         for values in simulated:
             abundance = counts.abundance.copy()
             abundance[counts.surveyed] = values
-            with np.errstate(divide="ignore", invalid="ignore"):
-                se = (
-                    None
-                    if counts.se is None
-                    else np.where(counts.abundance > 0, counts.se * abundance / counts.abundance, counts.se)
-                )
+            se = counts.se
+            if se is not None:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    se = np.where(counts.abundance > 0, se * abundance / counts.abundance, se)
             series.append(Counts(counts.time, abundance, covariates, se, name))
         return series
 
     def states(self, level: float = 0.95) -> pd.DataFrame:
-        """True abundance given all the counts, by time, gaps included: count, abundance, lower, upper.
+        """True abundance given all the counts, by time, gaps included.
 
-        The limits allow for the uncertainty of the parameters too.
+        Parameters
+        ----------
+        level : float
+            0.95 for 95% limits, which allow for the uncertainty of the parameters too.
+
+        Returns
+        -------
+        DataFrame
+            Columns count, abundance, lower and upper, in the unit of the counts.
+
+        Examples
+        --------
+        >>> states = pg.fit(pg.datasets.load("grizzly"), "egss").states()
+        >>> states.loc[1997, ["count", "abundance"]].round().to_list()
+        [99.0, 98.0]
         """
         level = confidence_level(level)
         states = self._state_quantiles(np.array([1 - level, 1 + level]) / 2)
@@ -180,7 +291,6 @@ class Fit(Result):
 
     @property
     def residuals(self) -> pd.Series:
-        """Each log count less what the model expected from the counts before it, by time."""
         return self.residual_table["residual"]
 
     @property
@@ -191,14 +301,12 @@ class Fit(Result):
 
     @property
     def derived(self) -> pd.Series:
-        """Quantities that follow from the estimates at mean covariates, such as the carrying capacity."""
         withheld = self.growth.unidentified(self.point, self.design)
         values = {name: float(np.squeeze(value)) for name, value in self._derive(self.point).items()}
         return pd.Series({k: v for k, v in values.items() if np.isfinite(v) and k not in withheld}, dtype=float)
 
     @cached_property
     def trend(self) -> Trend | None:
-        """The yearly multiplier, its 95% limits and its class; None for a density-dependent model."""
         if "multiplier" not in self.derived:
             return None
         if self.design.terms:
@@ -208,30 +316,44 @@ class Fit(Result):
                 lower, upper = np.exp(self._usual_limits.loc["mu"])
         return Trend(float(self.derived["multiplier"]), float(lower), float(upper))
 
-    def _derive(self, params: Params) -> dict[str, Any]:
+    def _derive(self, params: Params) -> dict[str, Floats]:
         if self.design.uses_abundance:  # then no covariate effect can be held at its mean
             return {}
         with np.errstate(all="ignore"):
-            return self.growth.derived(params, covariate_effect(params, self.design, self.design.term_means))
+            return self.growth.derived(params, mean_effect(params, self.design))
 
     @cached_property
-    def _draws_for_limits(self) -> dict[str, Array]:
+    def _draws_for_limits(self) -> dict[str, Floats]:
         return self.sample(_DRAWS_FOR_LIMITS, generator(0))  # a fixed seed: limits are not random
 
     @cached_property
     def _usual_limits(self) -> pd.DataFrame:
         return self.conf_int()
 
-    def _length_notes(self) -> list[str]:
+    def _length_notes(self) -> list[Note]:
         surveys = int(self.design.observed.sum())
-        note = f"With only {surveys} counts the estimates are rough, and may have missed rare bad years."
-        return [note] if surveys < SHORT_SERIES else []
+        if surveys >= SHORT_SERIES:
+            return []
+        text = f"With only {surveys} counts the estimates are rough, and may have missed rare bad years."
+        return [Note("short_series", Weight.MARKED, text)]
 
-    def _general_notes(self) -> list[str]:
+    def _series_notes(self) -> list[Note]:
+        """Those that any model of these counts would have."""
+        return [*self.counts.notes, *self._length_notes()]
+
+    def _point_notes(self) -> list[Note]:
+        """Those that concern the best estimates alone."""
+        return []
+
+    def _general_notes(self) -> list[Note]:
         notes = [*self.counts.notes, *self.design.notes, *self._length_notes()]
         if self.design.uses_abundance and self.growth.has_observation_error:
-            notes.append("Terms in N use the counts as exact, so observation error can pass for density dependence.")
-        return notes + self.growth.doubts(self.point, self.design)
+            notes.append(_TERMS_IN_N)
+        doubts = self.growth.doubts(self.point, self.design)
+        return notes + [doubt.note() for doubt, applies in doubts.items() if np.all(applies)]
+
+    def _equation(self) -> str:
+        return self.growth.equation
 
     @cached_property
     def _usual_states(self) -> pd.DataFrame:
@@ -252,34 +374,24 @@ class Fit(Result):
     def summary(self) -> Summary:
         fitted_by, limits_by = self._method_words()
         growth, step = self.growth, self.design.step
-        per = f"per step of {moment(step)} years" if growth.stepwise and step != 1 else "per year"
         times = self.counts.time[self.counts.surveyed]
         estimates = pd.concat({"estimate": self.params, "se": self.se}, axis=1).join(self._usual_limits)
         measures = pd.DataFrame({"method": [self.method], "nobs": self.nobs, "loglik": self.loglik, "aicc": self.aicc})
-        derived = self._derived_table
-        known = MEANINGS | ({"mu": "log growth rate where the terms are 0"} if self.design.terms else {})
-        meanings = "; ".join(f"{name}: {known[name]}" for name in estimates.index if name in known)
         tables = {
-            "estimates": Table(estimates.rename_axis("parameter"), f"Estimates ({per}) with 95% limits. {meanings}"),
-            "derived_limits": Table(
-                derived,
-                "Derived quantities with 95% limits"
-                + (", at mean covariates" if self.design.terms else "")
-                + (' ("-": many plausible fits have none)' if derived.isna().any(axis=None) else ""),
-            ),
+            "estimates": fit_summary.estimates_table(self.formula, step, estimates, self._estimates_heading),
+            "derived_limits": fit_summary.derived_table(self.formula, self._derived_table),
             "measures": Table(
                 measures.dropna(axis=1), "Intervals used (nobs) and scores; loglik is not comparable between methods"
             ),
             "residuals": Table(self.residual_table, "One-step residuals, on the log scale", detail=True),
             "states": Table(self._usual_states, "Estimated true abundance with 95% limits", detail=True),
         }
-        covariates = f", with covariate{'s' * (len(self.design.terms) > 1)}" if self.design.terms else ""
+        statements = [fit_summary.model_statement(self.formula, fitted_by, self._equation())]
+        if self.trend:
+            statements.append(str(self.trend))
         return Summary(
             f"Model {self.model}",
-            [
-                f"{growth.title[0].upper()}{growth.title[1:]}{covariates}, fitted by {fitted_by}: {growth.equation}.",
-                *([str(self.trend)] if self.trend else []),
-            ],
+            statements,
             values={
                 "model": self.model,
                 "method": self.method,

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from popgrowth.common.notes import Note, problem_of
 from popgrowth.common.results import Result, Summary
 from popgrowth.data.counts import Counts
+from popgrowth.inference.candidates import model_list
+from popgrowth.inference.comparing import Unrankable, compare, fit_each
 from popgrowth.inference.density_test import DensityDependenceTest
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
-from popgrowth.inference.ranking import Ranking, Unrankable, compare, fit_each, model_list
+from popgrowth.inference.ranking import Ranking
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,7 +20,7 @@ class FitSet(Result):
     counts: Counts
     fits: Sequence[Fit]
     ranking: Ranking | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     tests: Sequence[DensityDependenceTest] = ()
 
     def summary(self) -> Summary:
@@ -41,5 +44,5 @@ def fit_set(counts: Counts, models: Sequence[str] | None, method: str | None, **
         ranking = compare(counts, models, method=method, **options)
     except Unrankable as error:
         fits, problems = fit_each(counts, models, method, options.get("start"))
-        return FitSet(counts, list(fits.values()), None, (str(error), *problems.values()))
+        return FitSet(counts, list(fits.values()), None, (problem_of(error), *problems.values()))
     return FitSet(counts, list(ranking.fits.values()), ranking)

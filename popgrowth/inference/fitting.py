@@ -1,18 +1,16 @@
 """`fit`: from counts and a formula to a fitted model."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
-from popgrowth.common.checks import one_of
-from popgrowth.data.counts import Counts
-from popgrowth.errors import DataError, ModelError
-from popgrowth.inference.estimation import DATA_FAULTS, estimate
+from popgrowth.common.callers import option
+from popgrowth.common.phrases import listed
+from popgrowth.data.counts import Counts, checked_counts
+from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
-from popgrowth.inference.likelihood_fit import LikelihoodFit
-from popgrowth.models.base import GrowthModel, Likelihood
-from popgrowth.models.catalogue import Formula, read_formula
-from popgrowth.models.design import Design
-from popgrowth.models.layout import lay_out
+from popgrowth.inference.likelihood.likelihood_fit import fit_design
+from popgrowth.models.building import lay_out
+from popgrowth.models.catalogue import read_formula
 
 
 def fit(
@@ -24,13 +22,46 @@ def fit(
     zeros: str = "keep",
     **bayes_options: Any,
 ) -> Fit:
-    """Fit a growth model, with any covariate terms: "egss", or "ricker + log(precip) + lag(drought, 1)".
+    """Fit a growth model to one series of counts.
 
-    `method` is "ml", "reml" or "bayes"; left out, it is the model's usual one. `start="diffuse"` is for
-    an `ouss` population that began far from its equilibrium. `zeros="missing"` treats zero counts
-    as not surveyed. Other keywords are for "bayes": `observation` ("lognormal", "exact", "poisson" or
-    "negative_binomial") and `priors`, either of which implies it, and `seed`, `draws`, `tune`, `chains` and
-    `target_accept`.
+    In the default model, egss, log abundance gains a normal amount with mean mu and variance sigma2 each year, and
+    a log count is log abundance plus a normal error with variance tau2. Each fit prints its own equation.
+
+    Parameters
+    ----------
+    counts : Counts
+        The series.
+    model : str
+        egoe, egpn, egss, ricker, gompertz, theta_logistic, allee_ricker or ouss, with any covariate terms:
+        "ricker + log(precip) + lag(drought, 1)".
+    method : {"ml", "reml", "bayes"}, optional
+        Left out, it is the model's usual one.
+    start : {"stationary", "diffuse"}, optional
+        For ouss. "diffuse" is for a population that began far from its equilibrium.
+    zeros : {"keep", "missing"}
+        "missing" treats zero counts as not surveyed.
+    **bayes_options
+        observation : {"lognormal", "exact", "poisson", "negative_binomial"}
+            How a count arises from true abundance. Without a method, it implies "bayes".
+        priors : dict
+            By parameter, text such as "normal(0, 0.1)", in the parameter's units. It implies "bayes".
+        seed : int or numpy.random.Generator
+            Makes the sampler repeatable.
+        draws, tune, chains : int
+            Draws kept (1,000) and draws for tuning (500), in each of so many chains (4).
+        target_accept : float
+            From 0 to 1 (0.95). Nearer 1 gives fewer divergences, and takes longer.
+
+    Returns
+    -------
+    Fit
+        The estimates with their limits, true abundance through time, and residuals.
+
+    Examples
+    --------
+    >>> grizzly = pg.datasets.load("grizzly")
+    >>> print(pg.fit(grizzly, "egpn").params.round(4).to_dict())
+    {'mu': 0.0213, 'sigma2': 0.0131}
     """
     counts = checked_counts(counts, zeros)
     formula = read_formula(model, counts, start)
@@ -38,35 +69,19 @@ def fit(
         from popgrowth.inference.bayes.fitting import fit_bayes
 
         return fit_bayes(counts, formula, **bayes_options)
-    bayes_options.pop("seed", None)  # harmless: a likelihood fit draws nothing
-    if bayes_options:
-        raise ModelError(f'{next(iter(bayes_options))} is not an option of this method. Did you mean method="bayes"?')
+    check_no_sampler_options(bayes_options)
     return fit_design(counts, formula, lay_out(counts, formula.growth, formula.terms), method)
 
 
-def is_bayes(method: str | None, options: Mapping[str, Any]) -> bool:
+def is_bayes(method: str | None, options: Mapping[str, object]) -> bool:
     """Whether a Bayesian fit is asked for, by name or by an option that only it has."""
     if method is None:
         return any(options.get(name) is not None for name in ("observation", "priors"))
     return str(method).lower() == "bayes"
 
 
-def fit_design(counts: Counts, formula: Formula, design: Design, method: str | None = None) -> LikelihoodFit:
-    likelihood = chosen_likelihood(formula.growth, method)
-    estimates = estimate(formula.growth, design, likelihood)
-    if problem := estimates.problem[0]:
-        raise (DataError if problem.startswith(DATA_FAULTS) else ModelError)(problem)
-    point = {name: float(values[0]) for name, values in estimates.params.items()}
-    return LikelihoodFit(counts, formula, design, likelihood, point, likelihood, estimates)
-
-
-def chosen_likelihood(growth: GrowthModel, method: str | None) -> Likelihood:
-    method = growth.methods[0] if method is None else str(method).lower()
-    one_of(f"method for {growth.name}", method, (*growth.methods, "bayes"))
-    return cast(Likelihood, method)
-
-
-def checked_counts(counts: Counts, zeros: str = "keep") -> Counts:
-    if not isinstance(counts, Counts):
-        raise DataError(f"Give Counts, not a {type(counts).__name__}. read_counts makes them from a file or table.")
-    return counts if zeros == "keep" else counts.between(zeros=zeros)
+def check_no_sampler_options(options: Mapping[str, object]) -> None:
+    """A seed is harmless: a likelihood fit draws nothing."""
+    unused = [name for name in options if name != "seed"]
+    if unused:
+        raise ModelError(f"{listed(unused)} is not an option of this method. Did you mean {option('method', 'bayes')}?")

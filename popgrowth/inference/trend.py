@@ -7,7 +7,23 @@ from popgrowth.common.phrases import figure
 
 @dataclass(frozen=True)
 class Trend:
-    """The yearly multiplier exp(mu), at mean covariates, with its 95% limits. 1 is no change."""
+    """The long-run trend of a fit.
+
+    Attributes
+    ----------
+    multiplier : float
+        exp(mu) at mean covariates: what abundance is multiplied by in a typical year. 1 is no change.
+    lower, upper : float
+        Its 95% limits.
+    category : str
+        Its class in the program TRIM, from "steep decline" to "strong increase", or "uncertain".
+
+    Examples
+    --------
+    >>> trend = pg.fit(pg.datasets.load("grizzly"), "egpn").trend
+    >>> round(trend.multiplier, 3), trend.category
+    (1.022, 'uncertain')
+    """
 
     multiplier: float
     lower: float

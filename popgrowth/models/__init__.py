@@ -1,1 +1,1 @@
-"""Growth models, their formulas and the Kalman filter."""
+"""Growth models, observation models, formulas and filters."""

@@ -10,8 +10,8 @@ from popgrowth.errors import ModelError
 from popgrowth.models.base import GrowthModel
 from popgrowth.models.density_dependent import AlleeRicker, Gompertz, Ricker, ThetaLogistic
 from popgrowth.models.exponential import BothNoises, ObservationErrorOnly, ProcessNoiseOnly
-from popgrowth.models.ornstein_uhlenbeck import DiffuseGompertz, StationaryGompertz
-from popgrowth.models.terms import Term, build_terms
+from popgrowth.models.ornstein_uhlenbeck import StationaryGompertz
+from popgrowth.models.terms import Input, Term, build_terms
 
 MODELS: dict[str, GrowthModel] = {
     model.name: model
@@ -27,7 +27,8 @@ MODELS: dict[str, GrowthModel] = {
     )
 }
 _ALIASES = {"egpe": "egpn", "gss": "ouss"}
-_STARTS: dict[str, dict[str, GrowthModel]] = {"ouss": {"stationary": MODELS["ouss"], "diffuse": DiffuseGompertz()}}
+# Ranked when no model is named. A model that is added to MODELS does not join them.
+DEFAULT_CANDIDATES = ("egoe", "egpn", "egss", "ricker", "gompertz", "theta_logistic", "allee_ricker", "ouss")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,20 @@ class Formula:
     def parameters(self) -> tuple[str, ...]:
         return (*self.growth.parameters, *(term.name for term in self.terms))
 
+    @property
+    def inputs(self) -> list[Input]:
+        return list(dict.fromkeys(source for term in self.terms for source in term.inputs.values()))
+
+    @property
+    def moves_in_whole_steps(self) -> bool:
+        """Its futures keep to the steps of its rates or covariates, and cannot be looked at in between."""
+        return bool(self.terms) or not self.growth.spans_gaps
+
+
+def has_terms(text: str) -> bool:
+    """Whether a formula adds anything to its model. Reading the terms themselves takes the counts."""
+    return "+" in text
+
 
 def growth_model(text: str, start: str | None = None) -> GrowthModel:
     """The model that a formula names, before its first +."""
@@ -47,11 +62,13 @@ def growth_model(text: str, start: str | None = None) -> GrowthModel:
         raise ModelError(f'A model is given as text, such as "egss" or "ricker + log(precip)", not {text!r}.')
     name = text.partition("+")[0].strip().lower()
     name = one_of("model", _ALIASES.get(name, name), MODELS)
+    model = MODELS[name]
     if start is None:
-        return MODELS[name]
-    if name not in _STARTS:
-        raise ModelError(f"Only {', '.join(_STARTS)} has a choice of start; leave it out for {name}.")
-    return _STARTS[name][one_of("start", start, _STARTS[name])]
+        return model
+    if not model.starts:
+        others = ", ".join(other.name for other in MODELS.values() if other.starts)
+        raise ModelError(f"Only {others} has a choice of start; leave it out for {name}.")
+    return model.starting(one_of("start", start, model.starts))
 
 
 def read_formula(

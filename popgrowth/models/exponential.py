@@ -5,44 +5,57 @@ mu and sigma2 are per unit of time; n0 is true abundance at the first count used
 """
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
-from popgrowth.models.base import Params, Shape, covariate_effect
+from popgrowth.common.arrays import Flags, Floats
+from popgrowth.common.distributions import Prior, default_prior
+from popgrowth.models import doubts
+from popgrowth.models.base import (
+    Centre,
+    GrowthModel,
+    Maths,
+    Params,
+    Quantity,
+    Shape,
+    mean_effect,
+)
 from popgrowth.models.design import Design
+from popgrowth.models.doubts import Doubt
 from popgrowth.models.state_space import Dynamics, StateSpaceModel
 
 _RECENT, _FEWEST_BEFORE = 10, 5  # counts
-_TURN_REMEDY = "Unless this is a phase of a cycle, analyse the later years alone too (--first-year; for leks, --start)."
-TURNS = {
-    "recent fall": "The last ten counts fall far faster than the overall trend, so that trend and the risk may be "
-    f"much too hopeful. {_TURN_REMEDY}",
-    "recent rise": f"The last ten counts rise steadily, against the overall decline. {_TURN_REMEDY}",
-}
 
 
 class Exponential(StateSpaceModel):
-    warnings: ClassVar = TURNS
+    meanings: ClassVar = {
+        **GrowthModel.meanings,
+        "mu": "trend in log abundance",
+        "mean growth": "log growth rate at the mean log count and mean covariates",
+    }
+    stand_ins: ClassVar = {"mean growth": "mu"}
+    has_trend = True
 
-    def advance(self, log_abundance: Any, params: Params, effect: Any, interval: Any, xp: Any = np) -> Any:
+    def advance(
+        self, log_abundance: Quantity, params: Params, effect: Quantity, interval: Quantity, xp: Maths = np
+    ) -> Quantity:
         return log_abundance + (params["mu"] + effect) * interval
 
-    def process_variance(self, params: Params, interval: Any, xp: Any = np) -> Any:
+    def process_variance(self, params: Params, interval: Quantity, xp: Maths = np) -> Quantity:
         return params.get("sigma2", 0.0) * interval
 
-    def dynamics(self, design: Design, shape: Shape, intervals: Array, terms: Sequence[Array]) -> Dynamics:
+    def dynamics(self, design: Design, shape: Shape, intervals: Floats, terms: Sequence[Floats]) -> Dynamics:
         shifts = [intervals, *(intervals * term for term in terms)]
         return Dynamics(np.ones_like(intervals), intervals / design.step, shifts)
 
     def coefficient_names(self, design: Design) -> list[str]:
         return ["mu", *(term.name for term in design.terms)]
 
-    def natural(self, design: Design, shape: Shape, coefficients: Sequence[Array], scale: Array) -> dict[str, Array]:
+    def natural(self, design: Design, shape: Shape, coefficients: Sequence[Floats], scale: Floats) -> dict[str, Floats]:
         names = self.coefficient_names(design)
         params = dict(zip(names, coefficients, strict=False))
-        params["mu"] = params["mu"] - covariate_effect(params, design, design.term_means)
+        params["mu"] = params["mu"] - mean_effect(params, design)
         process, observation = self.step_variances(shape)
         first_error = np.sqrt(self.errors(design, shape)[0]) * sum(coefficients[len(names) :])
         return params | {
@@ -51,20 +64,28 @@ class Exponential(StateSpaceModel):
             "n0": design.log_count[design.first_row] - first_error,
         }
 
-    def derived(self, params: Params, effect: Any) -> dict[str, Any]:
+    def default_priors(self, design: Design, change: float) -> dict[str, Prior]:
+        return {"mean growth" if design.terms else "mu": default_prior("normal", 0, 2 * change / design.step)}
+
+    def from_stand_ins(self, values: Params, params: Params, centre: Centre, xp: Maths) -> dict[str, Quantity]:
+        if "mean growth" not in values:
+            return {}
+        return {"mu": values["mean growth"] - mean_effect(params, centre)}
+
+    def derived(self, params: Params, effect: Quantity) -> dict[str, Floats]:
         rate = params["mu"] + effect
         return {"multiplier": np.exp(rate), "percent_change": 100 * np.expm1(rate)}
 
-    def flags(self, params: Params, design: Design) -> dict[str, Any]:
+    def doubts(self, params: Params, design: Design) -> dict[Doubt, Flags | bool]:
         """A turn is a steady change of 30% or more that also ends a factor of two from the overall trend."""
-        overall = params["mu"] + covariate_effect(params, design, design.term_means)
+        overall = params["mu"] + mean_effect(params, design)
         slope, span, is_steady = _recent_line(design)
         is_turn = is_steady & (np.abs(slope) * span > -np.log(0.7)) & (np.abs(slope - overall) * span > np.log(2))
         falls, rises = slope < np.minimum(overall, 0), (slope > 0) & (overall < 0)
-        return {"recent fall": is_turn & falls, "recent rise": is_turn & rises}
+        return {doubts.RECENT_FALL: is_turn & falls, doubts.RECENT_RISE: is_turn & rises}
 
 
-def _recent_line(design: Design) -> tuple[Array, Array, Array]:
+def _recent_line(design: Design) -> tuple[Floats, Floats, Flags]:
     """By series: the slope of the last log counts, the time that they span, and whether r squared is over a half."""
     from_end = np.cumsum(design.observed[::-1], axis=0)[::-1]
     recent = design.observed & (from_end <= _RECENT)
@@ -79,17 +100,14 @@ class ObservationErrorOnly(Exponential):
     name = "egoe"
     title = "exponential growth with observation error"
     equation = "ln count = ln n0 + mu t + N(0, tau2)"
+    process_equation = "ln N = ln n0 + mu t"
     parameters = ("mu", "tau2", "n0")
-    warnings: ClassVar = TURNS | {
-        "assumes no process noise": "egoe allows no good or bad years. If the population has any, its intervals and "
-        "risks are far too sure; egss allows for both."
-    }
 
-    def start(self, params: Params, design: Design) -> tuple[Any, Any]:
+    def start(self, params: Params, centre: Centre) -> tuple[Quantity, Quantity]:
         return np.log(params["n0"]), 0.0
 
-    def flags(self, params: Params, design: Design) -> dict[str, Any]:
-        return super().flags(params, design) | {"assumes no process noise": True}
+    def doubts(self, params: Params, design: Design) -> dict[Doubt, Flags | bool]:
+        return super().doubts(params, design) | {doubts.NO_PROCESS_NOISE: True}
 
 
 class ProcessNoiseOnly(Exponential):
@@ -102,5 +120,6 @@ class ProcessNoiseOnly(Exponential):
 class BothNoises(Exponential):
     name = "egss"
     title = "exponential growth with process noise and observation error"
-    equation = "ln N gains N(mu s, sigma2 s) in time s; ln count = ln N + N(0, tau2)"
+    process_equation = ProcessNoiseOnly.equation
+    equation = f"{process_equation}; ln count = ln N + N(0, tau2)"
     parameters = ("mu", "sigma2", "tau2", "n0")

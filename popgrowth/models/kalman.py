@@ -10,26 +10,35 @@ one variance pass serves the data and every regression column.
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats
 
 EXACT = 1e-150  # stands for no observation error, so that its reciprocal is finite
+ByRow = Annotated[Floats, "rows *batch"]
+ByInterval = Annotated[Floats, "intervals *batch"]
 
 
 @dataclass(frozen=True)
 class Gains:
-    persistence: Array
-    predicted: Array  # Var(X[i] | earlier counts)
-    filtered: Array  # Var(X[i] | counts up to i)
-    weight: Array  # the share of count i's surprise that moves the state
-    surprise: Array  # Var(Y[i] | earlier counts); infinite where count i is not scored
-    passed: Array  # how much of a count goes into the next predicted mean
-    carry: Array  # how much of one predicted mean survives into the next
+    persistence: ByInterval
+    predicted: ByRow  # Var(X[i] | earlier counts)
+    filtered: ByRow  # Var(X[i] | counts up to i)
+    weight: ByRow  # the share of count i's surprise that moves the state
+    surprise: ByRow  # Var(Y[i] | earlier counts); infinite where count i is not scored
+    passed: ByInterval  # how much of a count goes into the next predicted mean
+    carry: ByInterval  # how much of one predicted mean survives into the next
 
 
-def gains(persistence: Array, process: Array, error: Array, observed: Array, start_variance: Array) -> Gains:
+def gains(
+    persistence: ByInterval,
+    process: ByInterval,
+    error: ByRow,
+    observed: Annotated[Flags, "rows *batch"],
+    start_variance: Floats,
+) -> Gains:
     complete, walk = observed.all(), (persistence == 1).all()  # either saves passes over the arrays
     error = np.maximum(error, EXACT) if complete else np.where(observed, np.maximum(error, EXACT), np.inf)
     precision = _over(len(observed), 1 / error)
@@ -51,7 +60,7 @@ def gains(persistence: Array, process: Array, error: Array, observed: Array, sta
     return Gains(persistence, predicted, filtered, weight, predicted + error, passed, persistence - passed)
 
 
-def predicted_means(gain: Gains, start: Array, shift: Array | None, counts: Array | None = None) -> Array:
+def predicted_means(gain: Gains, start: Floats, shift: ByInterval | None, counts: ByRow | None = None) -> ByRow:
     """E(X[i] | earlier counts). `counts` must hold a finite number in gaps; None stands for zeros."""
     push = None if shift is None else _over(len(gain.carry), shift)
     if counts is not None:
@@ -67,7 +76,7 @@ def predicted_means(gain: Gains, start: Array, shift: Array | None, counts: Arra
     return means
 
 
-def smooth(gain: Gains, predicted: Array, counts: Array) -> tuple[Array, Array]:
+def smooth(gain: Gains, predicted: ByRow, counts: ByRow) -> tuple[ByRow, ByRow]:
     """The mean and variance of each X[i] given all counts (Rauch, Tung and Striebel's recursion)."""
     mean = predicted + gain.weight * (counts - predicted)
     variance = np.broadcast_to(gain.filtered, mean.shape).copy()
@@ -81,5 +90,5 @@ def smooth(gain: Gains, predicted: Array, counts: Array) -> tuple[Array, Array]:
     return mean, np.maximum(variance, 0)
 
 
-def _over(rows: int, values: Array) -> Array:
+def _over(rows: int, values: Floats) -> Floats:
     return np.broadcast_to(values, (rows, *values.shape[1:]))

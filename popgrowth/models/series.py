@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.models import kalman
-from popgrowth.models.base import GrowthModel, Params, covariate_effect
+from popgrowth.models.base import START, GrowthModel, Params, covariate_effect
+from popgrowth.models.building import LOG_LIMIT
 from popgrowth.models.design import Design
-from popgrowth.models.layout import LOG_LIMIT
 
 _NUDGE = 1e-20
 _VAGUE_START = 10.0  # a start this variable, as near a random walk, says less than the first count does
@@ -19,10 +19,10 @@ class Filtered:
     """Log-scale arrays of (rows from `design.first_row`, parameter sets)."""
 
     gain: kalman.Gains
-    predicted: Array
-    counts: Array
+    predicted: Floats
+    counts: Floats
 
-    def smoothed(self) -> tuple[Array, Array]:
+    def smoothed(self) -> tuple[Floats, Floats]:
         return kalman.smooth(self.gain, self.predicted, self.counts)
 
 
@@ -50,21 +50,21 @@ def run_filter(model: GrowthModel, params: Params, design: Design) -> Filtered:
     )
 
 
-def error_variances(params: Params, design: Design) -> Array:
+def error_variances(params: Params, design: Design) -> Floats:
     known = np.zeros((len(design.time), 1)) if design.survey_variance is None else design.survey_variance
     return known + params.get("tau2", 0.0)
 
 
 def simulate_counts(
     model: GrowthModel, params: Params, design: Design, replicates: int, rng: np.random.Generator
-) -> Array:
+) -> Floats:
     """Log counts, (rows, replicates), at the surveyed times and covariates of a single series.
 
     Where the model takes a count as given (the first, or one after a left-out interval), so does this.
     """
     error_sd = np.sqrt(error_variances(params, design))
     counts = np.repeat(design.log_count, replicates, axis=1)
-    mean, variance = (np.log(params["n0"]), 0.0) if "n0" in params else model.start(params, design)
+    mean, variance = (np.log(params[START]), 0.0) if START in params else model.start(params, design)
     for row in range(design.first_row, len(design.time)):
         process_noise, survey_noise = rng.standard_normal((2, replicates))
         given = not design.scored[row, 0] if row > design.first_row else np.max(variance) > _VAGUE_START

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed, moment
 from popgrowth.data.counts import Counts
 
@@ -11,17 +13,18 @@ _LONGEST_RUN = 3  # zeros in a row; a longer run is an absence
 _UNLIKELY = 1e-4
 
 
-def stray_zero_notes(counts: Counts) -> list[str]:
+def stray_zero_notes(counts: Counts) -> list[Note]:
     stray = stray_zeros(counts.abundance)
     if not stray.any():
         return []
-    return [
+    text = (
         f"The zero in {listed(map(moment, counts.time[stray]))} is far below the counts around it, and can decide the "
-        'answer. If it stands for "not surveyed", say so with zeros="missing" (--zeros missing).'
-    ]
+        f'answer. If it stands for "not surveyed", say so with {option("zeros", "missing")}.'
+    )
+    return [Note("stray_zero", Weight.DECISIVE, text)]
 
 
-def stray_zeros(counts: Array) -> Array:
+def stray_zeros(counts: Floats) -> Flags:
     """Which of one series' counts are zeros that more likely stand for "not surveyed". NaN is no survey.
 
     The nearest counts give a negative binomial's mean and variance, and so its chance of a zero.
@@ -38,7 +41,7 @@ def stray_zeros(counts: Array) -> Array:
     return stray
 
 
-def _chance_of_zero(near: Array) -> float:
+def _chance_of_zero(near: Floats) -> float:
     """At the level of the smallest neighbour, since a steep fall can end in a true zero."""
     spread = max(near.var(ddof=1) / near.mean() ** 2, 0.02)
     return float((1 + spread * near.min()) ** (-1 / spread))

@@ -5,12 +5,12 @@ import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats, Values
 from popgrowth.common.checks import unknown_name
 from popgrowth.common.expressions import FUNCTIONS, Expression
 from popgrowth.common.phrases import moment
@@ -20,7 +20,7 @@ from popgrowth.errors import DataError, ModelError
 ABUNDANCE, TIME = "N", "time"
 MAX_TERMS = 40
 _TIME_NAMES = ("time", "t", "year", "yr")
-_ARITHMETIC: dict[str, Any] = {
+_ARITHMETIC: dict[str, Callable[..., Floats]] = {
     **FUNCTIONS,
     "log10": np.log10,
     "log2": np.log2,
@@ -50,11 +50,11 @@ class Term:
     expression: Expression
     inputs: Mapping[str, Input]  # by their names in the expression
 
-    def evaluate(self, value_of: Callable[[Input], Any]) -> Array:
+    def evaluate(self, value_of: Callable[[Input], Values]) -> Floats:
         return self.expression.evaluate({name: value_of(source) for name, source in self.inputs.items()})
 
 
-def input_values(source: Input, covariates: pd.DataFrame) -> Array:
+def input_values(source: Input, covariates: pd.DataFrame) -> Floats:
     """A covariate input on the table's own rows, before any lag; NaN where the cell is empty."""
     column = covariates[source.column]
     if source.level is None:
@@ -98,7 +98,7 @@ def _products(node: ast.expr) -> list[list[ast.expr]]:
     return [[node]]
 
 
-def input_label(value: Any) -> str:
+def input_label(value: object) -> str:
     return moment(value) if isinstance(value, float) else str(value)
 
 

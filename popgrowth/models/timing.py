@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats, Integers
 
 SLACK = 0.1  # survey dates wander; intervals this close to the usual step count as one step
 
 
-def usual_step(times: Array) -> float:
+def usual_step(times: Floats) -> float:
     """The most common interval between surveys; the shorter one in a tie."""
     intervals = np.sort(np.diff(times))
     if not len(intervals):
@@ -20,11 +20,11 @@ def usual_step(times: Array) -> float:
     return float(round(step)) if abs(step - round(step)) < (SLACK / 2 if wanders else 1e-9) * step else step
 
 
-def is_one_step(intervals: Array, step: float) -> Array:
+def is_one_step(intervals: Floats, step: float) -> Flags:
     return np.abs(intervals / step - 1) < SLACK
 
 
-def with_gaps_filled(times: Array, step: float) -> Array:
+def with_gaps_filled(times: Floats, step: float) -> Floats:
     """Survey times plus the steps that were skipped. An irregular series has none to skip."""
     intervals = np.diff(times)
     steps = np.rint(intervals / step)
@@ -37,7 +37,7 @@ def with_gaps_filled(times: Array, step: float) -> Array:
     return np.sort(np.concatenate([times, *skipped]))
 
 
-def rows_at(times: Array, wanted: Array, step: float) -> Array:
+def rows_at(times: Floats, wanted: Floats, step: float) -> Integers:
     """The row of `times` at each wanted time, or -1 where there is none."""
     after = np.clip(np.searchsorted(times, wanted), 0, len(times) - 1)
     before = np.maximum(after - 1, 0)
@@ -45,5 +45,5 @@ def rows_at(times: Array, wanted: Array, step: float) -> Array:
     return np.where(np.abs(times[nearest] - wanted) < SLACK * step, nearest, -1)
 
 
-def values_at(times: Array, values: Array, wanted: Array, step: float) -> Array:
+def values_at(times: Floats, values: Floats, wanted: Floats, step: float) -> Floats:
     return np.append(values, np.nan)[rows_at(times, wanted, step)]

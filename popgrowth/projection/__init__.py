@@ -1,1 +1,1 @@
-"""Simulated futures and the risks read from them."""
+"""Simulated futures, and the risks that are read from them."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.errors import ModelError
 
 
@@ -19,8 +19,27 @@ def quasi_extinction(
 
         Phi((-d - mu T) / sqrt(sigma2 T)) + exp(-2 d mu / sigma2) Phi((-d + mu T) / sqrt(sigma2 T))
 
-    mu and sigma2 are per unit of the horizon's time, and are taken as known. The population is watched
-    continuously, so a simulation that looks once a year gives a little less. Arrays broadcast.
+    The parameters are taken as known. The population is watched continuously, so a simulation that looks once a
+    year gives a little less.
+
+    Parameters
+    ----------
+    mu, sigma2 : float or array
+        The mean and variance of the change in log abundance, per year.
+    abundance, threshold : float or array
+        Today's abundance and the level to be reached, in one unit.
+    horizon : float or array
+        In years.
+
+    Returns
+    -------
+    float or array
+        The probability. Arrays broadcast.
+
+    Examples
+    --------
+    >>> print(round(pg.quasi_extinction(mu=0.0, sigma2=0.04, abundance=100, threshold=50, horizon=12), 3))
+    0.317
     """
     drift, variance, time = (
         _checked("mu", mu, -np.inf),
@@ -34,7 +53,7 @@ def quasi_extinction(
         return first_passage(drift, variance, np.log(start) - np.log(level), time)[()]
 
 
-def first_passage(mu: Array, sigma2: Array, distance: Array, time: Array | float) -> Array:
+def first_passage(mu: Floats, sigma2: Floats, distance: Floats, time: Floats | float) -> Floats:
     with np.errstate(all="ignore"):
         spread = np.sqrt(sigma2 * time)
         direct, mirrored = (-distance - mu * time) / spread, (-distance + mu * time) / spread
@@ -48,7 +67,7 @@ def first_passage(mu: Array, sigma2: Array, distance: Array, time: Array | float
     return np.where(distance <= 0, 1.0, risk)
 
 
-def _checked(name: str, values: ArrayLike, at_least: float = 0.0) -> Array:
+def _checked(name: str, values: ArrayLike, at_least: float = 0.0) -> Floats:
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):

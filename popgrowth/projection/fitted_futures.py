@@ -3,20 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats, Integers
 from popgrowth.common.checks import number, one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, chance, counted, figure, listed, moment
 from popgrowth.common.protection import detached
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.models.base import DRAW, STATE, Params
-from popgrowth.models.layout import LOG_LIMIT
+from popgrowth.models.building import LOG_LIMIT
+from popgrowth.models.forward import Growth, as_log, whole_animals
 from popgrowth.projection.future_covariates import FutureCovariates
-from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
 
 MINOR_WEIGHT = 0.1  # a model with less is not worth a word of its own
@@ -33,7 +33,7 @@ class Options:
     removals: float = 0.0
     demographic: bool = False
     step: float | None = None
-    covariates: Mapping[str, Any] = field(default_factory=dict)
+    covariates: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("abundance", "ceiling", "step"):
@@ -54,14 +54,16 @@ class FittedFutures(Simulator):
     weights: Sequence[float]
     options: Options
     name: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     weighting: str = ""  # a sentence on where the weights come from
 
     def __post_init__(self) -> None:
         for column in self.options.covariates:
             one_of("covariate of this model", column, self._future.rules)
-        if self._whole_steps and self.options.step not in (None, self._own_step):
-            raise ModelError(f"This model moves in the data's own steps of {moment(self._own_step)}. Leave step out.")
+        if self._whole_steps and self.options.step not in (None, self._natural_step):
+            raise ModelError(
+                f"This model moves in the data's own steps of {moment(self._natural_step)}. Leave step out."
+            )
 
     @property
     def title(self) -> str:
@@ -74,7 +76,7 @@ class FittedFutures(Simulator):
     @cached_property
     def sources(self) -> tuple[str, ...]:
         applies = {
-            "process": self.options.demographic or any("sigma2" in fit.point for fit in self.fits),
+            "process": self.options.demographic or any(fit.growth.has_process_noise for fit in self.fits),
             "parameters": True,
             "state": self.options.abundance is None and any(fit.state_is_uncertain for fit in self.fits),
             "covariates": self._future.is_random,
@@ -103,67 +105,60 @@ class FittedFutures(Simulator):
         counts = self.history.counts
         return not self.options.demographic and not (counts.abundance[counts.surveyed] % 1).any()
 
-    def times(self, horizon: float) -> Array:
-        step = self._own_step if self._whole_steps else self.options.step or min(self._own_step, 1.0)
+    def times(self, horizon: float) -> Floats:
+        step = self._natural_step if self._whole_steps else self.options.step or min(self._natural_step, 1.0)
         return stepped_times(self.history.design.time[-1], step, horizon, self._whole_steps)
 
     def simulate(self, batch: Batch) -> Paths:
         process = batch.rng("process")
         noise = None if process is None else process.standard_normal((len(batch.time) - 1, batch.replicates))
-        inputs = {source for fit in self.fits for source in formula_inputs(fit.formula) if not source.builtin}
-        covariates = {source: self._future.values(source, batch, batch.time[:-1], self._own_step) for source in inputs}
+        inputs = {source for fit in self.fits for source in fit.formula.inputs if not source.builtin}
+        covariates = {
+            source: self._future.values(source, batch, batch.time[:-1], self._natural_step) for source in inputs
+        }
         members = self._members(batch)
         grown, drawn = [], []
-        for fit, own in members:
-            params, start = self._draws(fit, batch, own)
-            own_covariates = {source: _columns(values, own) for source, values in covariates.items()}
-            params, by_site = fit.by_site(params, batch.time, len(start), batch.rng("process", "sites"))
-            growth = Growth(
-                fit.formula,
-                params,
-                batch.time,
-                own_covariates,
-                fit.counts,
-                self.options.growth_cap,
-                self.can_reach_zero,
-                by_site,
-            )
-            grown.append(self._grow(growth, start, None if noise is None else _columns(noise, own), batch))
-            drawn.append(params)
+        for fit, futures in members:
+            params, start = self._draws(fit, batch, futures)
+            theirs = {source: _columns(values, futures) for source, values in covariates.items()}
+            growth = fit.forward(params, batch.time, theirs, len(start), batch.rng("process", "sites"))
+            growth = replace(growth, growth_cap=self.options.growth_cap, may_be_empty=self.can_reach_zero)
+            grown.append(self._grow(growth, start, None if noise is None else _columns(noise, futures), batch))
+            drawn.append(growth.params)
 
-        def survey(rng: np.random.Generator) -> Array:
-            seen = [fit.observe(true, own, rng) for (fit, _), true, own in zip(members, grown, drawn, strict=True)]
-            return _interleaved(seen, members)
+        def survey(rng: np.random.Generator) -> Floats:
+            each = zip(members, grown, drawn, strict=True)
+            return _interleaved([fit.observe(true, params, rng) for (fit, _), true, params in each], members)
 
         return Paths(_interleaved(grown, members), survey=survey)
 
-    def model_choices(self, batch: Batch) -> Array:
+    def model_choices(self, batch: Batch) -> Integers:
         chances = np.divide(self.weights, sum(self.weights))
         return batch.spread(batch.streams.generator("model").choice(len(self.fits), batch.distinct, p=chances))
 
-    def _members(self, batch: Batch) -> list[tuple[Fit, Array | None]]:
+    def _members(self, batch: Batch) -> list[tuple[Fit, Integers | None]]:
         """Each model with its replicates; None stands for all."""
         if "model" not in batch.sources:
             return [(self.fits[0], None)]
         choice = self.model_choices(batch)
         return [(fit, np.flatnonzero(choice == i)) for i, fit in enumerate(self.fits) if i in choice]
 
-    def _draws(self, fit: Fit, batch: Batch, own: Array | None) -> tuple[Params, Array]:
+    def _draws(self, fit: Fit, batch: Batch, futures: Integers | None) -> tuple[Params, Floats]:
         """Parameters and today's abundance come from one joint draw, of which each switch takes its part."""
         params, start = fit.point, np.full(batch.replicates, fit.log_abundance_today)
         if "parameters" in batch.sources or "state" in batch.sources:
             draws = fit.sample(batch.distinct, batch.streams.generator("posterior", fit.model))
             if "parameters" in batch.sources:
                 params = {
-                    name: _columns(batch.spread(draws[name]), own) for name in (*fit.point, DRAW) if name in draws
+                    name: _columns(batch.spread(draws[name]), futures) for name in (*fit.point, DRAW) if name in draws
                 }
             if "state" in batch.sources:
                 start = batch.spread(draws[STATE]).clip(-LOG_LIMIT, LOG_LIMIT)
         if self.options.abundance is not None:
             start = np.full(batch.replicates, np.log(self.options.abundance))
-        return params, _columns(start, own)
+        return params, _columns(start, futures)
 
-    def _grow(self, growth: Growth, start: Array, noise: Array | None, batch: Batch) -> Array:
+    def _grow(self, growth: Growth, start: Floats, noise: Floats | None, batch: Batch) -> Floats:
         options = self.options
         births = batch.rng("process", "demographic", growth.formula.text) if options.demographic else None
         paths = np.empty((len(batch.time), len(start)))
@@ -190,17 +185,17 @@ class FittedFutures(Simulator):
         return {fit.model: replace(self, fits=[fit], weights=[1.0], options=self._options_for(fit)) for fit in main}
 
     def _options_for(self, fit: Fit) -> Options:
-        columns = {source.column for source in formula_inputs(fit.formula)}
+        columns = {source.column for source in fit.formula.inputs}
         covariates = {column: rule for column, rule in self.options.covariates.items() if column in columns}
         return replace(self.options, covariates=covariates)
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         sentences = []
         if "model" in sources:
-            weights, few = self.details()["models"], len(self.fits) < 3
-            shares = [
-                f"{fit.model} ({(fit.growth.title + '; ') * few}{chance(weights[fit.model])})" for fit in self.fits
-            ]
+            shares = []
+            for fit, share in zip(self.fits, self._shares, strict=True):
+                title = f"{fit.growth.title}; " if len(self.fits) < 3 else ""
+                shares.append(f"{fit.model} ({title}{chance(share)})")
             sentences.append(f"Each future follows one of the models {listed(shares, 8, 'or')}.")
             sentences += filter(None, [self.weighting])
         else:
@@ -212,7 +207,8 @@ class FittedFutures(Simulator):
         )
 
     def stated_future(self) -> list[str]:
-        return self._option_words("The futures", True) + self._future.describe(True) * bool(self.options.covariates)
+        stated = self._option_words("The futures", True)
+        return stated + self._future.describe(True) if self.options.covariates else stated
 
     def _option_words(self, subject: str, with_chance: bool) -> list[str]:
         options = self.options
@@ -225,58 +221,67 @@ class FittedFutures(Simulator):
             f"stay under a ceiling of {figure(options.ceiling or 0, 6)}": options.ceiling,
         }
         chosen = applying(settings)
-        return [f"{subject} {listed(chosen)}."] * bool(chosen)
+        return [f"{subject} {listed(chosen)}."] if chosen else []
 
-    def doubts(self, horizon: float) -> list[str]:
-        notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts(horizon, self._own_step)]
+    def doubts(self, horizon: float) -> list[Note]:
+        notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts(horizon, self._natural_step)]
         for fit in self.fits:
-            if any(source.builtin and not source.is_abundance for source in formula_inputs(fit.formula)):
-                notes.append(f"{fit.model} carries its change of growth rate with time on through the whole horizon.")
+            if any(source.builtin and not source.is_abundance for source in fit.formula.inputs):
+                text = f"{fit.model} carries its change of growth rate with time on through the whole horizon."
+                notes.append(Note("time_term_carried_on", Weight.DECISIVE, text))
         if self.options.ceiling is not None and self.options.ceiling < self.reference():
-            notes.append("The ceiling is below the starting abundance, so futures drop to it in the first step.")
+            text = "The ceiling is below the starting abundance, so futures drop to it in the first step."
+            notes.append(Note("ceiling_below_start", Weight.MARKED, text))
         if self.options.demographic:
-            notes.append(
+            text = (
                 "The fitted variance already holds the demographic noise of past abundances, so some is counted twice."
             )
+            notes.append(Note("demographic_noise_twice", Weight.SLIGHT, text))
         return notes
 
-    def details(self) -> dict[str, Any]:
-        return {"models": {fit.model: w / sum(self.weights) for fit, w in zip(self.fits, self.weights, strict=True)}}
+    def details(self) -> dict[str, object]:
+        return {"models": {fit.model: share for fit, share in zip(self.fits, self._shares, strict=True)}}
+
+    @property
+    def _shares(self) -> list[float]:
+        return [weight / sum(self.weights) for weight in self.weights]
 
     @cached_property
     def _future(self) -> FutureCovariates:
-        inputs = [source for fit in self.fits for source in formula_inputs(fit.formula)]
+        inputs = [source for fit in self.fits for source in fit.formula.inputs]
         return FutureCovariates.of(inputs, self.history.counts, self.options.covariates)
 
     @property
     def _whole_steps(self) -> bool:
-        return any(fit.growth.stepwise or fit.formula.terms for fit in self.fits)
+        return any(fit.formula.moves_in_whole_steps for fit in self.fits)
 
     @cached_property
-    def _own_step(self) -> float:
+    def _natural_step(self) -> float:
         """A model in continuous time follows covariates that change between surveys."""
         step = self.history.design.step
-        return step if any(fit.growth.stepwise for fit in self.fits) else self._future.spacing(step)
+        return self._future.spacing(step) if all(fit.growth.spans_gaps for fit in self.fits) else step
 
 
-def horizon_notes(fit: Fit, horizon: float) -> list[str]:
+def horizon_notes(fit: Fit, horizon: float) -> list[Note]:
     span = float(np.ptp(fit.design.time))
     if horizon <= span:
         return []
-    return [
-        f"The horizon of {counted(round(horizon, 2), 'year')} is {'far ' * bool(horizon >= 2 * span)}beyond the "
-        f"{counted(round(span, 2), 'year')} that the counts span. It assumes that conditions stay as they were."
-    ]
+    beyond, weight = ("far beyond", Weight.MARKED) if horizon >= 2 * span else ("beyond", Weight.SLIGHT)
+    text = (
+        f"The horizon of {counted(round(horizon, 2), 'year')} is {beyond} the {counted(round(span, 2), 'year')} that "
+        "the counts span. It assumes that conditions stay as they were."
+    )
+    return [Note("beyond_the_counts", weight, text)]
 
 
-def _columns(values: Array, own: Array | None) -> Array:
-    return values if own is None or values.shape[-1] == 1 else values.take(own, axis=-1)
+def _columns(values: Floats, futures: Integers | None) -> Floats:
+    return values if futures is None or values.shape[-1] == 1 else values.take(futures, axis=-1)
 
 
-def _interleaved(paths: list[Array], members: list[tuple[Fit, Array | None]]) -> Array:
+def _interleaved(paths: list[Floats], members: list[tuple[Fit, Integers | None]]) -> Floats:
     if len(paths) == 1:
         return paths[0]
-    order = np.argsort(np.concatenate([own for _, own in members if own is not None]))
+    order = np.argsort(np.concatenate([futures for _, futures in members if futures is not None]))
     whole = np.empty((len(paths[0]), len(order)))
     for row, *pieces in zip(whole, *paths, strict=True):  # a row at a time stays in the cache
         np.concatenate(pieces).take(order, out=row, mode="clip")

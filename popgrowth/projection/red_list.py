@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.checks import number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.projection.runs import Run
 
@@ -22,7 +23,7 @@ class RedListScreening(Result):
     generation_time: float
     extinct: float | None  # the abundance taken as extinction
     table: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def category(self) -> str | None:
@@ -68,12 +69,15 @@ def screen(run: Run, generation_time: float, threshold: float | None) -> RedList
                 probability >= 0.5,
             )
         )
-    for category, (needed, years, generations) in _RISKS.items() if extinct is not None else ():
+    risks = {} if extinct is None else _RISKS
+    for category, (needed, years, generations) in risks.items():
         risky = run_for(period(years, generations))
         probability = np.mean(np.concatenate([block.min(axis=0) for block in risky.blocks()]) <= extinct)
         event = f"falls to {extinct:g} (level: {needed:.0%})"
         rows.append(("E", category, event, np.ptp(risky.time), probability, probability >= needed))
     table = pd.DataFrame(rows, columns=["criterion", "category", "event", "years", "probability", "met"])
-    own = ["Criterion E was not screened. Give a threshold low enough to count as extinction."] * (extinct is None)
-    longest = run.simulator.doubts(table["years"].max())
-    return RedListScreening(generation, extinct, table, tuple(dict.fromkeys([*own, *longest])))
+    notes = run.simulator.doubts(table["years"].max())
+    if extinct is None:
+        text = "Criterion E was not screened. Give a threshold low enough to count as extinction."
+        notes.insert(0, Note("criterion_e_not_screened", Weight.NONE, text))
+    return RedListScreening(generation, extinct, table, tuple(dict.fromkeys(notes)))

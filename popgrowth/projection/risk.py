@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats
 from popgrowth.common.averages import steady_mean
+from popgrowth.common.callers import option
 from popgrowth.common.checks import confidence_level
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, counted, figure, listed, moment, rough_abundance
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.projection.runs import Run
@@ -22,11 +24,35 @@ _THRESHOLD_SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk(Result):
-    """`table`, by time: the probability of having been at or below the threshold, its limits and mc_error.
+    """The risk of falling to a threshold, and how sure we are of it.
 
-    The probability already averages over all uncertainty. The limits are the range of the risk over
-    plausible parameters, true abundances and models: where it could settle if those were known. They
-    are NaN where none of these is uncertain.
+    The risk already averages over all uncertainty. Its limits are the range of the risk over plausible parameters,
+    true abundances and models: where it could settle if those were known.
+
+    Attributes
+    ----------
+    probability : float
+        Of being at or below the threshold at some time within the horizon.
+    threshold : float
+        As an abundance, in the unit of the counts.
+    table : DataFrame
+        By time: probability, lower, upper and mc_error. The limits are NaN where nothing knowable is uncertain.
+    by_threshold : Series
+        The probability at other thresholds.
+    by_model : Series
+        The probability under each of the main models alone.
+    median_time : float
+        The years by which half of the futures have reached the threshold; NaN if too few do.
+    ends_below : float
+        The probability of being below the threshold at the horizon itself.
+    expected_minimum, median_minimum : float
+        The mean and median of each future's lowest abundance. The mean is NaN where a few wild futures rule it.
+
+    Examples
+    --------
+    >>> risk = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1).risk("50%")
+    >>> round(risk.probability, 1), risk.median_time
+    (0.7, 5.0)
     """
 
     run: Run
@@ -34,12 +60,12 @@ class Risk(Result):
     level: float
     table: pd.DataFrame
     by_threshold: pd.Series
-    by_model: pd.Series  # for a mixture, the risk under each of its main models alone
+    by_model: pd.Series
     ends_below: float
-    expected_minimum: float  # NaN where a few wild futures rule the mean
+    expected_minimum: float
     median_minimum: float
-    by_parameter_set: Array | None  # the risks at the horizon whose percentiles are the limits
-    notes: tuple[str, ...]
+    by_parameter_set: Floats | None  # the risks at the horizon whose percentiles are the limits
+    notes: tuple[Note, ...]
 
     @property
     def threshold(self) -> float:
@@ -47,18 +73,30 @@ class Risk(Result):
 
     @property
     def probability(self) -> float:
-        """Of reaching the threshold within the horizon."""
         return float(self.table["probability"].iloc[-1])
 
     @property
     def median_time(self) -> float:
-        """The time from the start by which half of the futures have reached the threshold; NaN if too few do."""
         reached = self.table.index[self.table["probability"] >= 0.5]
         return float(reached[0] - self.table.index[0]) if len(reached) else np.nan
 
     def headline(self) -> str:
+        """The risk in a sentence.
+
+        Returns
+        -------
+        str
+            It names the threshold, the horizon, the risk and its limits.
+
+        Examples
+        --------
+        >>> pg.project(pg.datasets.load("grizzly"), 20, seed=1).risk(30).headline()
+        'The risk of falling to 30 or below at some time within 20 years, by 2017, is ...'
+        """
         time = self.table.index
-        period = f"within {counted(round(time[-1] - time[0], 4), 'year')}" + f", by {moment(time[-1])}," * bool(time[0])
+        period = f"within {counted(round(time[-1] - time[0], 4), 'year')}"
+        if time[0]:
+            period += f", by {moment(time[-1])},"
         if not self.run.sources:
             return (
                 f"With no uncertainty, abundance {'falls' if self.probability else 'does not fall'} to "
@@ -118,7 +156,7 @@ class Risk(Result):
         )
 
 
-def reached_by_time(event: Array) -> Array:
+def reached_by_time(event: Flags) -> Flags:
     """Whether the event has happened by each time, along the first axis."""
     return np.logical_or.accumulate(event, axis=0)
 
@@ -127,10 +165,10 @@ def assess_risk(
     run: Run,
     threshold: Threshold,
     curve: pd.Series,
-    minimum: Array,
-    final: Array,
+    minimum: Floats,
+    final: Floats,
     level: float,
-    notes: tuple[str, ...],
+    notes: tuple[Note, ...],
 ) -> Risk:
     level = confidence_level(level)
     check_reachable(threshold, run.simulator.can_reach_zero)
@@ -155,18 +193,19 @@ def assess_risk(
     return Risk(run, threshold, level, table, by_threshold, by_model, ends_below, *lowest, at_horizon, doubts)
 
 
-def _few_animals(run: Run, threshold: Threshold, minimum: Array) -> list[str]:
+def _few_animals(run: Run, threshold: Threshold, minimum: Floats) -> list[Note]:
     """Futures that linger at a handful of animals, and are counted as safe, would often be lost by chance."""
     lingering = np.mean((minimum > threshold.level) & (minimum <= _HANDFUL))
     if lingering < 0.1 or not run.sources or not run.simulator.omits_chance_births:
         return []
-    return [
+    text = (
         "Chance births and deaths are left out, and at a handful of animals they can raise the risk manyfold. If the "
-        "counts are the whole population, add them with demographic=True (--demographic)."
-    ]
+        f"counts are the whole population, add them with {option('demographic', True)}."
+    )
+    return [Note("chance_births_left_out", Weight.DECISIVE, text)]
 
 
-def _risk_by_parameter_set(run: Run, threshold: float) -> Array:
+def _risk_by_parameter_set(run: Run, threshold: float) -> Floats:
     """(times, parameter sets)."""
     blocks = run.nested(_PARAMETER_SETS, _FUTURES_EACH).blocks()
     return np.hstack([reached_by_time(b <= threshold).reshape(len(b), -1, _FUTURES_EACH).mean(axis=2) for b in blocks])
@@ -174,44 +213,48 @@ def _risk_by_parameter_set(run: Run, threshold: float) -> Array:
 
 def _risk_by_model(run: Run, threshold: float) -> pd.Series:
     risks = {}
-    for model, simulator in run.simulator.alternatives().items() if "model" in run.sources else ():
+    alternatives = run.simulator.alternatives() if "model" in run.sources else {}
+    for model, simulator in alternatives.items():
         sources = tuple(source for source in run.sources if source in simulator.sources)
         alone = replace(run, simulator=simulator, sources=sources, replicates=min(run.replicates, _FUTURES_A_MODEL))
         risks[model] = np.mean(np.concatenate([block.min(axis=0) for block in alone.blocks()]) <= threshold)
     return pd.Series(risks, dtype=float)
 
 
-def _disagreement(by_model: pd.Series) -> list[str]:
+def _disagreement(by_model: pd.Series) -> list[Note]:
     """An average must not hide a model under which the population is in far more danger."""
     if not by_model.max() - by_model.min() > 0.15:
         return []
     meanings = {"egss": " (the past trend goes on)", "ouss": " (the population tends to return to its past level)"}
     risks = listed(f"{chance(risk)} under {model}{meanings.get(model, '')}" for model, risk in by_model.items())
-    return [f"The risk is an average of models that disagree: it is {risks}. A cautious decision heeds the highest."]
+    text = f"The risk is an average of models that disagree: it is {risks}. A cautious decision heeds the highest."
+    return [Note("models_disagree", Weight.MARKED, text)]
 
 
-def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame) -> list[str]:
+def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame) -> list[Note]:
     last, notes = table.iloc[-1], []
     if last["upper"] - last["lower"] > 0.8:
-        notes.append(
+        text = (
             "The limits of the risk span nearly 0 to 100%: the data allow both a safe population and one that is "
             "almost sure to reach the threshold. Use the figure to compare actions, not as a prediction."
         )
+        notes.append(Note("risk_limits_span_all", Weight.SLIGHT, text))
     if threshold.level >= run.simulator.reference(run.part) > 0:
-        notes.append(
+        text = (
             f"The threshold is not below {run.simulator.reference_name}, so it may be reached "
             "already. If that is not meant, choose a lower one."
         )
+        notes.append(Note("threshold_not_below_start", Weight.DECISIVE, text))
     elif (already := table["probability"].iloc[0]) >= 0.2:
-        notes.insert(
-            0,
+        text = (
             f"In {chance(already)} of futures, true abundance is at or below the threshold from the start, since "
-            "counts do not give it exactly. For the risk of a further fall, choose a lower threshold.",
+            "counts do not give it exactly. For the risk of a further fall, choose a lower threshold."
         )
+        notes.insert(0, Note("threshold_maybe_reached", Weight.MARKED, text))
     if 0 < threshold.level < 1 < run.simulator.reference(run.part) / 20 and not threshold.origin:
-        notes.append(f"The threshold {threshold.level:g} is an abundance. For a decline, give a percent such as 50%.")
+        text = f"The threshold {threshold.level:g} is an abundance. For a decline, give a percent such as 50%."
+        notes.append(Note("threshold_looks_like_share", Weight.DECISIVE, text))
     if last["mc_error"] > 0.01:
-        notes.append(
-            f"With so few replicates the risk has a Monte Carlo error of {last['mc_error']:.0%}. Ask for more."
-        )
+        text = f"With so few replicates the risk has a Monte Carlo error of {last['mc_error']:.0%}. Ask for more."
+        notes.append(Note("few_replicates", Weight.SLIGHT, text))
     return notes

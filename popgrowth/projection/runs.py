@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Floats, read_only
 from popgrowth.common.checks import number, whole_number
 from popgrowth.common.phrases import listed, moment
 from popgrowth.common.randomness import Seed, Streams, as_integer
@@ -20,7 +20,7 @@ _BLOCK_NUMBERS = 4_000_000
 class Run:
     simulator: Simulator
     horizon: float  # as asked; whole steps can end a little later
-    time: Array
+    time: Floats
     replicates: int
     seed: int
     sources: tuple[str, ...]
@@ -80,6 +80,6 @@ class Run:
         paths = self.simulator.simulate(batch)
         return paths if self.part is None else Paths(paths.parts[self.part])
 
-    def blocks(self) -> Iterator[Array]:
+    def blocks(self) -> Iterator[Floats]:
         """True abundance, (times, replicates of the block)."""
         return (self.paths(batch).total for batch in self.batches())

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
@@ -30,7 +31,7 @@ MAX_STEPS = 100_000
 class Batch:
     """A block of futures to simulate."""
 
-    time: Array
+    time: Floats
     replicates: int
     sources: tuple[str, ...]  # those switched on
     streams: Streams
@@ -51,21 +52,21 @@ class Batch:
 
 @dataclass(frozen=True)
 class Paths:
-    """True abundance, (times, replicates)."""
+    """True abundance."""
 
-    total: Array
-    parts: Mapping[str, Array] = field(default_factory=dict)  # by population, patch or stage
-    survey: Callable[[np.random.Generator], Array] | None = None  # adds observation error to `total`
+    total: Annotated[Floats, "times replicates"]
+    parts: Mapping[str, Floats] = field(default_factory=dict)  # by population, patch or stage
+    survey: Callable[[np.random.Generator], Floats] | None = None  # adds observation error to `total`
 
 
 @dataclass(frozen=True, eq=False)
-class PartsOnDemand(Mapping[str, Array]):
+class PartsOnDemand(Mapping[str, Floats]):
     """A part's paths are simulated when asked for: keeping all would multiply memory by the parts."""
 
     names: tuple[str, ...]
-    make: Callable[[str], Array]
+    make: Callable[[str], Floats]
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> Floats:
         if name not in self.names:
             raise KeyError(name)
         return self.make(name)
@@ -92,7 +93,7 @@ class Simulator(ABC):
         """The abundance, of the total or a part, from which a percent decline is measured."""
 
     @abstractmethod
-    def times(self, horizon: float) -> Array:
+    def times(self, horizon: float) -> Floats:
         """From the start to the horizon; see `stepped_times`."""
 
     @abstractmethod
@@ -126,7 +127,7 @@ class Simulator(ABC):
         """For a mixture, each of its main models alone."""
         return {}
 
-    def model_choices(self, batch: Batch) -> Array:
+    def model_choices(self, batch: Batch) -> Integers:
         """For a mixture, the number of the model that each future follows."""
         return np.zeros(batch.replicates, dtype=int)
 
@@ -152,10 +153,10 @@ class Simulator(ABC):
         """Those of the assumptions that the user added to a fit."""
         return []
 
-    def doubts(self, horizon: float) -> list[str]:
+    def doubts(self, horizon: float) -> list[Note]:
         return []
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> dict[str, object]:
         """Further values for JSON."""
         return {}
 
@@ -171,7 +172,7 @@ def steps_to(horizon: float, step: float) -> float:
     return np.ceil(horizon / step - 1e-9)
 
 
-def stepped_times(start: float, step: float, horizon: float, whole_steps: bool = True) -> Array:
+def stepped_times(start: float, step: float, horizon: float, whole_steps: bool = True) -> Floats:
     """Times a step apart. With `whole_steps` the last is at or after the horizon; otherwise exactly on it."""
     steps = steps_to(horizon, step)
     if steps > MAX_STEPS:

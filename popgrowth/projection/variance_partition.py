@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import one_of, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import ModelError
@@ -32,11 +33,23 @@ _ADVICE = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Partition(Result):
-    """`table`, by source: variance_without, reduction and share, with Monte Carlo errors.
+    """Where the uncertainty of final abundance comes from.
 
-    `reduction` is (Var(all) - Var(all but this)) / Var(all); it can be negative and does not add up to 1.
-    `share` is the Shapley value over all on/off combinations, which does add up to 1.
-    With "model" off the model is known, whichever it is: the variance is that within the models, averaged by weight.
+    Attributes
+    ----------
+    table : DataFrame
+        By source: variance_without, reduction and share, with Monte Carlo errors. `reduction` is
+        (Var(all) - Var(all but this)) / Var(all); it can be negative and does not add up to 1. `share` is the Shapley
+        value over all on/off combinations, which does. With "model" off the model is known, whichever it is: the
+        variance is that within the models, averaged by weight.
+    variance : float
+        Of final abundance, or of its log, with every source on.
+
+    Examples
+    --------
+    >>> shares = pg.partition(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, scale="log", seed=1).table["share"]
+    >>> shares.round(1).to_dict()
+    {'process': 0.5, 'parameters': 0.5}
     """
 
     subject: str
@@ -46,7 +59,7 @@ class Partition(Result):
     end: str
     replicates: int
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def headline(self) -> str:
         top = self.table["share"].idxmax()
@@ -91,9 +104,36 @@ def partition(
     scale: str = "abundance",
     **options: Any,
 ) -> Partition:
-    """Share the variance of final abundance, or of its "log", among the sources.
+    """Share the variance of final abundance among the sources of uncertainty.
 
-    The horizon defaults to a scenario's own, or else to 20. Other options are `project`'s.
+    Every on/off combination of the sources is simulated on common random numbers.
+
+    Parameters
+    ----------
+    source : Counts, Fit, Ranking or Scenario
+        As for `project`.
+    horizon : float, optional
+        In years. Left out, it is a scenario's own, or else 20.
+    replicates : int
+        Futures for each combination.
+    seed : int or numpy.random.Generator, optional
+        Makes it repeatable.
+    scale : {"abundance", "log"}
+        Without a ceiling a few huge futures rule the variance of abundance itself, so "log" is safer.
+    **options
+        abundance, releases, removals, covariates, growth_cap, demographic, ceiling, step
+            As for `project`.
+
+    Returns
+    -------
+    Partition
+        Each source's share.
+
+    Examples
+    --------
+    >>> wolf = pg.fit(pg.datasets.load("wolf"), "egpn")
+    >>> print(pg.partition(wolf, 50, scale="log", seed=1).table["share"].idxmax())
+    parameters
     """
     one_of("scale", scale, ("abundance", "log"))
     whole_number("replicates", replicates, at_least=2 * _GROUPS, at_most=_MAX_REPLICATES)
@@ -103,7 +143,7 @@ def partition(
     subsets = [subset for size in range(len(sources) + 1) for subset in itertools.combinations(sources, size)]
 
     @cache
-    def final(on: tuple[str, ...]) -> Array:
+    def final(on: tuple[str, ...]) -> Floats:
         return np.concatenate([block[-1].copy() for block in replace(plan, sources=on).blocks()])
 
     finals = np.array([final(tuple(name for name in sources if name in (*on, "model"))) for on in subsets])
@@ -130,7 +170,8 @@ def partition(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("source")
     if not _error(total) < 0.2 * total[0]:
         advice = 'Use scale="log", or set a ceiling.' if scale == "abundance" else "Read the shares as rough."
-        notes.insert(0, f"A few extreme futures dominate this variance, so it changes from run to run. {advice}")
+        text = f"A few extreme futures dominate this variance, so it changes from run to run. {advice}"
+        notes.insert(0, Note("variance_ruled_by_few", Weight.MARKED, text))
     return Partition(
         plan.simulator.title,
         table,
@@ -143,19 +184,24 @@ def partition(
     )
 
 
-def _bounded_logs(finals: Array) -> tuple[Array, list[str]]:
+def _bounded_logs(finals: Floats) -> tuple[Floats, list[Note]]:
     """Rows run from no sources on to all. One future that crashes to 1e-100 must not outweigh all the others."""
     empties = bool((finals == 0).any())
     logs = np.log(finals + empties)
     centre = np.median(logs[-1])
     bounded = logs.clip(centre - np.log(_LOG_RANGE), centre + np.log(_LOG_RANGE))
-    notes = ["Some futures end at 0, so the log is that of abundance + 1."] * empties
+    notes = []
+    if empties:
+        notes.append(
+            Note("log_of_one_more", Weight.NONE, "Some futures end at 0, so the log is that of abundance + 1.")
+        )
     if (beyond := np.mean(bounded[-1] != logs[-1])) >= 0.01:
-        notes.append(f"{beyond:.0%} of futures end over a millionfold from the median, and count as just that far.")
+        text = f"{beyond:.0%} of futures end over a millionfold from the median, and count as just that far."
+        notes.append(Note("logs_bounded", Weight.SLIGHT, text))
     return bounded, notes
 
 
-def _jackknife_variances(finals: Array) -> Array:
+def _jackknife_variances(finals: Floats) -> Floats:
     """For each row, its variance and then its variance without each group of replicates."""
     centred = finals - np.median(finals, axis=1, keepdims=True)
     groups = np.array_split(centred, _GROUPS, axis=1)
@@ -165,7 +211,7 @@ def _jackknife_variances(finals: Array) -> Array:
     return (squares - total**2 / count) / (count - 1)
 
 
-def _shapley(name: str, sources: tuple[str, ...], variances: dict[tuple[str, ...], Array]) -> Array:
+def _shapley(name: str, sources: tuple[str, ...], variances: dict[tuple[str, ...], Floats]) -> Floats:
     """What the source adds to the variance, averaged over all orders of switching the sources on."""
     gains = [
         (variance - variances[tuple(other for other in subset if other != name)])
@@ -176,5 +222,5 @@ def _shapley(name: str, sources: tuple[str, ...], variances: dict[tuple[str, ...
     return np.sum(gains, axis=0)
 
 
-def _error(estimates: Array) -> float:
+def _error(estimates: Floats) -> float:
     return math.hypot(*(estimates[1:] - estimates[1:].mean())) * math.sqrt(1 - 1 / _GROUPS)  # hypot cannot overflow

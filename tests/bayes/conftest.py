@@ -13,5 +13,5 @@ def default_fit():
 
 @pytest.fixture(scope="session")
 def quick():
-    """Settings for a short run, which is never repeated."""
+    """SamplerSettings for a short run, which is never repeated."""
     return {"draws": 300, "tune": 200, "chains": 2, "target_accept": 0.9, "seed": 1}

@@ -71,7 +71,7 @@ def test_predictive_checks(grizzly, quick):
 
 
 def test_the_trace_suits_arviz_and_the_model_can_be_extended(grizzly):
-    from popgrowth.inference.bayes.libraries import arviz, pymc, pytensor
+    from popgrowth.inference.bayes.backend.libraries import arviz, pymc, pytensor
 
     assert arviz.summary(grizzly.trace, var_names=["mu"], round_to=6)["mean"].item() == pytest.approx(
         grizzly.posterior["mu"].mean(), abs=1e-5

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import popgrowth as pg
-from popgrowth.inference.bayes.distributions import read_prior
 from popgrowth.inference.bayes.fitting import series_joint
+from popgrowth.inference.bayes.prior_text import read_prior
 from popgrowth.models.catalogue import read_formula
 
 VALUES = [12, 9, 15, 22, 8, 5, 11, 14]

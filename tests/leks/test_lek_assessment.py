@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from popgrowth import datasets
+from popgrowth.analyses.lek_assessment import assess_leks
+from popgrowth.analyses.lek_importance import lek_importance
 from popgrowth.data.read_leks import read_leks
 from popgrowth.inference.fitting import fit
-from popgrowth.projection.lek_assessment import assess_leks
-from popgrowth.projection.lek_importance import lek_importance
 from popgrowth.projection.projecting import project
 
 PATH = datasets.path("leks_simulated")

@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 
 import popgrowth as pg
+from popgrowth.analyses.many.fit_many import problem_causes
 from popgrowth.models.catalogue import MODELS
-from popgrowth.projection.many.fit_many import problem_causes
 
 
 def mixed_table(series=12, seed=0):

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import popgrowth as pg
 from benchmarks.speed.timing import megabytes
-from popgrowth.projection.hindcast import normal_crps, sample_crps
+from popgrowth.analyses.hindcast import normal_crps, sample_crps
 
 WOLF, GRIZZLY = pg.datasets.load("wolf"), pg.datasets.load("grizzly")
 EGPN = pg.fit(GRIZZLY, "egpn")

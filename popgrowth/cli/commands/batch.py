@@ -2,11 +2,11 @@ from typing import Annotated
 
 import typer
 
+from popgrowth.analyses.many.fit_many import BatchResult, fit_many
 from popgrowth.cli.options import HorizonOption, SeedOption, ThresholdOption
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
 from popgrowth.cli.workers import Workers
-from popgrowth.projection.many.fit_many import BatchResult, fit_many
 
 
 def command(

@@ -4,14 +4,14 @@ from typing import Annotated
 
 import typer
 
+from popgrowth.analyses.lek_assessment import assess_leks
+from popgrowth.analyses.lek_importance import LARGEST
 from popgrowth.cli.modelling import ModelsOption
 from popgrowth.cli.options import HorizonOption, ReplicatesOption, SeedOption, ThresholdOption
 from popgrowth.cli.reading import FileInput, Text
 from popgrowth.cli.showing import Output
 from popgrowth.data.leks import Leks
 from popgrowth.data.read_leks import read_leks
-from popgrowth.projection.lek_assessment import assess_leks
-from popgrowth.projection.lek_importance import LARGEST
 
 
 @dataclass(frozen=True)

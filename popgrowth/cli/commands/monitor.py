@@ -2,10 +2,10 @@ from typing import Annotated
 
 import typer
 
+from popgrowth.analyses.monitoring import monitor
 from popgrowth.cli.options import HorizonOption, SeedOption, ThresholdOption
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
-from popgrowth.projection.monitoring import monitor
 
 
 def command(

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
+from popgrowth.analyses.assessment import assess
 from popgrowth.cli.modelling import Fitting, Future
 from popgrowth.cli.options import HorizonOption, ReplicatesOption, SeedOption, ThresholdOption
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
-from popgrowth.projection.assessment import assess
 
 
 def command(

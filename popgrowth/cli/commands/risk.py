@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from popgrowth.analyses.assessment import Outlook, forecast_source
 from popgrowth.cli.modelling import Fitting, Future
 from popgrowth.cli.options import (
     HorizonOption,
@@ -13,7 +14,6 @@ from popgrowth.cli.options import (
 )
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
-from popgrowth.projection.assessment import Outlook, forecast_source
 from popgrowth.projection.projecting import project
 
 

@@ -3,26 +3,27 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.common.averages import ruled_by_few
 from popgrowth.common.checks import confidence_level, one_of, whole_number
-from popgrowth.common.phrases import figure
+from popgrowth.common.notes import Note, Weight
+from popgrowth.common.phrases import counted, figure
 from popgrowth.common.randomness import Seed, generator
 from popgrowth.common.results import Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.inference.bayes.joint import NUMPY, PATH, Joint
 from popgrowth.inference.bayes.one_step import forecasts, normal_scores
 from popgrowth.inference.bayes.predictive import PredictiveCheck, new_counts, prior_parameters
-from popgrowth.inference.bayes.priors import MEANINGS
-from popgrowth.inference.bayes.sampling import Run
+from popgrowth.inference.bayes.priors import meaning_of
+from popgrowth.inference.bayes.sampling import COMPILED, Chains
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.residual_checks import residual_notes
-from popgrowth.models.base import DRAW, STATE, VARIANCES, Params
+from popgrowth.models.base import DRAW, START, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula
 
 _DRAWS_FOR_RESIDUALS = 200
@@ -32,16 +33,42 @@ _FEW_SIGHTINGS = 5  # counts above zero
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BayesFit(Fit):
-    """`params` are posterior medians and `se` posterior standard deviations. It has no loglik and no AICc."""
+    """A `Fit` by sampling. `params` are posterior medians, and `se` posterior standard deviations.
 
-    run: Run
+    It has no loglik and no AICc.
+
+    Attributes
+    ----------
+    posterior : dict of arrays
+        Every draw of each parameter.
+    observation : str
+        How a count arises from true abundance: "lognormal", "exact", "poisson" or "negative_binomial".
+    priors : DataFrame
+        By quantity: its prior, in the form that `priors=` takes; the prior's 95% range; and who set it.
+    diagnostics : DataFrame
+        By quantity: R-hat, and bulk and tail effective sample size.
+    divergences : int
+        The number of draws at which the sampler lost its way. Any is a reason for doubt.
+    trace : InferenceData or DataTree
+        A copy of the draws for ArviZ: InferenceData under ArviZ 0, and a DataTree under ArviZ 1.
+
+    Examples
+    --------
+    >>> fit = pg.fit(pg.datasets.load("wolf"), "egpn", "bayes", seed=1)
+    >>> fit.observation, fit.posterior["mu"].shape, list(fit.priors.index)
+    ('exact', (4000,), ['mu', 'process sd', 'n0'])
+    """
+
+    _estimates_heading: ClassVar[str] = "Posterior estimates"
+
+    run: Chains
     seed: int
     series: Joint  # the counts and their model
-    posterior: Mapping[str, Array]  # every draw of each parameter
+    posterior: Mapping[str, Floats]  # every draw of each parameter
 
     @classmethod
-    def of(cls, counts: Counts, formula: Formula, run: Run, seed: int) -> Self:
-        posterior = in_order(formula, {**run.params, "n0": np.exp(run.states[PATH][:, 0])})
+    def of(cls, counts: Counts, formula: Formula, run: Chains, seed: int) -> Self:
+        posterior = in_order(formula, {**run.params, START: np.exp(run.states[PATH][:, 0])})
         return cls(counts, formula, run.joint.design, "bayes", medians(run, posterior), run, seed, run.joint, posterior)
 
     @property
@@ -68,7 +95,7 @@ class BayesFit(Fit):
 
     @property
     def state_is_uncertain(self) -> bool:
-        return self.observation != "exact"
+        return not self.series.observation.is_exact
 
     @property
     def counts_are_draws(self) -> bool:
@@ -80,17 +107,15 @@ class BayesFit(Fit):
 
     @property
     def priors(self) -> pd.DataFrame:
-        """By quantity: its prior, in the form that `priors=` takes; the prior's 95% range; and who set it."""
         rows = {
             name: (str(prior), *prior.distribution.ppf([0.025, 0.975]), "you" if prior.given else "default")
             for name, prior in self.run.joint.priors.items()
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "lower", "upper", "set_by"])
-        return table.assign(meaning=[MEANINGS.get(name, "") for name in rows]).rename_axis("quantity")
+        return table.assign(meaning=[meaning_of(name, self.growth) for name in rows]).rename_axis("quantity")
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """By quantity: R-hat, and bulk and tail effective sample size."""
         return self.run.diagnostics.copy()
 
     @property
@@ -99,8 +124,7 @@ class BayesFit(Fit):
 
     @property
     def trace(self) -> Any:
-        """The draws for ArviZ: InferenceData under ArviZ 0, a DataTree under ArviZ 1."""
-        from popgrowth.inference.bayes.libraries import as_trace
+        from popgrowth.inference.bayes.backend.libraries import as_trace
         from popgrowth.inference.bayes.pymc_model import variable_name
 
         run = self.run
@@ -113,13 +137,45 @@ class BayesFit(Fit):
         return as_trace(groups, *run.joint.labels())
 
     def pymc_model(self) -> Any:
-        """A new copy of the PyMC model, to extend and sample yourself. `model["log abundance"]` is the true path."""
+        """A new copy of the PyMC model, to extend and sample yourself.
+
+        Returns
+        -------
+        pymc.Model
+            `model["log abundance"]` is the true path.
+
+        Examples
+        --------
+        >>> model = pg.fit(pg.datasets.load("wolf"), "egpn", "bayes", seed=1).pymc_model()
+        >>> "log abundance" in model.named_vars
+        True
+        """
         from popgrowth.inference.bayes.pymc_model import build
 
         return build(self.run.joint)
 
     def predictive_check(self, kind: str = "posterior", replicates: int = 1000, seed: Seed = None) -> PredictiveCheck:
-        """Compare the counts with new series simulated from the "posterior", or from the "prior" alone."""
+        """Compare the counts with new series simulated from the model.
+
+        Parameters
+        ----------
+        kind : {"posterior", "prior"}
+            Simulate from the fit, or from the priors alone.
+        replicates : int
+            The number of series.
+        seed : int or numpy.random.Generator, optional
+            Left out, it is the fit's own.
+
+        Returns
+        -------
+        PredictiveCheck
+            Features of the counts, and their range in the simulated series.
+
+        Examples
+        --------
+        >>> list(pg.fit(pg.datasets.load("wolf"), "egpn", "bayes", seed=1).predictive_check().table)
+        ['counted', 'lower', 'upper', 'share_under']
+        """
         rng, count = (
             generator(self.seed if seed is None else seed),
             whole_number("replicates", replicates, at_most=20_000),
@@ -134,7 +190,6 @@ class BayesFit(Fit):
     def conf_int(
         self, level: float = 0.95, method: str | None = None, seed: Seed = None, replicates: int = 2000
     ) -> pd.DataFrame:
-        """Equal-tailed credible limits for each parameter: columns lower and upper."""
         level = confidence_level(level)
         one_of("interval method of a Bayesian fit", method or "posterior", ("posterior",))
         limits = {
@@ -142,45 +197,50 @@ class BayesFit(Fit):
         }
         return pd.DataFrame(limits, index=["lower", "upper"]).T
 
-    def sample(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def sample(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         chosen = self._some(count, rng)
-        every = {**self.posterior, STATE: self._paths[:, -1], DRAW: np.arange(len(self._paths))}
+        every: dict[str, Array] = {**self.posterior, STATE: self._paths[:, -1], DRAW: np.arange(len(self._paths))}
         return {name: draws[chosen] for name, draws in every.items()}
 
-    def observe(self, abundance: Array, params: Params, rng: np.random.Generator) -> Array:
+    def observe(self, abundance: Floats, params: Params, rng: np.random.Generator) -> Floats:
         known = self.series.known_error[~np.isnan(self.series.counts)].mean()
         return self.series.observation.draw(abundance, params.get("tau2", 0.0) + known, rng)
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (*self.sampler_notes(), *self._general_notes(), *self._count_notes(), *self._misfit_notes())
+    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
+        notes = (*self.sampler_notes(), *self._general_notes(), *self._count_notes(), *self._misfit_notes())
+        return (*notes, COMPILED) if self.run.compiled else notes
 
-    def sampler_notes(self) -> list[str]:
+    def sampler_notes(self) -> list[Note]:
         return self.run.notes()
 
-    def projection_notes(self, label: str | None = None) -> list[str]:
-        shared = {f"{label}: {note}": note for note in (*self.design.notes, *self._count_notes())}
-        notes = [shared.get(note, note) for note in super().projection_notes(label)]
+    def projection_notes(self, label: str | None = None) -> list[Note]:
+        notes = super().projection_notes(label)
         last, today = self.counts.last_count, np.exp(self.log_abundance_today)
         if last and not 2 / 3 < today / last < 3 / 2:
-            notes.append(
-                (f"{label}: " if label else "") + f"Futures start from about {figure(today, 2)}, today's estimated "
-                f"abundance, and not from the last count of {figure(last, 4)}."
+            text = (
+                f"Futures start from about {figure(today, 2)}, today's estimated abundance, and not from the last "
+                f"count of {figure(last, 4)}."
             )
+            note = Note("start_differs", Weight.SLIGHT, text)
+            notes.append(note.about(label) if label else note)
         return notes
 
+    def _series_notes(self) -> list[Note]:
+        return [*super()._series_notes(), *self.design.notes, *self._count_notes()]
+
+    def _equation(self) -> str:
+        return f"{self.growth.process_equation or self.growth.equation}; {self.series.observation.equation}"
+
     def summary(self) -> Summary:
-        usual, run, growth = super().summary(), self.run, self.growth
-        process = growth.equation.partition(";")[0].replace("ln count", "ln N").removesuffix(" + N(0, tau2)")
-        model = usual.statements[0].removesuffix(f"{growth.equation}.")
+        usual, run = super().summary(), self.run
         checks = run.diagnostics
+        divergences = counted(run.divergences, "divergence") if run.divergences else "no divergences"
         verdict = (
-            f"The sampler ran {'poorly' if run.faults else 'well'}: {run.divergences or 'no'} "
-            f"divergence{'s' * (run.divergences != 1)}, R-hat at most {checks['r_hat'].max():.3f}, effective sample "
-            f"size at least {checks['ess_bulk'].min():,.0f}."
+            f"The sampler ran {'poorly' if run.faults else 'well'}: {divergences}, R-hat at most "
+            f"{checks['r_hat'].max():.3f}, effective sample size at least {checks['ess_bulk'].min():,.0f}."
         )
         tables = {key: table for key, table in usual.tables.items() if key != "measures"}
-        tables["estimates"] = replace(tables["estimates"], caption=f"Posterior e{tables['estimates'].caption[1:]}")
         tables |= {
             "priors": Table(self.priors, "Priors, with their 95% ranges"),
             "diagnostics": Table(checks, "Checks of the sampler", detail=True, decimals=_DIAGNOSTIC_DECIMALS),
@@ -190,13 +250,13 @@ class BayesFit(Fit):
         sampler = {**vars(run.settings), "divergences": run.divergences, "ran_well": not run.faults}
         return replace(
             usual,
-            statements=[f"{model}{process}; {self.series.observation.equation}.", *usual.statements[1:], verdict],
+            statements=[*usual.statements, verdict],
             values=values | {"observation": self.observation, "seed": self.seed, "sampler": sampler},
             tables=tables,
         )
 
     @cached_property
-    def _paths(self) -> Array:
+    def _paths(self) -> Floats:
         """Draws of log abundance. Exact counts are their own states, to the last digit."""
         paths, counts = self.run.states[PATH], self.series.counts
         return paths if self.state_is_uncertain else np.where(np.isnan(counts), paths, np.log(counts))
@@ -205,31 +265,32 @@ class BayesFit(Fit):
     def _posterior_check(self) -> PredictiveCheck:
         return self.predictive_check()
 
-    def _some(self, count: int, rng: np.random.Generator) -> Array:
+    def _some(self, count: int, rng: np.random.Generator) -> Integers:
         """No draw is used twice before all have been used once."""
         return np.resize(rng.permutation(len(self._paths)), count)
 
-    def _starts(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def _starts(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         chosen = self._some(count, rng)
-        return {name: draws[chosen] for name, draws in self.posterior.items()} | {"n0": np.exp(self._paths[chosen, 0])}
+        return {name: draws[chosen] for name, draws in self.posterior.items()} | {START: np.exp(self._paths[chosen, 0])}
 
-    def _count_notes(self) -> list[str]:
+    def _count_notes(self) -> list[Note]:
         counts = self.counts.abundance[self.counts.surveyed]
         sightings = int((counts > 0).sum())
         if counts.all() or (sightings >= _FEW_SIGHTINGS and sightings > len(counts) / 3):
             return []
-        return [
+        text = (
             f"Only {sightings} of the {len(counts)} counts {'is' if sightings == 1 else 'are'} above zero. That says "
             "little about trend or risk, and what is shown depends on the priors. Do not base a decision on it alone."
-        ]
+        )
+        return [Note("few_sightings", Weight.DECISIVE, text)]
 
-    def _misfit_notes(self) -> list[str]:
+    def _misfit_notes(self) -> list[Note]:
         notes = list(self._posterior_check.notes)
         if self.series.observation.is_count and np.nanmin(self.series.counts) == 0:
             return notes  # residuals of small whole numbers are never normal
         return notes + residual_notes(self._residuals.index.to_numpy(), self._residuals["standardised"].to_numpy())
 
-    def _state_quantiles(self, tails: Array) -> pd.DataFrame:
+    def _state_quantiles(self, tails: Floats) -> pd.DataFrame:
         return pd.DataFrame(np.exp(np.quantile(self._paths, [0.5, *tails], axis=0).T), self.series.time)
 
     def _one_step(self) -> pd.DataFrame:
@@ -239,7 +300,7 @@ class BayesFit(Fit):
     def _residuals(self) -> pd.DataFrame:
         series, rows = self.series, np.flatnonzero(self.design.scored[self.design.first_row :, 0])
         ahead = forecasts(series, self.sample(_DRAWS_FOR_RESIDUALS, generator(0)))
-        expected, half = np.exp(np.median(ahead.mean[rows], axis=1)), 0.5 * series.observation.is_count
+        expected, half = np.exp(np.median(ahead.mean[rows], axis=1)), series.observation.log_offset
         columns = {
             "expected": expected,
             "residual": np.log((series.counts[rows] + half) / (expected + half)),
@@ -247,7 +308,7 @@ class BayesFit(Fit):
         }
         return pd.DataFrame(columns, series.time[rows])
 
-    def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Array:
+    def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Floats:
         earlier = pd.Series(self.counts.abundance, self.counts.time).reindex(self.design.time[: self.design.first_row])
         made = new_counts(self.series, self._starts(replicates, rng), rng)
         return np.hstack([np.tile(earlier.to_numpy(), (replicates, 1)), made])
@@ -265,14 +326,16 @@ class BayesFit(Fit):
 _DIAGNOSTIC_DECIMALS = {"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}
 
 
-def in_order(formula: Formula, draws: Mapping[str, Array]) -> dict[str, Array]:
+def in_order(formula: Formula, draws: Mapping[str, Floats]) -> dict[str, Floats]:
     """The parameters that a fit reports."""
-    names = [name for name in formula.growth.parameters if name != "n0"]
-    names += ["tau2", *["n0"] * ("n0" in formula.growth.parameters), *(term.name for term in formula.terms)]
+    names = [*(name for name in formula.growth.parameters if name != START), "tau2"]
+    if formula.growth.has_free_start:
+        names.append(START)
+    names += [term.name for term in formula.terms]
     return {name: draws[name] for name in names if name in draws}
 
 
-def medians(run: Run, posterior: Mapping[str, Array]) -> dict[str, float]:
+def medians(run: Chains, posterior: Mapping[str, Floats]) -> dict[str, float]:
     """An intercept and its slopes come from the medians of the centred quantities, so that they make one curve."""
     point = {name: float(np.median(draws)) for name, draws in posterior.items()}
     curve = run.joint.parameters({name: np.median(draws) for name, draws in run.values.items()}, run.joint.data, NUMPY)

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import Note
 from popgrowth.common.phrases import counted
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.bayes.bayes_fit import BayesFit
 from popgrowth.inference.bayes.joint import Joint, rough_log_abundance
-from popgrowth.inference.bayes.observation import Observation, choose_observation
-from popgrowth.inference.bayes.priors import default_priors, typical_change, with_given
-from popgrowth.inference.bayes.sampling import Settings, sample_well
+from popgrowth.inference.bayes.priors import StatedPriors, default_priors, typical_change, with_given
+from popgrowth.inference.bayes.sampling import SamplerSettings, sample_well
+from popgrowth.models.building import lay_out
 from popgrowth.models.catalogue import Formula
 from popgrowth.models.design import Design
-from popgrowth.models.layout import lay_out
+from popgrowth.models.observation import Observation, choose_observation
 
 MAX_ROWS = 2000
 _FEWEST_INTERVALS = 3
@@ -29,7 +30,7 @@ def fit_bayes(
     counts: Counts,
     formula: Formula,
     observation: str | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: StatedPriors | None = None,
     seed: Seed = None,
     **settings: Any,
 ) -> BayesFit:
@@ -41,15 +42,16 @@ def fit_bayes(
 
 def checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     for name in settings:
-        one_of("option", name, ["observation", "priors", "seed", *(field.name for field in fields(Settings))])
+        one_of("option", name, ["observation", "priors", "seed", *(field.name for field in fields(SamplerSettings))])
     chosen = {name: value for name, value in settings.items() if value is not None}
-    Settings(**chosen)
+    SamplerSettings(**chosen)
     return chosen
 
 
-def series_joint(counts: Counts, formula: Formula, observation: str | None = None, priors: Any = None) -> Joint:
-    kind, reason = choose_observation(observation, formula.growth, counts.time, counts.abundance)
-    notes = [reason] if reason else []
+def series_joint(
+    counts: Counts, formula: Formula, observation: str | None = None, priors: StatedPriors | None = None
+) -> Joint:
+    kind, notes = choose_observation(observation, formula.growth, counts.time, counts.abundance)
     design = checked_design(counts, formula)
     values, known = on_rows(counts, design, kind, notes)
     design = replace(design, notes=(*notes, *design.notes))
@@ -84,7 +86,7 @@ def checked_design(counts: Counts, formula: Formula) -> Design:
     return design
 
 
-def on_rows(counts: Counts, design: Design, observation: Observation, notes: list[str]) -> tuple[Array, Array]:
+def on_rows(counts: Counts, design: Design, observation: Observation, notes: list[Note]) -> tuple[Floats, Floats]:
     """The counts and their known errors, on the design's rows from its first."""
     rows = np.searchsorted(design.time, counts.time[counts.surveyed])
     values, known = np.full(len(design.time), np.nan), np.zeros(len(design.time))

@@ -4,30 +4,29 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy import special
 
-from popgrowth.common.arrays import Array
-from popgrowth.inference.bayes.distributions import Prior
-from popgrowth.inference.bayes.observation import Observation
+from popgrowth.common.arrays import Array, Floats
+from popgrowth.common.distributions import Prior
 from popgrowth.inference.bayes.priors import START_SD, parameters_from
-from popgrowth.models.base import GrowthModel, Params, covariate_effect
+from popgrowth.models.base import START, Centre, GrowthModel, Maths, Params, Quantity, covariate_effect
 from popgrowth.models.design import Design
+from popgrowth.models.observation import NUMPY_MATHS, Observation
 
 PATH, SCORES = "log abundance", "state scores"
-Data = Mapping[str, Any]
+_NEWTON_STEPS = 12
+Data = Mapping[str, Quantity]
 
 
-def _path(*arrays: Array) -> tuple[Array, Array]:
-    from popgrowth.inference.bayes.paths import path  # Numba is slow to import
+def _path(*arrays: Array) -> tuple[Floats, Floats]:
+    from popgrowth.inference.bayes.backend.tape import path  # Numba is slow to import
 
     return path(*(np.array(array, dtype=float) for array in arrays))
 
 
-FUNCTIONS = ("exp", "expm1", "log", "log1p", "sqrt", "where", "concatenate")
-NUMPY = SimpleNamespace(**{name: getattr(np, name) for name in FUNCTIONS}, gammaln=special.gammaln, path=_path)
+NUMPY = SimpleNamespace(**vars(NUMPY_MATHS), path=_path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +37,14 @@ class Joint:
     design: Design
     observation: Observation
     priors: Mapping[str, Prior]
-    counts: Array  # NaN where not surveyed
-    known_error: Array
-    anchor: Array  # a rough log abundance, about which the sampler's guide is linearised
+    counts: Floats  # NaN where not surveyed
+    known_error: Floats
+    anchor: Floats  # a rough log abundance, about which the sampler's guide is linearised
 
     @property
     def sampled(self) -> dict[str, Prior]:
         """The start is the path's first state, so it is not among them."""
-        return {name: prior for name, prior in self.priors.items() if name != "n0"}
+        return {name: prior for name, prior in self.priors.items() if name != START}
 
     @cached_property
     def is_log_linear(self) -> bool:
@@ -67,14 +66,14 @@ class Joint:
         return {name: size for name, size in self.vectors.items() if name != SCORES or not self.states_integrate_out}
 
     @property
-    def time(self) -> Array:
+    def time(self) -> Floats:
         return self.design.time[self.design.first_row :][: self.counts.shape[-1]]
 
     @cached_property
     def data(self) -> dict[str, Array]:
         design, rows = self.design, self.counts.shape[-1]
 
-        def arriving(values: Array, first: float) -> Array:
+        def arriving(values: Array, first: float) -> Floats:
             """For each row, the value of the interval that ends there."""
             return np.r_[first, values.ravel()[design.first_row :]][:rows]
 
@@ -83,8 +82,8 @@ class Joint:
         response = self.observation.response(np.where(seen, self.counts, 1.0))
         target, target_error = self.observation.as_gaussian(response, self.anchor)
         start_mean, start_sd = self._path_anchor.copy(), np.full(rows, START_SD)
-        if "n0" in self.priors:
-            start_mean[0], start_sd[0] = self.priors["n0"].values
+        if START in self.priors:
+            start_mean[0], start_sd[0] = self.priors[START].values
         data = {
             "seen": 1.0 * seen,
             "response": response,
@@ -104,25 +103,25 @@ class Joint:
         return {name: np.array(values, dtype=bool if name == "restart" else float) for name, values in data.items()}
 
     @property
-    def _path_anchor(self) -> Array:
+    def _path_anchor(self) -> Floats:
         return self.anchor
 
     def first_rows(self, rows: int) -> Self:
         """With the later counts unseen, and the same priors."""
         return replace(self, counts=self.counts[:rows], known_error=self.known_error[:rows], anchor=self.anchor[:rows])
 
-    def guided_by(self, draws: Mapping[str, Array]) -> Self:
+    def guided_by(self, draws: Mapping[str, Floats]) -> Self:
         """The same density, easier to sample for what an earlier run has found."""
         return replace(self, anchor=np.median(draws[PATH], axis=0))
 
-    def labels(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
+    def labels(self) -> tuple[dict[str, list[str]], dict[str, object]]:
         """The dimensions of the states and counts, and their coordinates, for a trace."""
         return {PATH: ["time"], "count": ["time"]}, {"time": self.time}
 
-    def parameters(self, values: Params, data: Data, xp: Any) -> dict[str, Any]:
+    def parameters(self, values: Params, data: Data, xp: Maths) -> dict[str, Quantity]:
         return parameters_from(values, self.growth, self._centre(data), xp)
 
-    def equations(self, values: Params, data: Data, xp: Any) -> tuple[dict[str, Any], Any]:
+    def equations(self, values: Params, data: Data, xp: Maths) -> tuple[dict[str, Quantity], Quantity]:
         """The states by name, and the log density that the counts add to the priors of `values`."""
         params = self.parameters(values, data, xp)
         tau2 = params.get("tau2", 0.0)
@@ -130,31 +129,31 @@ class Joint:
         states, log_weight = self._guided_path(params, data["target"], precision, values[SCORES], data, xp)
         return {PATH: states}, (log_weight + self._log_likelihood(states, tau2, data, xp)).sum()
 
-    def advance(self, states: Any, params: Params, data: Data, xp: Any, row: Any = None) -> Any:
+    def advance(self, states: Quantity, params: Params, data: Data, xp: Maths, row: int | None = None) -> Quantity:
         """The mean of each row's log abundance, or of one row's, given that of the row before."""
 
-        def at(name: str) -> Any:
+        def at(name: str) -> Quantity:
             return data[name] if row is None else data[name][row]
 
         effect = covariate_effect(params, self.design, [at(f"term {i}") for i in range(len(self.design.terms))])
         return self.growth.advance(states, params, effect, at("interval"), xp)
 
-    def start(self, params: Params, data: Data) -> tuple[Any, Any]:
+    def start(self, params: Params, data: Data) -> tuple[Quantity, Quantity]:
         """The mean and variance of log abundance at the first row, and after an interval that was left out."""
-        if getattr(self.growth, "stationary", False):
+        if self.growth.has_stationary_start:
             return self.growth.start(params, self._centre(data))
         return data["start mean"], data["start variance"]
 
-    def _centre(self, data: Data) -> Any:
+    def _centre(self, data: Data) -> Centre:
         means = [data[f"term mean {index}"] for index in range(len(self.design.terms))]
         return SimpleNamespace(level=data["level"], step=data["step"], terms=self.design.terms, term_means=means)
 
-    def _log_likelihood(self, states: Any, tau2: Any, data: Data, xp: Any) -> Any:
+    def _log_likelihood(self, states: Quantity, tau2: Quantity, data: Data, xp: Maths) -> Quantity:
         return data["seen"] * self.observation.log_density(data["response"], states, data["known error"] + tau2, xp)
 
     def _guided_path(
-        self, params: Params, target: Any, precision: Any, scores: Any, data: Data, xp: Any
-    ) -> tuple[Any, Any]:
+        self, params: Params, target: Quantity, precision: Quantity, scores: Quantity, data: Data, xp: Maths
+    ) -> tuple[Quantity, Quantity]:
         """A straight line through the model's curve guides the path; the weight then puts the curve back."""
         anchor, restart = data["anchor before"], data["restart"]
         at_anchor = self.advance(anchor, params, data, xp)
@@ -170,13 +169,15 @@ class Joint:
         return states, log_weight
 
 
-def rough_log_abundance(counts: Array, observation: Observation, change: float) -> Array:
+def rough_log_abundance(counts: Floats, observation: Observation, change: float) -> Floats:
     """The likeliest path of a random walk with steps of about `change`, by Newton's method."""
     seen, rows = ~np.isnan(counts), np.arange(len(counts))
     response = observation.response(np.where(seen, counts, 1.0))
-    states = np.interp(rows, rows[seen], np.log(counts[seen] + 0.5 * observation.is_count))
+    states = np.interp(rows, rows[seen], np.log(counts[seen] + observation.log_offset))
     process = np.where(rows, change**2 / 2, 1e4)
-    for _ in range(12 * observation.is_count):
+    if not observation.is_count:
+        return states
+    for _ in range(_NEWTON_STEPS):
         target, error = observation.as_gaussian(response, states)
         better = _path(rows > 0, 0 * rows, process, target, seen / error, 0 * rows)[0]
         states = np.clip(better, np.maximum(states - 1, -5), states + 1)

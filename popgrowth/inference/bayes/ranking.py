@@ -14,7 +14,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight, problem_of
 from popgrowth.common.phrases import counted, moment
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.common.results import Summary, Table
@@ -24,15 +26,17 @@ from popgrowth.inference.bayes.bayes_fit import BayesFit
 from popgrowth.inference.bayes.fitting import checked_settings, series_joint
 from popgrowth.inference.bayes.joint import Joint
 from popgrowth.inference.bayes.one_step import forecasts
-from popgrowth.inference.bayes.priors import applicable
-from popgrowth.inference.bayes.sampling import Settings, sample, sample_well
-from popgrowth.inference.ranking import Ranking, model_list, read_formulas
+from popgrowth.inference.bayes.priors import StatedPriors, applicable
+from popgrowth.inference.bayes.sampling import SamplerSettings, sample, sample_well
+from popgrowth.inference.candidates import model_list, read_formulas
+from popgrowth.inference.ranking import Ranking
 from popgrowth.models.catalogue import Formula
 
 _LEARNING_COUNTS, _FEWEST_SCORED = 4, 3
-_REFIT = Settings(draws=750, tune=250, chains=2, target_accept=0.9)
+_REFIT = SamplerSettings(draws=750, tune=250, chains=2, target_accept=0.9)
 _LEAST_EFFECTIVE = 150
 _ROUGH_R_HAT, _ROUGH_DIVERGENCES = 1.05, 0.05
+_ROUGH_SCORE = Note("score_rough", Weight.SLIGHT, "the sampler ran poorly on the early counts, so the score is rough.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +76,7 @@ def compare_bayes(
     *,
     start: str | None = None,
     observation: str | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: StatedPriors | None = None,
     seed: Seed = None,
     **settings: Any,
 ) -> BayesRanking:
@@ -85,30 +89,33 @@ def compare_bayes(
         and {"egpn", "egss"} <= joints.keys()
         and joints["egpn"].observation is joints["egss"].observation
     ):
-        problems["egpn"] = f"With {joints.pop('egpn').observation.words} it is the same model as egss."
+        text = f"With {joints.pop('egpn').observation.words} it is the same model as egss."
+        problems["egpn"] = Note("same_as_egss", Weight.NONE, text)
     shared = reduce(np.intersect1d, [joint.design.time[joint.design.scored[:, 0]] for joint in joints.values()])
     times = shared[max(_LEARNING_COUNTS, len(shared) // 4) :]
     if len(times) < _FEWEST_SCORED:
         raise ModelError(
             f"Ranking by forecasts needs {_LEARNING_COUNTS + _FEWEST_SCORED} intervals that all the models can use, "
-            f"and there are {len(shared)}. Fit one model at a time (--model egss)."
+            f"and there are {len(shared)}. Fit one model at a time ({option('model', 'egss')})."
         )
     fits, scores, notes = {}, {}, list(counts.notes)
     for name, joint in joints.items():
         fits[name] = BayesFit.of(counts, formulas[name], sample_well(joint, settings, Streams(seed), name), seed)
         scores[name], rough = one_step_scores(joint, times, Streams(seed).child("forecasts"), name)
-        notes += [f"{name}: {note}" for note in fits[name].sampler_notes()]
-        notes += [f"{name}: the sampler ran poorly on the early counts, so the score is rough."] * rough
+        notes += [note.about(name) for note in fits[name].sampler_notes()]
+        if rough:
+            notes.append(_ROUGH_SCORE.about(name))
     pointwise = pd.DataFrame(scores, pd.Index(times, name="time"))
     table = _table(pointwise).reindex(pd.Index(names, name="model")).astype({"nobs": "Int64"})
     table["problem"] = pd.Series({name: problems.get(name) for name in names}, dtype=object)
     return BayesRanking(counts, table, fits, tuple(notes), pointwise)
 
 
-def one_step_scores(joint: Joint, times: Array, streams: Streams, label: str) -> tuple[Array, bool]:
+def one_step_scores(joint: Joint, times: Floats, streams: Streams, label: str) -> tuple[Floats, bool]:
     """The log density of the count at each of `times` given all before, and whether any run behind them was poor."""
     scores, rough = [], False
-    densities, learnt = np.zeros((len(joint.time), 1)), 0
+    densities: Floats = np.zeros((len(joint.time), 1))
+    learnt = 0
     for row in np.searchsorted(joint.time, times):
         if learnt < row and _effective(densities[learnt : row + 1].sum(axis=0)) < _LEAST_EFFECTIVE:
             progress = f"{label} before {moment(joint.time[row])}"
@@ -121,13 +128,13 @@ def one_step_scores(joint: Joint, times: Array, streams: Streams, label: str) ->
     return np.array(scores), bool(rough)
 
 
-def _effective(log_weights: Array) -> float:
+def _effective(log_weights: Floats) -> float:
     return float(1 / (special.softmax(log_weights) ** 2).sum())
 
 
 def _joints(
-    counts: Counts, formulas: Mapping[str, Formula], observation: str | None, priors: Any
-) -> tuple[dict[str, Joint], dict[str, str]]:
+    counts: Counts, formulas: Mapping[str, Formula], observation: str | None, priors: StatedPriors | None
+) -> tuple[dict[str, Joint], dict[str, Note]]:
     plain, errors = {}, {}
     for name, formula in formulas.items():
         try:
@@ -136,9 +143,9 @@ def _joints(
             errors[name] = error
     if not plain:
         raise next(iter(errors.values()))
-    own = applicable(priors, {name: (joint.priors, joint.growth) for name, joint in plain.items()})
-    joints = {name: series_joint(counts, formulas[name], observation, own[name]) for name in plain}
-    return joints, {name: str(error) for name, error in errors.items()}
+    suited = applicable(priors, {name: (joint.priors, joint.growth) for name, joint in plain.items()})
+    joints = {name: series_joint(counts, formulas[name], observation, suited[name]) for name in plain}
+    return joints, {name: problem_of(error) for name, error in errors.items()}
 
 
 def _table(pointwise: pd.DataFrame) -> pd.DataFrame:

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Array, Floats, read_only
+from popgrowth.common.callers import option
 from popgrowth.common.checks import number, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, listed
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import ModelError
@@ -22,10 +24,16 @@ GREATEST_R_HAT, LEAST_EFFECTIVE = 1.01, 400
 _MOST_VALUES = 100_000_000
 _WORTH_THREADS = 150  # abundances; with fewer, chains would only queue for the interpreter
 _SAMPLER_STATISTICS = ("diverging", "energy", "depth", "step_size", "n_steps")
+COMPILED = Note(
+    "compiled_by_pytensor",
+    Weight.NONE,
+    "This model has an operation that popgrowth's own quick loop lacks, so PyTensor compiled it. That is slower, and "
+    "gives the same posterior.",
+)
 
 
 @dataclass(frozen=True)
-class Settings:
+class SamplerSettings:
     draws: int = 1000  # in each chain
     tune: int = 500
     chains: int = 4
@@ -38,17 +46,18 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Chains:
     """Arrays begin with one axis of all draws, chain after chain."""
 
     joint: Joint
-    settings: Settings
-    values: Mapping[str, Array]  # of the quantities that have priors
-    params: Mapping[str, Array]
-    states: Mapping[str, Array]
+    settings: SamplerSettings
+    values: Mapping[str, Floats]  # of the quantities that have priors
+    params: Mapping[str, Floats]
+    states: Mapping[str, Floats]
     statistics: Mapping[str, Array]
+    compiled: bool  # by PyTensor, since the tape lacks one of the density's operations
 
-    def by_chain(self, draws: Array) -> Array:
+    def by_chain(self, draws: Floats) -> Floats:
         return draws.reshape(self.settings.chains, -1, *draws.shape[1:])
 
     @property
@@ -57,10 +66,10 @@ class Run:
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
-        from popgrowth.inference.bayes.libraries import convergence
+        from popgrowth.inference.bayes.backend.libraries import convergence
 
         watched = {**self.params, **self.values, **{k: v for k, v in self.states.items() if v.ndim == 1}}
-        if PATH in self.states and self.joint.observation.name != "exact":
+        if PATH in self.states and not self.joint.observation.is_exact:
             watched[STATE] = self.states[PATH][:, -1]
         columns = convergence(self.by_chain(np.column_stack(list(watched.values()))))
         index = pd.Index(list(watched), name="quantity")
@@ -77,33 +86,34 @@ class Run:
         }
         return applying(faults)
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         if not self.faults:
             return []
-        return [
+        text = (
             f"The sampler ran poorly: {listed(self.faults)}. Limits and risks from this fit may be wrong. Try more "
-            "draws, a higher target_accept, firmer priors or a simpler model."
-        ]
+            f"draws ({option('draws')}), a higher {option('target_accept')}, firmer priors or a simpler model."
+        )
+        return [Note("sampler_poor", Weight.DECISIVE, text)]
 
 
-def sample_well(joint: Joint, chosen: Mapping[str, Any], streams: Streams, label: str) -> Run:
+def sample_well(joint: Joint, chosen: Mapping[str, Any], streams: Streams, label: str) -> Chains:
     """A poor run is repeated once, with more care in those settings that the user has not `chosen`."""
-    settings = Settings(**chosen)
+    settings = SamplerSettings(**chosen)
     if (settings.draws + settings.tune) * settings.chains * (joint.counts.size + 10) > _MOST_VALUES:
         raise ModelError(
             f"{counted(settings.draws * settings.chains, 'draw')} of {counted(joint.counts.size, 'abundance')} would "
             f"be over {_MOST_VALUES:,} values. Ask for fewer draws or chains."
         )
     run = sample(joint, settings, streams.child("first run"), label)
-    careful = replace(Settings(draws=1500, tune=1000, target_accept=0.99 if run.divergences else 0.95), **chosen)
+    careful = replace(SamplerSettings(draws=1500, tune=1000, target_accept=0.99 if run.divergences else 0.95), **chosen)
     if run.faults and careful.target_accept + careful.draws > run.settings.target_accept + run.settings.draws:
         run = sample(joint.guided_by(run.states), careful, streams.child("second run"), f"{label} again")
     return run
 
 
-def sample(joint: Joint, settings: Settings, streams: Streams, label: str, with_states: bool = True) -> Run:
+def sample(joint: Joint, settings: SamplerSettings, streams: Streams, label: str, with_states: bool = True) -> Chains:
     with _progress(label, (settings.draws + settings.tune) * settings.chains) as tick:
-        positions, statistics = _positions(joint, settings, streams, tick)
+        positions, statistics, compiled = _positions(joint, settings, streams, tick)
     values = {name: prior.from_free(positions[:, i]) for i, (name, prior) in enumerate(joint.sampled.items())}
     sizes = joint.moved_vectors
     vectors = dict(zip(sizes, np.split(positions, np.cumsum([len(values), *sizes.values()]), axis=1)[1:], strict=False))
@@ -111,27 +121,27 @@ def sample(joint: Joint, settings: Settings, streams: Streams, label: str, with_
         params = joint.parameters(values, joint.data, NUMPY)
         states = _states(joint, values | vectors, len(positions), streams.generator("states")) if with_states else {}
     values, params, states = ({k: read_only(v) for k, v in part.items()} for part in (values, params, states))
-    return Run(joint, settings, values, params, states, statistics)
+    return Chains(joint, settings, values, params, states, statistics, compiled)
 
 
 def _positions(
-    joint: Joint, settings: Settings, streams: Streams, tick: Callable[[], None]
-) -> tuple[Array, dict[str, Array]]:
-    from popgrowth.inference.bayes.libraries import nutpie
+    joint: Joint, settings: SamplerSettings, streams: Streams, tick: Callable[[], None]
+) -> tuple[Floats, dict[str, Array], bool]:
+    from popgrowth.inference.bayes.backend.libraries import nutpie
     from popgrowth.inference.bayes.pymc_model import density_maker
 
     size = len(joint.sampled) + sum(joint.moved_vectors.values())
 
-    def start(seed: int) -> Array:
+    def start(seed: int) -> Floats:
         rng = np.random.default_rng(seed)
         single = [prior.to_free(prior.distribution.ppf(rng.uniform(0.35, 0.65))) for prior in joint.sampled.values()]
         return np.r_[single, rng.uniform(-1, 1, size - len(single))]
 
-    def keep(position: Array) -> dict[str, Array]:
+    def keep(position: Floats) -> dict[str, Floats]:
         tick()
         return {"position": position.copy()}
 
-    make_density = density_maker(joint)
+    make_density, compiled = density_maker(joint)
     if not any(np.isfinite(np.r_[make_density()(start(seed))]).all() for seed in range(5)):
         raise ModelError(
             "The sampler cannot start: the counts are all but impossible under these priors. Check the priors' units, "
@@ -158,10 +168,10 @@ def _positions(
         sampler.cancel()
         raise
     statistics = {name: trace.sample_stats[name].to_numpy().ravel() for name in _SAMPLER_STATISTICS}
-    return trace.posterior["position"].to_numpy().reshape(-1, size), statistics
+    return trace.posterior["position"].to_numpy().reshape(-1, size), statistics, compiled
 
 
-def _states(joint: Joint, draws: dict[str, Array], count: int, rng: np.random.Generator) -> dict[str, Array]:
+def _states(joint: Joint, draws: dict[str, Floats], count: int, rng: np.random.Generator) -> dict[str, Floats]:
     """Scores that were integrated out are standard normal, so they are drawn here."""
     if SCORES not in draws:
         draws[SCORES] = rng.standard_normal((count, joint.vectors[SCORES]))

@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.inference.bayes.joint import PATH, SCORES, Data, Joint
 from popgrowth.inference.bayes.priors import START_SD
-from popgrowth.models.base import Params
+from popgrowth.models.base import Maths, Params, Quantity
 
 SITE_PATHS, SITE_TRENDS = "site log abundance", "site trend departure"
 
@@ -24,17 +24,17 @@ class SiteJoint(Joint):
     reference: str | None  # of surveys of the same animals, the one that stands for the total
 
     @property
-    def summed(self) -> Array:
+    def summed(self) -> Floats:
         return summed_sites(self.names, self.reference)
 
     @property
-    def _path_anchor(self) -> Array:
+    def _path_anchor(self) -> Floats:
         return special.logsumexp(self.anchor, axis=0, b=self.summed[:, None])
 
-    def guided_by(self, draws: Mapping[str, Array]) -> Self:
+    def guided_by(self, draws: Mapping[str, Floats]) -> Self:
         return replace(self, anchor=np.median(draws[SITE_PATHS], axis=0))
 
-    def labels(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
+    def labels(self) -> tuple[dict[str, list[str]], dict[str, object]]:
         dims, coords = super().labels()
         dims |= {"count": ["site", "time"], SITE_PATHS: ["site", "time"], SITE_TRENDS: ["site"]}
         return dims, coords | {"site": list(self.names)}
@@ -48,14 +48,14 @@ class SharedState(SiteJoint):
         return super().vectors | {"offset scores": len(self.names) - 1}
 
     @cached_property
-    def data(self) -> dict[str, Array]:
+    def data(self) -> dict[str, Floats]:
         data, rough = super().data, self.anchor.mean(axis=1)
         best_known = np.argmax(np.nansum(np.sqrt(self.counts), axis=1))  # the others' offsets are measured from it
         others = np.delete(np.eye(len(rough)), best_known, axis=1)
         unseen = 1.0 - data["seen"].max(axis=0)
         return data | {"rough offset": rough - rough.max(), "others": others, "unseen": unseen, "summed": self.summed}
 
-    def equations(self, values: Params, data: Data, xp: Any) -> tuple[dict[str, Any], Any]:
+    def equations(self, values: Params, data: Data, xp: Maths) -> tuple[dict[str, Quantity], Quantity]:
         params = self.parameters(values, data, xp)
         tau2 = params.get("tau2", 0.0)
         offset = data["rough offset"] + (data["others"] * (START_SD * values["offset scores"])).sum(axis=1)
@@ -85,7 +85,7 @@ class SharedTrend(SiteJoint):
         return {SCORES: self.counts.size, "year scores": len(self.time), "trend scores": len(self.names)}
 
     @cached_property
-    def data(self) -> dict[str, Array]:
+    def data(self) -> dict[str, Floats]:
         data = super().data
         seen, linked = data["seen"], ~data["restart"]
         before = {name: np.roll(data[name], 1, axis=1) for name in ("seen", "target", "target error")}
@@ -102,16 +102,16 @@ class SharedTrend(SiteJoint):
             "every site": np.ones((len(self.names), 1)),
         }
 
-    def equations(self, values: Params, data: Data, xp: Any) -> tuple[dict[str, Any], Any]:
+    def equations(self, values: Params, data: Data, xp: Maths) -> tuple[dict[str, Quantity], Quantity]:
         params, synchrony = self.parameters(values, data, xp), values["site synchrony"]
         tau2, restart, span = params.get("tau2", 0.0), data["restart"], data["span"]
         drift, variance = (
             self.advance(0.0, params, data, xp),
             self.growth.process_variance(params, data["interval"], xp),
         )
-        own = (1 - synchrony) * variance
+        apart = (1 - synchrony) * variance
 
-        each = data["paired"] / (own + data["change error"] + 2 * tau2)
+        each = data["paired"] / (apart + data["change error"] + 2 * tau2)
         pull = (each * (data["change"] - drift)).sum(axis=0)
         years, year_weight = _guided(xp.sqrt(synchrony * variance), each.sum(axis=0), pull, values["year scores"], xp)
         common = drift + years
@@ -123,7 +123,7 @@ class SharedTrend(SiteJoint):
         arrays = (
             xp.where(restart, 0.0, data["every site"]),
             xp.where(restart, data["start mean"], common + trends[:, None] * data["interval"]),
-            xp.where(restart, START_SD**2, own) * data["every site"],
+            xp.where(restart, START_SD**2, apart) * data["every site"],
             data["target"],
             data["seen"] / (data["target error"] + tau2),
         )
@@ -142,13 +142,15 @@ class SharedTrend(SiteJoint):
         return states, year_weight + trend_weight + log_weight.sum() + self._log_likelihood(sites, tau2, data, xp).sum()
 
 
-def summed_sites(names: Iterable[str], reference: str | None) -> Array:
+def summed_sites(names: Iterable[str], reference: str | None) -> Floats:
     """1 for each site that is part of the total."""
     return np.array([float(reference in (None, name)) for name in names])
 
 
-def _guided(sd: Any, precision: Any, pull: Any, scores: Any, xp: Any) -> tuple[Any, Any]:
-    """Independent N(0, sd^2) effects from scores, and their log weight: `paths.path` with no persistence."""
+def _guided(
+    sd: Quantity, precision: Quantity, pull: Quantity, scores: Quantity, xp: Maths
+) -> tuple[Quantity, Quantity]:
+    """Independent N(0, sd^2) effects from scores, and their log weight: `tape.path` with no persistence."""
     left = 1 / (1 + sd**2 * precision)
     noise = sd * left * pull + xp.sqrt(left) * scores
     return sd * noise, 0.5 * (xp.log(left) + scores**2 - noise**2).sum()

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
+from popgrowth.common.distributions import default_prior
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.data.cleaning import counts_of
 from popgrowth.data.counts import Counts
@@ -16,15 +19,15 @@ from popgrowth.data.read_series import SeriesTable, read_series
 from popgrowth.data.totals import check_no_sum
 from popgrowth.data.wording import all_quoted
 from popgrowth.errors import DataError, ModelError
-from popgrowth.inference.bayes.distributions import default
 from popgrowth.inference.bayes.fitting import checked_design, checked_settings
 from popgrowth.inference.bayes.joint import rough_log_abundance
-from popgrowth.inference.bayes.observation import choose_observation
-from popgrowth.inference.bayes.priors import default_priors, typical_change, with_given
-from popgrowth.inference.bayes.sampling import Settings, sample_well
+from popgrowth.inference.bayes.priors import StatedPriors, default_priors, typical_change, with_given
+from popgrowth.inference.bayes.sampling import SamplerSettings, sample_well
 from popgrowth.inference.bayes.site_joints import SharedState, SharedTrend, SiteJoint, summed_sites
 from popgrowth.inference.bayes.sites_fit import SitesFit
+from popgrowth.models.base import START
 from popgrowth.models.catalogue import Formula, read_formula
+from popgrowth.models.observation import choose_observation
 from popgrowth.models.stray_zeros import stray_zero_notes
 
 MAX_CELLS = 5000  # sites times rows
@@ -45,25 +48,51 @@ def fit_sites(
     *,
     reference: str | None = None,
     observation: str | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: StatedPriors | None = None,
     seed: Seed = None,
     **options: Any,
 ) -> SitesFit:
-    """One Bayesian fit to several sites: a dict of Counts by name, or a file or DataFrame of many series.
+    """Fit several sites of one region together, by Bayesian sampling.
 
-    With `shared="trend"` each site has its own path, and its trend departs from a common one. With "state" all
-    are surveys of one path, each seeing a fixed share of it. The result is a `Fit` of the sites' total, which
-    `project` takes; `.sites` describes each site. If they are surveys of the same animals, which must not be added
-    up, `reference` names the one whose level is the population's. Other keywords are the sampler's, or say how
-    to read the table (`by`, `time`, `abundance`, ...).
+    Parameters
+    ----------
+    sites : dict of Counts, DataFrame or path
+        The series by name, or a long or wide table of them.
+    model : str
+        A formula, as for `fit`.
+    shared : {"trend", "state"}
+        With "trend" each site has its own path, and its trend departs from a common one. With "state" all are
+        surveys of one path, each seeing a fixed share of it.
+    reference : str, optional
+        For surveys of the same animals, which must not be added up: the one whose level is the population's.
+    observation, priors, seed
+        As for `fit`.
+    **options
+        draws, tune, chains, target_accept
+            The sampler's settings, as for `fit`.
+        by, time, abundance, and the other options of `read_counts`
+            How to read a table. `by` is its column of sites.
+
+    Returns
+    -------
+    SitesFit
+        A `Fit` of the sites' total, which `project` takes. `.sites` describes each site.
+
+    Examples
+    --------
+    >>> north, south = pg.Counts(range(5), [50, 44, 47, 38, 39]), pg.Counts(range(5), [20, 21, 17, 18, 14])
+    >>> pg.fit_sites({"north": north, "south": south}, draws=200, seed=1).counts.last_count
+    53.0
     """
     one_of("choice for shared", shared, _JOINTS)
-    settings = checked_settings({item.name: options.pop(item.name, None) for item in fields(Settings)})
+    settings = checked_settings({item.name: options.pop(item.name, None) for item in fields(SamplerSettings)})
     each, seed = _each_site(sites, options), as_integer(seed)
     if reference is not None:
         reference = one_of("site for reference", str(reference), each)
         if shared != "state":
-            raise ModelError('A reference is one of several surveys of the same animals. Use shared="state".')
+            raise ModelError(
+                f"A reference is one of several surveys of the same animals. Use {option('shared', 'state')}."
+            )
     region = _region(each, reference)
     formula = read_formula(model, region)
     joint = site_joint(each, region, formula, shared, observation, priors, reference)
@@ -76,14 +105,18 @@ def site_joint(
     formula: Formula,
     shared: str,
     observation: str | None,
-    given: Any,
+    given: StatedPriors | None,
     reference: str | None = None,
 ) -> SiteJoint:
     growth, design = formula.growth, checked_design(region, formula)
-    if shared == "trend" and not {"mu", "sigma2"} <= set(growth.parameters):
-        raise ModelError(f'Sites can share a trend under egss or egpn. For {growth.name}, use shared="state".')
+    if shared == "trend" and not (growth.has_trend and growth.has_process_noise):
+        raise ModelError(
+            f"Sites can share a trend under egss or egpn. For {growth.name}, use {option('shared', 'state')}."
+        )
     if design.uses_abundance:
-        raise ModelError('Terms in N need a count of the whole region. Use ricker or gompertz with shared="state".')
+        raise ModelError(
+            f"Terms in N need a count of the whole region. Use ricker or gompertz with {option('shared', 'state')}."
+        )
     if len(each) * len(design.time) > MAX_CELLS:
         raise DataError(
             f"{len(each):,} sites at {len(design.time):,} times are more than the {MAX_CELLS:,} abundances that one "
@@ -94,17 +127,19 @@ def site_joint(
     for index, site in enumerate(each.values()):
         counts[index, rows[index]] = site.abundance[site.surveyed]
     if reference is None:
-        check_no_sum(list(each), counts, "Leave it out, or choose the other sites with where (--where).")
-    kind, reason = choose_observation(observation, growth, np.broadcast_to(design.time, counts.shape), counts)
-    if shared == "state" and kind.name == "exact":
-        raise ModelError('Surveys of one state cannot all be exact. Use egss, or observation="lognormal".')
-    notes = [reason] if reason else []
+        check_no_sum(list(each), counts, f"Leave it out, or choose the other sites with {option('where')}.")
+    kind, notes = choose_observation(observation, growth, np.broadcast_to(design.time, counts.shape), counts)
+    if shared == "state" and kind.is_exact:
+        raise ModelError(
+            f"Surveys of one state cannot all be exact. Use egss, or {option('observation', 'lognormal')}."
+        )
     for index, site in enumerate(each.values()):
         known[index, rows[index]] = kind.known_error(site, notes)
     for name, site in each.items():
-        notes += [f"{name}: {note}" for note in stray_zero_notes(site)]
+        notes += [note.about(name) for note in stray_zero_notes(site)]
     if shared == "state" and not kind.has_tau2:
-        notes.append("Poisson counts let no site depart from the shared state, so the limits may be too narrow.")
+        text = "Poisson counts let no site depart from the shared state, so the limits may be too narrow."
+        notes.append(Note("sites_cannot_depart", Weight.MARKED, text))
     if (~np.isnan(counts)).sum(axis=1).max() < 2:
         raise DataError("No site was counted twice, so change cannot be told from differences between sites.")
     change = typical_change(design.time, counts, design.step, kind)
@@ -114,12 +149,14 @@ def site_joint(
     design = replace(design, notes=tuple(dict.fromkeys([*notes, *design.notes])))
     defaults = default_priors(growth, design, kind, change, total[design.first_row])
     if shared == "trend":
-        del defaults["n0"]
-        defaults["site synchrony"] = default("beta", 1.5, 1.5)
-        defaults["trend sd"] = default("halfnormal", change / design.step / 2)
+        del defaults[START]
+        defaults["site synchrony"] = default_prior("beta", 1.5, 1.5)
+        defaults["trend sd"] = default_prior("halfnormal", change / design.step / 2)
     priors = with_given(defaults, given, growth, design, kind, change)
-    counts, known, anchor = (values[:, design.first_row :] for values in (counts, known, anchor))
-    return _JOINTS[shared](growth, design, kind, priors, counts, known, anchor, tuple(each), reference)
+    used = np.s_[:, design.first_row :]
+    return _JOINTS[shared](
+        growth, design, kind, priors, counts[used], known[used], anchor[used], tuple(each), reference
+    )
 
 
 def _each_site(sites: Any, reading: dict[str, Any]) -> dict[str, Counts]:
@@ -143,7 +180,8 @@ def _from_table(table: SeriesTable) -> dict[str, Counts]:
     unsurveyed = [name for name in surveys.index[surveys == 0] if name not in table.problems]
     notes = list(table.notes)
     if unsurveyed:
-        notes.append(f"Left out {all_quoted(unsurveyed)}: never surveyed, so the total does not include it.")
+        text = f"Left out {all_quoted(unsurveyed)}: never surveyed, so the total does not include it."
+        notes.append(Note("site_never_surveyed", Weight.SLIGHT, text))
     each = {}
     for name, rows in table.frame.groupby("series", sort=False):
         try:

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from popgrowth.analyses.many.fit_many import BatchResult
 from popgrowth.output.figures.canvas import BLUE, GREY, INK, figure, legend
-from popgrowth.projection.many.fit_many import BatchResult
 
 _NAMED = 15
 

@@ -2,6 +2,9 @@
 
 from matplotlib.axes import Axes
 
+from popgrowth.analyses.assessment import Assessment, Outlook
+from popgrowth.analyses.hindcast import Hindcast
+from popgrowth.analyses.monitoring import Monitoring
 from popgrowth.common.phrases import chance, counted, moment
 from popgrowth.common.phrases import figure as as_figure
 from popgrowth.output.figures.canvas import (
@@ -15,9 +18,6 @@ from popgrowth.output.figures.canvas import (
     year_axis,
 )
 from popgrowth.output.figures.counts import abundance_axis, draw_counts, draw_states
-from popgrowth.projection.assessment import Assessment, Outlook
-from popgrowth.projection.hindcast import Hindcast
-from popgrowth.projection.monitoring import Monitoring
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.red_list import RedListScreening
 from popgrowth.projection.risk import Risk
@@ -45,13 +45,13 @@ def draw_fan(projection: Projection, ax: Axes, threshold: float | None = None) -
     abundance_axis(ax, bottom)
     year_axis(ax, "Year" if time[0] else "Years from now")
     legend(ax, 3)
-    past = (
-        ""
-        if fit is None
-        else f"The counts{f', true abundance as {fit.model} estimates it,' * fit.state_is_uncertain} and "
-    )
+    opening = "The"
+    if fit is not None and fit.state_is_uncertain:
+        opening = f"The counts, true abundance as {fit.model} estimates it, and the"
+    elif fit is not None:
+        opening = "The counts and the"
     cut = " The range runs off the chart." if bottom > lowest or top < highest else ""
-    return f"{past}{'the' if past else 'The'} range of projected true abundance.{cut}"
+    return f"{opening} range of projected true abundance.{cut}"
 
 
 @figure(Assessment, "forecast")
@@ -79,7 +79,7 @@ def risk_curve(risk: Risk, ax: Axes) -> str:
     year_axis(ax, "Year" if table.index[0] else "Years from now")
     legend(ax)
     band = " The line averages over all that is unknown; the band is where it could settle if more were known."
-    return "The chance of having been at or below the threshold by each year." + band * bool(limits)
+    return "The chance of having been at or below the threshold by each year." + (band if limits else "")
 
 
 @figure(Risk, "thresholds", in_parts=False)
@@ -131,7 +131,8 @@ def shares(result: Partition, ax: Axes) -> str:
     names = {"process": "Good and bad years", "state": "Today's abundance", "model": "Choice of model"}
     labelled = share.rename(lambda source: names.get(source, source.capitalize()))
     share_bars(ax, labelled, [f"{round(100 * value)}%" for value in share], "Share of the variance")
-    return f"Each source's share of the variance of {'log ' * (result.scale == 'log')}abundance in {result.end}."
+    what = "log abundance" if result.scale == "log" else "abundance"
+    return f"Each source's share of the variance of {what} in {result.end}."
 
 
 @figure(RedListScreening, "criteria", in_parts=False)
@@ -141,7 +142,7 @@ def red_list(result: RedListScreening, ax: Axes) -> str:
     share_bars(
         ax,
         chances,
-        [chance(p) + ", met" * met for p, met in zip(chances, table["met"], strict=True)],
+        [f"{chance(p)}, met" if met else chance(p) for p, met in zip(chances, table["met"], strict=True)],
         "Probability",
     )
     return "The chance of each criterion's event."

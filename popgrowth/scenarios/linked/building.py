@@ -14,7 +14,6 @@ from popgrowth.common.phrases import moment
 from popgrowth.common.toml_files import located, validated
 from popgrowth.errors import ModelError
 from popgrowth.projection.future_covariates import FutureCovariates, read_rule
-from popgrowth.projection.growth import formula_inputs
 from popgrowth.scenarios.linked.growth_sources import GrowthSource, growth_source
 from popgrowth.scenarios.linked.linked_futures import LinkedFutures
 from popgrowth.scenarios.linked.network import Population
@@ -38,7 +37,7 @@ def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, 
         key: growth_source(f"models.{key}", model, folder, tuple(settings.covariates), cache)
         for key, model in settings.models.items()
     }
-    used = {source.column for growth in sources.values() for source in formula_inputs(growth.formula)}
+    used = {source.column for growth in sources.values() for source in growth.formula.inputs}
     if unused := settings.covariates.keys() - used:
         raise ModelError(f"covariates.{min(unused)}: no model's formula uses it. Check its spelling, or remove it.")
     populations = {
@@ -70,9 +69,9 @@ def _population_names(settings: LinkedSettings) -> Iterator[tuple[str, str]]:
 def _population(path: str, stated: PopulationSettings, growth: GrowthSource, settings: LinkedSettings) -> Population:
     fit, step = growth.fit, stated.step or 1.0
     with located(f"covariates (for {path})"):
-        future = FutureCovariates.of(formula_inputs(growth.formula), growth.counts, settings.covariates)
-    if fit is not None and (fit.growth.stepwise or fit.formula.terms):
-        step = fit.design.step if fit.growth.stepwise else future.spacing(fit.design.step)
+        future = FutureCovariates.of(growth.formula.inputs, growth.counts, settings.covariates)
+    if fit is not None and fit.formula.moves_in_whole_steps:
+        step = future.spacing(fit.design.step) if fit.growth.spans_gaps else fit.design.step
         if stated.step not in (None, step):
             raise ModelError(
                 f"{path}.step: its model was fitted on steps of {moment(step)}. Use that, or remove the key."

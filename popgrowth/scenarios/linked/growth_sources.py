@@ -19,7 +19,7 @@ from popgrowth.data.read_counts import read_counts
 from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
-from popgrowth.inference.likelihood_fit import LikelihoodFit
+from popgrowth.inference.likelihood.likelihood_fit import LikelihoodFit
 from popgrowth.models.base import STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula, read_formula
 from popgrowth.scenarios.linked.settings import ModelSettings

@@ -7,13 +7,15 @@ before the transfers and at the end of its step. Animals that reach a population
 added at once, and so grow with it through that whole step.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from popgrowth.common.arrays import Array
 from popgrowth.models.base import STATE
-from popgrowth.models.layout import LOG_LIMIT
+from popgrowth.models.building import LOG_LIMIT
+from popgrowth.models.forward import Growth, as_log, whole_animals
 from popgrowth.models.terms import Input
-from popgrowth.projection.growth import Growth, as_log, formula_inputs, whole_animals
 from popgrowth.projection.management import move, surviving_share, taken
 from popgrowth.projection.simulator import Batch
 from popgrowth.scenarios.linked.growth_sources import draws_of
@@ -115,23 +117,16 @@ class LinkedStepper:
         population = self.populations[name]
         params = self._drawn(name) if "parameters" in self.batch.sources else population.growth.point
         covariates = {
-            source: self._covariate(name, source)
-            for source in formula_inputs(population.growth.formula)
-            if not source.builtin
+            source: self._covariate(name, source) for source in population.growth.formula.inputs if not source.builtin
         }
-        time, by_site = self.ticks[:: self.stride[name]], 0.0
-        if fit := population.growth.fit:
-            params, by_site = fit.by_site(params, time, self.batch.replicates, self.batch.rng("process", "sites", name))
-        return Growth(
-            population.growth.formula,
-            params,
-            time,
-            covariates,
-            population.growth.counts,
-            population.settings.growth_cap,
-            may_be_empty=True,
-            extra_growth=population.settings.extra_growth + by_site,
-        )
+        time, fit, settings = self.ticks[:: self.stride[name]], population.growth.fit, population.settings
+        if fit is None:
+            growth = Growth(population.growth.formula, params, time, covariates)
+        else:
+            growth = fit.forward(
+                params, time, covariates, self.batch.replicates, self.batch.rng("process", "sites", name)
+            )
+        return replace(growth, growth_cap=settings.growth_cap, may_be_empty=True, extra_growth=settings.extra_growth)
 
     def _covariate(self, name: str, source: Input) -> Array:
         """Drawn at the shortest step of all who use it, so that they see the same weather."""

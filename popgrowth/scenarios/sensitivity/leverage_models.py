@@ -6,7 +6,7 @@ from statsmodels.regression.linear_model import OLS
 
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
-from popgrowth.inference.estimation import aicc
+from popgrowth.inference.estimator import aicc
 from popgrowth.scenarios.sensitivity.leverage_result import TERMS
 
 CANDIDATES = (

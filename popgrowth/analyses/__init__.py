@@ -1,0 +1,1 @@
+"""Whole answers: assessment, monitoring, hindcast, leks and batches."""

@@ -1,0 +1,167 @@
+"""`fit_many`, and the result that `popgrowth batch` shows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from popgrowth.analyses.many.analysis import Request, analyse
+from popgrowth.analyses.many.tasks import cut
+from popgrowth.common.checks import number
+from popgrowth.common.parallel import run_tasks
+from popgrowth.common.phrases import counted, listed
+from popgrowth.common.randomness import Seed, as_integer
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.data.read_series import SeriesTable, read_series
+from popgrowth.errors import ModelError
+from popgrowth.inference.candidates import model_list
+from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
+from popgrowth.models.catalogue import growth_model, read_formula
+from popgrowth.projection.thresholds import Level, threshold_from
+
+_REMARKS = ("note", "not_ranked", "problem")
+_CHANCES = ("risk", "risk_lower", "risk_upper")
+_CAUSES = {
+    "logarithms": "look like logarithms|may hold logarithms",
+    "zero count": "count is zero",
+    "negative count or missing-value code": "missing-value code|cannot be negative",
+    "too few counts": "^Too few|no counts",
+    "constant, or too few different values": "constant|too few different|exactly, with no noise",
+    "repeated time": "is repeated",
+    "values too large or small": "overflow|must lie between",
+}
+
+
+def fit_many(
+    frame: Any,
+    model: str = "egss",
+    by: str | Sequence[str] | None = None,
+    time: str | None = None,
+    abundance: str | Sequence[str] | None = None,
+    executor: Any = None,
+    *,
+    method: str | None = None,
+    trend: bool = False,
+    threshold: Level | None = None,
+    horizon: float = 30,
+    compare: Sequence[str] | bool = False,
+    seed: Seed = 1,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Fit a model to every series of a table or file, long or wide: a row a series, a column a parameter.
+
+    A series that cannot be fitted has its reason in `problem`, and doubts are in `note`. `trend=True`
+    adds the yearly percent change with its 95% limits and class. A `threshold`, such as 50 or "80%",
+    adds the risk within `horizon` with its limits. `compare` (True for all eight, or a list of models)
+    adds AICc and weights. `executor` is any `concurrent.futures` executor or Dask client; left out, all
+    cores are used. Other options are those of `read_counts`; `.attrs` says how the table was read.
+    """
+    table = frame if isinstance(frame, SeriesTable) else read_series(frame, by, time, abundance, **reading)
+    rivals = () if compare is False else tuple(model_list(None if compare is True else compare))
+    request = Request(
+        model, method, trend, threshold, number("horizon", horizon, above=0), rivals, compare is True, as_integer(seed)
+    )
+    _check(request, table.frame)
+    codes, labels = pd.factorize(table.frame["series"])
+    unreadable = pd.Series(table.problems, dtype=object).reindex(labels).reset_index(drop=True)
+    tasks = cut(table.frame, codes, unreadable.isna().to_numpy(), request.may_batch)
+    pieces = run_tasks(partial(analyse, request), tasks, executor, "Fitting")
+    results = pd.concat([*pieces, unreadable.dropna().to_frame("problem")]).sort_index()
+    figures = [name for name in dict.fromkeys([*request.growth.parameters, *results]) if name not in _REMARKS]
+    results = results.reindex(columns=[*figures, *(name for name in _REMARKS if name != "not_ranked" or rivals)])
+    if table.doubts:
+        remarks = zip(labels.map(table.doubts.get), results["note"], strict=True)
+        results["note"] = ["; ".join(part for part in parts if isinstance(part, str) and part) for parts in remarks]
+    for name in set(_REMARKS) & set(results):
+        results[name] = results[name].astype(object).where(results[name].notna() & (results[name] != ""), None)
+    if "nobs" in results:
+        results["nobs"] = results["nobs"].where(results["problem"].isna()).astype("Int64")
+    results.index = pd.Index(labels, name=table.by)
+    results.attrs = {"reading": table.reading, "notes": table.notes}
+    return results
+
+
+def _check(request: Request, frame: pd.DataFrame) -> None:
+    """A mistake in the request is one error now, rather than the same problem in every row."""
+    if request.method == "bayes":
+        raise ModelError('fit_many fits by "ml" or "reml". For Bayesian fits, call fit on each series.')
+    LikelihoodEstimator.of(growth_model(request.model), request.method)
+    for model in (request.model, *request.rivals):
+        read_formula(model, None, columns=tuple(frame.columns.drop(["series", "time", "abundance"])), check_only=True)
+    if request.threshold is not None:
+        number("threshold", threshold_from(request.threshold, 1.0, "").level, above=0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BatchResult(Result):
+    model: str
+    table: pd.DataFrame  # from fit_many
+    threshold: str
+    horizon: float
+    seed: int
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        chance = "Among many series, about 1 in 20 with no real trend will still be classed as rising or falling."
+        falling = self.table.index[self.table["note"].str.contains("recent fall", na=False)]
+        turn = f"In {listed(falling)} the last ten counts fall far faster than the trend, so the risk may be higher."
+        return (
+            *self.table.attrs["notes"],
+            *[turn] * bool(len(falling)),
+            *[chance] * ("trend_class" in self.table and len(self.table) >= 10),
+        )
+
+    def summary(self) -> Summary:
+        table, causes = self.table, problem_causes(self.table["problem"])
+        statements = [
+            f"{self.model} was fitted to {table['problem'].isna().sum():,} of "
+            f"{counted(len(table), 'series', 'series')}."
+        ]
+        if len(causes):
+            statements.append(f"Not fitted: {listed((f'{n:,} ({cause})' for cause, n in causes.items()), 10)}.")
+        if "trend_class" in table:
+            classes = table["trend_class"].value_counts()
+            statements.append(f"Trend classes: {listed(f'{n:,} {name}' for name, n in classes.items())}.")
+        if "risk" in table:
+            statements.append(
+                f"The risk of falling to {self.threshold} within {counted(self.horizon, 'year')} is over 50% in "
+                f"{(table['risk'] > 0.5).sum():,} and under 5% in {(table['risk'] < 0.05).sum():,}."
+            )
+        chances = [name for name in table if name in _CHANCES or name.startswith("weight ")]
+        brief = [
+            name
+            for name in ("percent_change", "change_lower", "change_upper", "trend_class", *_CHANCES, "best")
+            if name in table
+        ]
+        tables = {"series": Table(table, "Every series, in full", chances, detail=bool(brief))}
+        if brief:
+            decimals = dict.fromkeys(brief[:3], 1) if "trend_class" in brief else {}
+            caption = "Yearly percent change and risk of each series fitted, with 95% limits"
+            overview = Table(
+                table.loc[table["problem"].isna(), brief], caption, chances, decimals=decimals, exported=False
+            )
+            tables = {"overview": overview, **tables}
+        return Summary(
+            "Many series",
+            statements,
+            values={"model": self.model, "horizon": self.horizon, "problems": causes, "seed": self.seed},
+            tables=tables,
+            methods=(
+                f"A model of {growth_model(self.model).title} ({self.model}) was fitted to each series apart. Limits "
+                "and risks integrate over its parameters and today's true abundance."
+            ),
+            reading=table.attrs["reading"],
+            notes_first=True,
+        )
+
+
+def problem_causes(problems: pd.Series) -> pd.Series:
+    """How many series have each kind of problem."""
+
+    def cause(problem: str) -> str:
+        return next((name for name, pattern in _CAUSES.items() if re.search(pattern, problem)), "other; see its row")
+
+    return problems.dropna().map(cause).value_counts()

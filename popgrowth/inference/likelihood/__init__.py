@@ -1,0 +1,1 @@
+"""Fits by maximum likelihood and REML, and their limits, without a sampler."""
