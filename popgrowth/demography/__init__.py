@@ -1,9 +1,36 @@
-"""Matrix models and metapopulations."""
+"""Matrix models of vital rates, and meta-analysis of what management does to them.
 
+`import popgrowth` leaves this package until it is first used.
+"""
+
+from popgrowth.demography.matrix.changes import LifeTableResponse, Perturbation
+from popgrowth.demography.matrix.importance import Importance
+from popgrowth.demography.matrix.life_stage import LifeStageSimulation
 from popgrowth.demography.matrix.model import MatrixModel
-from popgrowth.demography.matrix.templates import life_history
-from popgrowth.demography.matrix_file import analyse_matrix_file
-from popgrowth.demography.meta_analysis.pooling import pool_effects
-from popgrowth.demography.meta_analysis.regression import meta_regression
+from popgrowth.demography.matrix.region import GrowthRegion
+from popgrowth.demography.matrix.removal import Removal
+from popgrowth.demography.matrix.stochastic import StochasticGrowth
+from popgrowth.demography.matrix.templates import LifeHistory, life_history
+from popgrowth.demography.matrix_file import MatrixAnalysis, analyse_matrix_file
+from popgrowth.demography.meta_analysis.pooling import ManagementEffect, MetaAnalysis, pool_effects
+from popgrowth.demography.meta_analysis.regression import MetaRegression, meta_regression
 
-__all__ = ["MatrixModel", "analyse_matrix_file", "life_history", "meta_regression", "pool_effects"]
+__all__ = [
+    "GrowthRegion",
+    "Importance",
+    "LifeHistory",
+    "LifeStageSimulation",
+    "LifeTableResponse",
+    "ManagementEffect",
+    "MatrixAnalysis",
+    "MatrixModel",
+    "MetaAnalysis",
+    "MetaRegression",
+    "Perturbation",
+    "Removal",
+    "StochasticGrowth",
+    "analyse_matrix_file",
+    "life_history",
+    "meta_regression",
+    "pool_effects",
+]

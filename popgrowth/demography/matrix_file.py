@@ -30,7 +30,23 @@ from popgrowth.errors import DataError, ModelError, PopGrowthWarning
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MatrixAnalysis(Result):
-    """`results` holds the further analyses by the name of their table in the file."""
+    """All that a matrix file asks for, from `analyse_matrix_file`.
+
+    Attributes
+    ----------
+    model : MatrixModel
+        The model in the file.
+    importance : Importance or None
+        Which vital rate matters most; None for a matrix that has no sensitivities.
+    results : dict
+        The further analyses, by the name of their table in the file.
+
+    Examples
+    --------
+    >>> cowbird = pg.demography.analyse_matrix_file("examples/cowbird.toml", seed=1)
+    >>> cowbird.importance.agreed
+    ['egg_survival']
+    """
 
     model: MatrixModel
     importance: Importance | None  # None for a matrix that has no sensitivities
@@ -64,16 +80,29 @@ class _Solutions(Result):
 def analyse_matrix_file(
     path: str | Path, seed: Seed = None, *, sheet: str | int | None = None, encoding: str | None = None
 ) -> MatrixAnalysis:
-    """Read a matrix file and run all that it asks for. The model itself is `.model`.
+    """Read a matrix file and run all that it asks for.
 
     Parameters
     ----------
-    path
+    path : str or Path
         A TOML file, or a square of numbers in a CSV file or a workbook, with or without the stages' names.
-    seed
-        Fixes the random numbers.
-    sheet, encoding
-        A workbook's sheet, by name or number from 1, and a text table's encoding. Both are found if left out.
+    seed : int or numpy.random.Generator, optional
+        Fixes the random numbers. Left out, it is drawn, and the result records it.
+    sheet : str or int, optional
+        A workbook's sheet, by name or number from 1. It is found if left out.
+    encoding : str, optional
+        A text table's encoding, such as "cp1250". It is found if left out.
+
+    Returns
+    -------
+    MatrixAnalysis
+        The results. The model itself is its `model`.
+
+    Examples
+    --------
+    >>> cowbird = pg.demography.analyse_matrix_file("examples/cowbird.toml", seed=1)
+    >>> round(cowbird.model.growth_rate, 3)
+    1.184
     """
     if is_spreadsheet(Path(path)):
         model, reading = read_matrix(Path(path), sheet, encoding)

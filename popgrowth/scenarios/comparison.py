@@ -24,10 +24,28 @@ from popgrowth.scenarios.scenario import Scenario
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScenarioComparison(ComparedScenarios):
-    """`table` has a row a scenario. `difference` is its risk less the first scenario's, future by future.
+    """Scenarios side by side, from `compare_scenarios`.
 
-    `difference_error` is the Monte Carlo error of that. `difference_lower` and `difference_upper` are its
-    95% limits over plausible parameters: how sure we are that the action helps.
+    Attributes
+    ----------
+    table : DataFrame
+        A row a scenario. `difference` is its risk less the first scenario's, future by future, and
+        `difference_error` the Monte Carlo error of that. `difference_lower` and `difference_upper` are its 95%
+        limits over plausible parameters: how sure we are that the action helps. `mean_final` and
+        `expected_minimum` are NaN where a few futures rule them; go by `median_final` and `median_minimum`.
+    projections : dict of Projection
+        The futures of each scenario.
+    risks : dict of Risk
+        The risk of each scenario, with its limits.
+    partition : Partition or None
+        What drives the last scenario's uncertainty. Only `popgrowth scenario` adds it.
+
+    Examples
+    --------
+    >>> scenarios = pg.load_scenarios("examples/island_seabirds.toml")
+    >>> compared = pg.compare_scenarios(scenarios, replicates=500, seed=1)
+    >>> compared.curves.shape
+    (41, 3)
     """
 
     def summary(self) -> Summary:
@@ -50,7 +68,36 @@ def compare_scenarios(
 ) -> ScenarioComparison:
     """Project each scenario on the same random numbers, and set its risk against the first one's.
 
-    The threshold, horizon, replicates and recovery `target` default to the first scenario's own.
+    The risk is the share of futures in which the total falls to the threshold or below at some time.
+
+    Parameters
+    ----------
+    scenarios : dict of Scenario
+        By name, as `load_scenarios` returns them. The first is the baseline.
+    threshold : float or str, optional
+        An abundance, or a decline such as "80%". By default the scenario's.
+    horizon : float, optional
+        Years to look ahead. By default the scenario's, or 30.
+    replicates : int, optional
+        Futures of each scenario. By default the scenario's, or 10000.
+    seed : int or numpy.random.Generator, optional
+        Fixes the random numbers. Left out, it is drawn, and the result records it.
+    sources : list of str, optional
+        The sources of uncertainty to include, as for `project`. By default all; () gives the deterministic path.
+    target : float, optional
+        An abundance to end above, for recovery. By default the scenario's.
+
+    Returns
+    -------
+    ScenarioComparison
+        The risks, their differences, and the futures.
+
+    Examples
+    --------
+    >>> scenarios = pg.load_scenarios("examples/island_seabirds.toml")
+    >>> compared = pg.compare_scenarios(scenarios, replicates=500, seed=1)
+    >>> bool(compared.table.loc["harvest_ends", "difference"] < 0)
+    True
     """
     if (
         not isinstance(scenarios, Mapping)

@@ -12,10 +12,25 @@ MAX_SCENARIOS = 100
 
 
 def load_scenarios(path: str | Path) -> dict[str, Scenario]:
-    """The scenarios of a TOML file by name, in the file's order. A file without variations gives "base".
+    """Read a scenario file: a base, and named variations of it.
 
-    A variation's keys are laid over the base, or over the earlier variation that it is `based_on`,
-    after the key paths in its `remove` are taken out.
+    A variation's keys are laid over the base, or over the earlier variation that it is `based_on`, after the
+    key paths in its `remove` are taken out.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file. Data files are looked for from its folder.
+
+    Returns
+    -------
+    dict of Scenario
+        By name, in the file's order. A file without variations gives "base".
+
+    Examples
+    --------
+    >>> list(pg.load_scenarios("examples/island_seabirds.toml"))
+    ['as_now', 'harvest_ends', 'tankers_rerouted']
     """
     base = read_toml(path)
     variations = base.pop("scenarios", None) or {"base": {}}

@@ -38,9 +38,42 @@ class Question(Section):
 class Scenario(Result, Plan):
     """Populations and what is done to them, for `project`, `partition` and `compare_scenarios`.
 
-    The keywords are the keys of a scenario file, with dicts for its tables: `populations` that grow by
-    `models` of counts, or `patches` of animals in `stages`. In `models`, a Fit may stand in place of a table.
-    Data files are looked for from `folder`. Everything is checked, and every model fitted, here.
+    Everything is checked, and every model fitted, when the scenario is made.
+
+    Parameters
+    ----------
+    name : str, default "scenario"
+        Its name in results.
+    folder : str or Path, default "."
+        Where its data files are looked for.
+    **settings
+        The keys of a scenario file, with dicts for its tables. docs/scenarios.md and docs/metapopulations.md
+        give the keys inside each.
+
+        - The question: `title`, `description`, `horizon` (years), `threshold` (an abundance, or a decline such
+          as "80%"), `target` (an abundance), `replicates`, and the tables `sensitivity` and `leverage`.
+        - Linked populations: `populations`, the `models` that they grow by (where a Fit may stand in place of a
+          table), and `covariates`.
+        - A metapopulation: `patches`, `stages`, and the tables that go with them, such as `density`,
+          `dispersal`, `distributions` and `order`.
+        - Both: `start` (a year), `extinct_below` (animals), `correlation`, `transfers`, `harvests` and
+          `catastrophes`.
+
+    Attributes
+    ----------
+    name : str
+        As given.
+
+    Examples
+    --------
+    >>> herd = pg.Scenario(
+    ...     models={"slow": {"formula": "egpn", "parameters": {"mu": -0.02, "sigma2": 0.01}}},
+    ...     populations={"wild": {"model": "slow", "abundance": 100}},
+    ...     horizon=20,
+    ...     threshold=50,
+    ... )
+    >>> round(float(pg.project(herd, replicates=1, sources=()).final[0]))
+    67
     """
 
     name: str
@@ -78,10 +111,12 @@ class Scenario(Result, Plan):
 
     @property
     def horizon(self) -> float | None:  # type: ignore[override]
+        """The years to look ahead, if it states them."""
         return self.question.horizon
 
     @property
     def threshold(self) -> Level | None:
+        """The abundance, or the decline such as "80%", whose risk is asked for, if it states one."""
         return self.question.threshold
 
     @property
@@ -89,7 +124,33 @@ class Scenario(Result, Plan):
         return tuple(self.simulator.doubts(self.horizon or 30))
 
     def changed(self, changes: Mapping[str, Any], name: str | None = None, remove: Iterable[str] = ()) -> "Scenario":
-        """A variation, such as changed({"populations.wild.ceiling": 200}). Unchanged models are not refitted."""
+        """A variation of this scenario. Unchanged models are not refitted.
+
+        Parameters
+        ----------
+        changes : dict
+            New values by key path, such as {"populations.wild.ceiling": 200}.
+        name : str, optional
+            The name of the variation. By default it keeps this one.
+        remove : list of str, optional
+            Key paths to take out first.
+
+        Returns
+        -------
+        Scenario
+            The variation. This scenario stays as it is.
+
+        Examples
+        --------
+        >>> herd = pg.Scenario(
+        ...     models={"slow": {"formula": "egpn", "parameters": {"mu": -0.02, "sigma2": 0.01}}},
+        ...     populations={"wild": {"model": "slow", "abundance": 100}},
+        ...     horizon=20,
+        ...     threshold=50,
+        ... )
+        >>> herd.changed({"horizon": 50}).horizon
+        50.0
+        """
         settings = self._settings
         for path in [remove] if isinstance(remove, str) else remove:
             settings = without(settings, path)

@@ -17,7 +17,24 @@ from popgrowth.errors import ModelError, PopGrowthWarning
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Perturbation(Result):
-    """`table` by vital rate: value, new_value, growth_rate and its difference from the present one."""
+    """The growth rate after a change in each vital rate in turn, from `MatrixModel.perturbation`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By vital rate: value, new_value, growth_rate and its difference from the present one.
+    change : float
+        The fraction by which the rates were changed.
+    stated : tuple of str
+        The rates that went to a stated value instead.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> float(model.perturbation(to={"adult": 0.9}).table.loc["adult", "new_value"])
+    0.9
+    """
 
     table: pd.DataFrame
     change: float
@@ -112,7 +129,24 @@ def nearest_possible(model: MatrixCore, rate: str, wanted: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeTableResponse(Result):
-    """`table` by vital rate: its two values, its sensitivity midway between them, and its contribution."""
+    """Each vital rate's part in a difference in growth, from `MatrixModel.life_table_response`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By vital rate: its two values, its sensitivity midway between them, and its contribution.
+    contributions : Series
+        By vital rate, in units of the growth rate.
+    growth_rates : tuple of float
+        Of the model, and of the other.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> np.round(model.life_table_response({"adult": 0.4}).growth_rates, 3).tolist()
+    [1.2, 1.0]
+    """
 
     table: pd.DataFrame
     growth_rates: tuple[float, float]

@@ -34,21 +34,42 @@ class MatrixCore(Result):
         vars(self).update(cycle=cycle.accepting(checked), name=name, steps_per_year=steps_per_year, _rates=checked)
 
     def with_rates(self, rates: Mapping[str, float]) -> Self:
-        """A copy in which these rates have other values."""
+        """A copy of the model in which some vital rates have other values.
+
+        Parameters
+        ----------
+        rates : dict
+            The new values, by name.
+
+        Returns
+        -------
+        MatrixModel
+            The copy. This model stays as it is.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(model.with_rates({"adult": 0.4}).growth_rate, 3)
+        1.0
+        """
         copy = object.__new__(type(self))
         copy._settle(self.cycle, {**self._rates, **rates}, self.name, self.steps_per_year)
         return copy
 
     @property
     def rates(self) -> dict[str, float]:
+        """The value of each vital rate, by name."""
         return dict(self._rates)
 
     @property
     def stages(self) -> tuple[str, ...]:
+        """The names of the stages, in the order of the matrix."""
         return self.cycle.stages
 
     @cached_property
     def matrix(self) -> Array:
+        """A, in numbers: element (i, j) is what one individual of stage j adds to stage i in a step."""
         return read_only(self.cycle.matrices(self._rates))
 
     @cached_property
@@ -98,20 +119,80 @@ class MatrixCore(Result):
         return float(self.growth_rate / births) if births > 1e-12 * self.growth_rate else np.nan
 
     def element_sensitivities(self) -> pd.DataFrame:
-        """v(i) w(j) / <v, w>: the change in the growth rate per unit change in each element."""
+        """The change in the growth rate per unit change in each element.
+
+            S(i, j) = v(i) w(j) / <v, w>, with v the reproductive values and w the stable stages
+
+        Returns
+        -------
+        DataFrame
+            Rows are the stages entered, and columns the stages left.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(float(model.element_sensitivities().iloc[1, 1]), 3)
+        0.706
+        """
         return pd.DataFrame(self._sensitivities, self.stages, self.stages, copy=True)
 
     def element_elasticities(self) -> pd.DataFrame:
-        """The percent change in the growth rate per percent change in each element. They add up to 1."""
+        """The percent change in the growth rate per percent change in each element. They add up to 1.
+
+            E(i, j) = S(i, j) A(i, j) / growth rate
+
+        Returns
+        -------
+        DataFrame
+            Rows are the stages entered, and columns the stages left.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(float(model.element_elasticities().to_numpy().sum()), 3)
+        1.0
+        """
         return self.element_sensitivities() * self.matrix / self.growth_rate
 
     def sensitivities(self) -> pd.Series:
-        """The change in the growth rate per unit change in each vital rate, wherever it occurs."""
+        """The change in the growth rate per unit change in each vital rate, wherever it occurs.
+
+            S(rate) = sum over the elements of S(i, j) dA(i, j) / d rate
+
+        Returns
+        -------
+        Series
+            By vital rate.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(float(model.sensitivities()["adult"]), 3)
+        0.706
+        """
         slopes = self.cycle.rate_sensitivities(self._rates, self._sensitivities, self._rates)
         return pd.Series(slopes, dtype=float, name="sensitivity").rename_axis("rate")
 
     def elasticities(self) -> pd.Series:
-        """The percent change in the growth rate per percent change in each vital rate."""
+        """The percent change in the growth rate per percent change in each vital rate.
+
+            E(rate) = S(rate) rate / growth rate
+
+        Returns
+        -------
+        Series
+            By vital rate.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(float(model.elasticities()["adult"]), 3)
+        0.412
+        """
         return (self.sensitivities() * list(self._rates.values()) / self.growth_rate).rename("elasticity")
 
     @cached_property

@@ -25,10 +25,25 @@ _CLOSE = 0.8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Importance(Result):
-    """`table` by vital rate: its value and a column for each view.
+    """Which vital rate matters most, from `MatrixModel.importance`.
 
-    `response` is sensitivity times standard deviation: the change in the growth rate that a typical
-    deviation makes. `elasticity_x_sd` is shown too but not ranked, since it depends on a rate's units.
+    Attributes
+    ----------
+    table : DataFrame
+        By vital rate: its value and a column for each view. `response` is sensitivity times standard deviation:
+        the change in the growth rate that a typical deviation makes. `elasticity_x_sd` is shown too but not
+        ranked, since it depends on a rate's units.
+    perturbation : Perturbation
+        The changes that were tried.
+    simulation : LifeStageSimulation or None
+        None where no rate varies.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> model.importance().leaders
+    {'elasticity': ['adult'], 'perturbation': ['adult']}
     """
 
     model: MatrixCore

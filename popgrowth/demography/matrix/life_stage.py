@@ -23,7 +23,27 @@ Products = Mapping[str, str] | Sequence[str]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeStageSimulation(Result):
-    """`table` has a row for each varying rate and each product; `draws` has a row for each replicate."""
+    """Growth over many sets of vital rates, from `MatrixModel.life_stage_simulation`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By varying rate and product: r_squared and slope of growth on it, its mean_elasticity, and the share of
+        replicates in which it has the top_elasticity.
+    draws : DataFrame
+        The rates of each replicate.
+    growth_rates : array
+        The growth rate of each replicate.
+    share_declining : float
+        The share of those that are under 1.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> model.life_stage_simulation({"young": (0.3, 0.7)}, 500, seed=1).share_declining
+    0.0
+    """
 
     variation: Variation
     table: pd.DataFrame

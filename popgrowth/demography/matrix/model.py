@@ -24,12 +24,36 @@ Rates = Mapping[str, float] | None
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class MatrixModel(MatrixCore):
-    """n(t + 1) = A n(t), where element (i, j) is what one individual of stage j adds to stage i in a step.
+    """A population in stages, which changes by the same matrix A of vital rates in each step.
 
-    Elements are numbers or arithmetic in the names of `rates`. The top row is taken to be reproduction
-    and the rest survival; `from_parts` takes any other split. In a matrix of numbers alone, each element
-    is a rate, named like a2_1. Rates that multiply into survival must be at most 1, and so must those
-    listed in `probabilities`.
+        n(t + 1) = A n(t)
+
+    Element (i, j) is what one individual of stage j adds to stage i in a step. The top row is taken to be
+    reproduction and the rest survival; `from_parts` takes any other split. Rates that multiply into survival
+    must be at most 1.
+
+    Parameters
+    ----------
+    matrix : list of lists, or array
+        Its rows. Elements are numbers, or arithmetic in the names of `rates`. In a matrix of numbers alone,
+        each element is a rate, named like a2_1.
+    rates : dict, optional
+        The value of each vital rate that is named in an expression.
+    stages : list of str, optional
+        The names of the stages, in order.
+    probabilities : list of str, optional
+        Further rates that must be at most 1.
+    name : str, optional
+        A title for the results.
+    steps_per_year : float, default 1
+        12 if the rates are monthly.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> round(model.growth_rate, 3)
+    1.2
     """
 
     def __init__(
@@ -59,7 +83,35 @@ class MatrixModel(MatrixCore):
         stages: Sequence[str] | None = None,
         **options: Any,
     ) -> "MatrixModel":
-        """The sum of two matrices: for offspring that enter several stages, or a first stage that lasts."""
+        """A model whose matrix is the sum of two: A = survival + reproduction.
+
+        Use it for offspring that enter several stages, or a first stage that lasts.
+
+        Parameters
+        ----------
+        survival : list of lists, or array
+            The chance that an individual of stage j is alive and in stage i a step later.
+        reproduction : list of lists, or array
+            The offspring in stage i for each individual of stage j, per step.
+        rates : dict, optional
+            The value of each vital rate that is named in an expression.
+        stages : list of str, optional
+            The names of the stages, in order.
+        **options
+            `probabilities` (further rates that must be at most 1), `name` (a title) and `steps_per_year` (12 if the
+            rates are monthly), as for `MatrixModel`.
+
+        Returns
+        -------
+        MatrixModel
+            The model.
+
+        Examples
+        --------
+        >>> plant = pg.demography.MatrixModel.from_parts([[0.2, 0], [0.3, 0.8]], [[0, 1], [0, 0]])
+        >>> round(plant.growth_rate, 3)
+        1.124
+        """
         cycle, numbers = builders.two_matrices(survival, reproduction, stages)
         return cls(cycle, builders.merged(numbers, rates), **options)
 
@@ -75,10 +127,38 @@ class MatrixModel(MatrixCore):
         stages: Sequence[str] | None = None,
         **options: Any,
     ) -> "MatrixModel":
-        """Ages, from survival s0, s1, ... (s0 is from birth to age 1) and daughters per female m1, m2, ...
+        """A model by age, from a life table.
 
-        The top row is s0 m(i) for a `census` "before" the birth pulse, and s(i) m(i + 1) for one "after".
-        All die after breeding at the last age, unless `open_ended` lets the last rates hold for life.
+        The top row is s0 m(i) for a census before the birth pulse, and s(i) m(i + 1) for one after it.
+
+        Parameters
+        ----------
+        survival : list of float or str
+            s0, s1, ...: the chance of living one more step, where s0 is from birth to age 1.
+        fecundity : list of float or str
+            m1, m2, ...: daughters per female at each age.
+        rates : dict, optional
+            The value of each vital rate that is named in an expression.
+        census : {"before", "after"}
+            Whether the animals are counted just before or just after the birth pulse.
+        open_ended : bool, default False
+            Whether the last rates hold for life. Otherwise all die after breeding at the last age.
+        stages : list of str, optional
+            The names of the stages, in order.
+        **options
+            `probabilities` (further rates that must be at most 1), `name` (a title) and `steps_per_year` (12 if the
+            rates are monthly), as for `MatrixModel`.
+
+        Returns
+        -------
+        MatrixModel
+            The model.
+
+        Examples
+        --------
+        >>> bird = pg.demography.MatrixModel.leslie([0.5, 0.8], [1, 1.25], census="before")
+        >>> round(bird.growth_rate, 3)
+        1.0
         """
         cycle, numbers = builders.leslie(survival, fecundity, census, open_ended, stages)
         return cls(cycle, builders.merged(numbers, rates), **options)
@@ -95,30 +175,145 @@ class MatrixModel(MatrixCore):
         stages: Sequence[str] | None = None,
         **options: Any,
     ) -> "MatrixModel":
-        """Stages, newborn first. The share `growth` of survivors moves on; the last stage lasts for life.
+        """A model by stage, newborn first, in which individuals stay or move on.
 
-        `fecundity` is daughters per female that is in the stage at the birth pulse. A `census` "before"
-        that pulse leaves out a first stage that lasts one step, since it is empty then.
+        With survival s and growth g, the share s g of a stage moves on and s (1 - g) stays. The last stage lasts
+        for life. A census before the birth pulse leaves out a first stage that lasts one step, since it is empty
+        then.
+
+        Parameters
+        ----------
+        survival : list of float or str
+            The chance of living through a step, in each stage.
+        growth : list of float or str
+            The share of survivors that moves on, for each stage but the last.
+        fecundity : list of float or str
+            Daughters per female that is in the stage at the birth pulse.
+        rates : dict, optional
+            The value of each vital rate that is named in an expression.
+        census : {"before", "after"}
+            Whether the animals are counted just before or just after the birth pulse.
+        stages : list of str, optional
+            The names of the stages, in order.
+        **options
+            `probabilities` (further rates that must be at most 1), `name` (a title) and `steps_per_year` (12 if the
+            rates are monthly), as for `MatrixModel`.
+
+        Returns
+        -------
+        MatrixModel
+            The model.
+
+        Examples
+        --------
+        >>> deer = pg.demography.MatrixModel.staged([0.5, 0.8], [1], [0, 0.6], census="after")
+        >>> round(deer.growth_rate, 3)
+        1.1
         """
         cycle, numbers = builders.staged(survival, growth, fecundity, census, stages)
         return cls(cycle, builders.merged(numbers, rates), **options)
 
     def growth_variance(self, variation: Spreads, correlations: Correlations = None) -> float:
-        """The delta method: the sum of S(i) S(j) cov(i, j). Standard errors give a sampling variance."""
+        """The variance of the growth rate that variation in the vital rates causes, by the delta method.
+
+            variance = sum of S(i) S(j) cov(i, j), where S is the sensitivity to a rate
+
+        Standard errors in place of standard deviations give its sampling variance.
+
+        Parameters
+        ----------
+        variation : dict
+            By rate, a uniform range (low, high), or a dict with one of "sd", "variance" and "variability" (the sd as a
+            share of the largest possible), and optionally "distribution" and "range". All are in the rate's units.
+        correlations : dict, optional
+            By pair of rates, as in {("young", "adult"): 0.5}. Other pairs are independent.
+
+        Returns
+        -------
+        float
+            The variance of the growth rate per step.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(model.growth_variance({"adult": {"sd": 0.1}}), 4)
+        0.005
+        """
         varying = Variation.of(self, variation, correlations)
         slopes = self.sensitivities()[varying.names].to_numpy()
         return float(slopes @ varying.covariance @ slopes)
 
     def solve(self, rate: str, growth_rate: float = 1.0) -> float:
-        """The value of `rate` that gives this growth rate, with the other rates as they are."""
+        """The value that one vital rate would need, with the other rates as they are.
+
+        Parameters
+        ----------
+        rate : str
+            The vital rate to change.
+        growth_rate : float, default 1
+            The growth rate per step to reach; 1 holds the population steady.
+
+        Returns
+        -------
+        float
+            The value; of several, the nearest to the present one. If there is none, `ModelError` is raised.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(model.solve("adult"), 3)
+        0.4
+        """
         return changes.solve(self, rate, growth_rate)
 
     def perturbation(self, change: float = 0.1, to: Rates = None) -> changes.Perturbation:
-        """Growth when each rate in turn changes by the fraction `change`, or goes to its value in `to`."""
+        """The growth rate when each vital rate in turn is changed. No probability is taken past 1.
+
+        Parameters
+        ----------
+        change : float, default 0.1
+            The fraction by which each rate changes: 0.1 raises it by 10%, and -0.1 lowers it.
+        to : dict, optional
+            For some rates, the value that management could reach, used in place of `change`.
+
+        Returns
+        -------
+        Perturbation
+            Its `table` has a row a rate.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> model.perturbation(0.1).table["difference"].idxmax()
+        'adult'
+        """
         return changes.perturb(self, change, to or {})
 
     def life_table_response(self, other: "MatrixModel | Mapping[str, float]") -> changes.LifeTableResponse:
-        """Each rate's part in the other's difference in growth: its difference times its sensitivity."""
+        """Which vital rates account for the difference in growth between two populations.
+
+            contribution = (other value - value) x the sensitivity midway between the two
+
+        Parameters
+        ----------
+        other : MatrixModel or dict
+            The other population: a model with the same expressions, or the rates in which it differs.
+
+        Returns
+        -------
+        LifeTableResponse
+            Its `contributions` add up to about the difference in the growth rate.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> model.life_table_response({"adult": 0.6, "young": 0.55}).contributions.idxmin()
+        'adult'
+        """
         return changes.compare(self, other if isinstance(other, MatrixModel) else self.with_rates(other))
 
     def life_stage_simulation(
@@ -130,10 +325,35 @@ class MatrixModel(MatrixCore):
         correlations: Correlations = None,
         products: Products = (),
     ) -> LifeStageSimulation:
-        """Draw the rates together, and regress the growth rate on each rate and on each of `products`.
+        """How much of the variation in growth each vital rate accounts for.
 
-        `variation` gives a rate a uniform range (low, high), or a dict with one of "sd", "variance" and
-        "variability", and optionally "distribution" and "range". `correlations` are by pair of rates.
+        The rates are drawn together many times, and the growth rate is regressed on each.
+
+        Parameters
+        ----------
+        variation : dict
+            By rate, a uniform range (low, high), or a dict with one of "sd", "variance" and "variability" (the sd as a
+            share of the largest possible), and optionally "distribution" and "range". All are in the rate's units.
+        replicates : int, default 10000
+            The number of sets of rates.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers. Left out, it is drawn, and the result records it.
+        correlations : dict, optional
+            By pair of rates, as in {("young", "adult"): 0.5}. Other pairs are independent.
+        products : list of str or dict, optional
+            Expressions in the rates, such as "young * births", to regress growth on as well. A dict names them.
+
+        Returns
+        -------
+        LifeStageSimulation
+            Its `r_squared` is the share of the variance that each rate explains.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> model.life_stage_simulation({"young": (0.3, 0.7)}, 500, seed=1).r_squared.idxmax()
+        'young'
         """
         return simulate_life_stages(Variation.of(self, variation, correlations), products, replicates, seed)
 
@@ -148,7 +368,41 @@ class MatrixModel(MatrixCore):
         change: float = 0.1,
         to: Rates = None,
     ) -> Importance:
-        """Elasticity, life table response, perturbation and life-stage simulation side by side."""
+        """Which vital rate management should go after, by four views side by side.
+
+        They are elasticity, life table response, perturbation and life-stage simulation. The second and the last
+        need `variation`.
+
+        Parameters
+        ----------
+        variation : dict
+            By rate, a uniform range (low, high), or a dict with one of "sd", "variance" and "variability" (the sd as a
+            share of the largest possible), and optionally "distribution" and "range". All are in the rate's units.
+        replicates : int, default 10000
+            The number of sets of rates in the life-stage simulation.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers. Left out, it is drawn, and the result records it.
+        correlations : dict, optional
+            By pair of rates, as in {("young", "adult"): 0.5}. Other pairs are independent.
+        products : list of str or dict, optional
+            Expressions in the rates, such as "young * births", to regress growth on as well. A dict names them.
+        change : float, default 0.1
+            The fraction by which each rate changes: 0.1 raises it by 10%, and -0.1 lowers it.
+        to : dict, optional
+            For some rates, the value that management could reach, used in place of `change`.
+
+        Returns
+        -------
+        Importance
+            The views, and whether they agree.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> model.importance().agreed
+        ['adult']
+        """
         simulation = None
         if (variation or correlations or products) and not only_past_breeding(self, variation):
             simulation = self.life_stage_simulation(
@@ -157,7 +411,34 @@ class MatrixModel(MatrixCore):
         return rank_rates(self, self.perturbation(change, to), simulation)
 
     def removal(self, count: float, *, stage: str, rate: str, population: Start) -> "removal.Removal[MatrixModel]":
-        """Taking `count` from `stage` as added mortality: its survival `rate` falls by the share taken."""
+        """What taking some individuals in every step does to growth, as added mortality.
+
+            new survival = survival - count / number in the stage
+
+        Parameters
+        ----------
+        count : float
+            Individuals taken in a step.
+        stage : str
+            The stage that they are taken from.
+        rate : str
+            The survival rate of that stage.
+        population : float, list or dict
+            Individuals now: by stage, or a total that is shared out as the stable stages.
+
+        Returns
+        -------
+        Removal
+            Its `model` has the lowered survival.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> cull = model.removal(10, stage=model.stages[1], rate="adult", population=[100, 100])
+        >>> round(cull.model.rates["adult"], 3)
+        0.6
+        """
         return removal.remove(self, count, stage, rate, population)
 
     def project(
@@ -175,11 +456,44 @@ class MatrixModel(MatrixCore):
         demographic: bool = True,
         counted: Sequence[str] | None = None,
     ) -> Projection:
-        """Futures over `horizon` years from `start`: numbers by stage, or a total at the stable stages.
+        """Simulate futures from the present numbers by stage. Nothing limits their growth.
 
-        Rates in `variation` are drawn each step, and those in `uncertainty` once a future. `removals` are by
-        step and stage. The total is of the stages in `counted`: by default all but any lasting stage past
-        breeding. `sources=()` gives n(t + 1) = A n(t) itself.
+        Parameters
+        ----------
+        start : float, list or dict
+            Individuals now: by stage, or a total that is shared out as the stable stages.
+        horizon : float, default 10
+            Years to look ahead.
+        replicates : int, default 10000
+            The number of futures.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers. Left out, it is drawn, and the result records it.
+        sources : list of str, optional
+            Of "process" and "parameters"; by default all that apply. () gives n(t + 1) = A n(t) itself.
+        variation : dict, optional
+            Rates that are drawn afresh each step, stated as for `life_stage_simulation`.
+        uncertainty : dict, optional
+            Rates that are drawn once for each future, stated in the same way.
+        correlations : dict, optional
+            By pair of rates, as in {("young", "adult"): 0.5}. Other pairs are independent.
+        removals : dict, optional
+            Individuals taken just after a census, by step and stage, as in {0: {"adult": 20}}.
+        demographic : bool, default True
+            Whether individuals are whole, and are born and die by chance.
+        counted : list of str, optional
+            The stages in the total. By default, all but any lasting stage past breeding.
+
+        Returns
+        -------
+        Projection
+            The futures of the total; its parts are the stages.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(float(model.project([100, 100], 1, replicates=1, sources=()).final[0]))
+        240
         """
         futures = StageFutures.of(self, start, variation, uncertainty, correlations, removals, demographic, counted)
         return run(futures, horizon, replicates, seed, sources)
@@ -193,7 +507,39 @@ class MatrixModel(MatrixCore):
         correlations: Correlations = None,
         steps: int = 1000,
     ) -> stochastic.StochasticGrowth:
-        """Long-run growth with rates drawn afresh each step, by simulation and by Tuljapurkar's formula."""
+        """Long-run growth when the vital rates are drawn afresh each step.
+
+            growth rate = exp(mean of ln(N(t + 1) / N(t)))
+
+        It is found by simulation, and checked against Tuljapurkar's approximation.
+
+        Parameters
+        ----------
+        variation : dict
+            By rate, a uniform range (low, high), or a dict with one of "sd", "variance" and "variability" (the sd as a
+            share of the largest possible), and optionally "distribution" and "range". All are in the rate's units.
+        replicates : int, default 200
+            The number of runs.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers. Left out, it is drawn, and the result records it.
+        correlations : dict, optional
+            By pair of rates, as in {("young", "adult"): 0.5}. Other pairs are independent.
+        steps : int, default 1000
+            The length of each run.
+
+        Returns
+        -------
+        StochasticGrowth
+            The growth rate per step, by both methods.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> varied = model.stochastic_growth({"young": (0.1, 0.9)}, seed=1, steps=200)
+        >>> varied.growth_rate < model.growth_rate
+        True
+        """
         return stochastic.stochastic_growth(Variation.of(self, variation, correlations), replicates, steps, seed)
 
     def growth_region(
@@ -206,10 +552,34 @@ class MatrixModel(MatrixCore):
         correlation: float = 0.0,
         seed: Seed = None,
     ) -> GrowthRegion:
-        """Where the population grows over rates `x` and `y`, at no, low and high variability.
+        """Where the population grows over two vital rates, at no, low and high variability.
 
-        `ranges` set the axes and the bounds of fecundities. Unless `varying` names others, the rates that
-        vary are the probabilities and the fecundities that have a range, each pair with this `correlation`.
+        Low and high are standard deviations of 25% and 75% of the largest that the limits of a rate allow.
+
+        Parameters
+        ----------
+        x, y : str
+            The vital rates on the two axes.
+        ranges : dict, optional
+            By rate, (low, high): the span of an axis, and the bounds of a fecundity.
+        varying : list of str, optional
+            The rates that vary from step to step. By default, the probabilities and the fecundities with a range.
+        correlation : float, default 0
+            Between each pair of the varying rates.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers. Left out, it is drawn, and the result records it.
+
+        Returns
+        -------
+        GrowthRegion
+            The growth rate over a grid of the two rates; `plot` draws it.
+
+        Examples
+        --------
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> list(model.growth_region("young", "adult", seed=1).table.index)
+        ['no', 'low', 'high']
         """
         return chart_growth(self, x, y, ranges or {}, varying, correlation, seed)
 

@@ -28,11 +28,26 @@ _APART = 0.03
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GrowthRegion(Result):
-    """`growth[level][i, j]` is the simulated long-run growth rate at `y_values[i]` and `x_values[j]`.
+    """Long-run growth over a grid of two vital rates, from `MatrixModel.growth_region`.
 
-    It is NaN where those rates are impossible together.
-    `approximation` is the same by Tuljapurkar's formula, which is far too hopeful at high variability.
-    `table` gives, by level and for both, the share of the chart that grows and growth at the model's rates.
+    Attributes
+    ----------
+    x_values, y_values : array
+        The grid of the rates `x` and `y`.
+    growth : dict of arrays
+        `growth[level][i, j]` is the simulated growth rate at `y_values[i]` and `x_values[j]`, for "no", "low"
+        or "high" variability. It is NaN where those rates are impossible together.
+    approximation : dict of arrays
+        The same by Tuljapurkar's formula, which is far too hopeful at high variability.
+    table : DataFrame
+        By level and for both methods, the share of the chart that grows, and growth at the model's rates.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> model.growth_region("young", "adult", seed=1).growth["low"].shape
+    (25, 25)
     """
 
     model: MatrixCore

@@ -19,7 +19,27 @@ Model = TypeVar("Model", bound=MatrixCore)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Removal(Result, Generic[Model]):
-    """`model` has the removals as added mortality; in `at_random` some would have died anyway."""
+    """The effect of taking individuals in every step, from `MatrixModel.removal`.
+
+    Attributes
+    ----------
+    before : MatrixModel
+        Without removals.
+    model : MatrixModel
+        With the removals as added mortality: all those taken would have survived.
+    at_random : MatrixModel
+        With individuals taken at random, of which some would have died anyway.
+    count, present : float
+        The individuals taken in a step, and those in the stage.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> cull = model.removal(10, stage=model.stages[1], rate="adult", population=[100, 100])
+    >>> round(cull.at_random.rates["adult"], 3)
+    0.63
+    """
 
     before: Model
     model: Model

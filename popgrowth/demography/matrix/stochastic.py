@@ -25,7 +25,26 @@ _ROUGH = 0.01  # in log growth
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StochasticGrowth(Result):
-    """`growth_rate` is exp of the mean log growth per step; `se` is its error from simulation alone."""
+    """Long-run growth in a varying environment, from `MatrixModel.stochastic_growth`.
+
+    Attributes
+    ----------
+    growth_rate : float
+        exp of the mean log growth per step.
+    se : float
+        Its error from simulation alone.
+    approximation : float
+        The same by Tuljapurkar's formula.
+    steady : float
+        The growth rate with every rate held at its mean.
+
+    Examples
+    --------
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> round(model.stochastic_growth({"young": (0.1, 0.9)}, seed=1, steps=50).steady, 3)
+    1.2
+    """
 
     variation: Variation
     growth_rate: float

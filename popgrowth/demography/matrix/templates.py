@@ -73,7 +73,23 @@ TEMPLATES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeHistory(Result):
-    """`model` has each uncertain rate at the middle of its range in `ranges`."""
+    """A template with values for its rates, from `life_history`.
+
+    Attributes
+    ----------
+    template : str
+        Its name.
+    model : MatrixModel
+        The model, with each uncertain rate at the middle of its range.
+    ranges : dict
+        (low, high) for each uncertain rate.
+
+    Examples
+    --------
+    >>> turtle = pg.demography.life_history("turtle", adult=0.95, egg=(0.2, 0.6))
+    >>> turtle.ranges["egg"]
+    (0.2, 0.6)
+    """
 
     template: str
     model: MatrixModel
@@ -90,7 +106,32 @@ class LifeHistory(Result):
         correlation: float = 0.0,
         seed: Seed = None,
     ) -> GrowthRegion:
-        """`MatrixModel.growth_region`, with the template's ranges and, by default, its usual two rates."""
+        """Where the population grows: `MatrixModel.growth_region` with the template's ranges.
+
+        Parameters
+        ----------
+        x, y : str, optional
+            The vital rates on the two axes. By default, the template's usual two.
+        ranges : dict, optional
+            By rate, (low, high), in place of the template's.
+        varying : list of str, optional
+            The rates that vary from step to step. By default, the proportions other than ratios, and the amounts
+            that have a range.
+        correlation : float, default 0
+            Between each pair of the varying rates.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers. Left out, it is drawn, and the result records it.
+
+        Returns
+        -------
+        GrowthRegion
+            The growth rate over a grid of the two rates; `plot` draws it.
+
+        Examples
+        --------
+        >>> pg.demography.life_history("short_lived_bird").growth_region(seed=1).x
+        'nest_success'
+        """
         template = TEMPLATES[self.template]
         usual = [name for name in template.axes if name not in (x, y)]
         x, y = x or usual.pop(0), y or usual.pop(0)
@@ -113,10 +154,41 @@ class LifeHistory(Result):
 
 
 def life_history(template: str, /, *, name: str | None = None, **values: Any) -> LifeHistory:
-    """A template with your own values: a number or a range (low, high) for any rate, and its ages.
+    """A starting model for a species of which little more than its kind is known.
 
-    The templates are annual_plant, biennial_plant, perennial_plant, amphibian, short_lived_bird,
-    long_lived_bird, turtle and small_mammal.
+    Parameters
+    ----------
+    template : str
+        One of those listed under `values`.
+    name : str, optional
+        A title for the results.
+    **values
+        A number or a range (low, high) for any rate, and a whole number for an age or a duration. Example values
+        stand in for the rest, and a note lists them. docs/life-histories.md explains each. By template:
+
+        - annual_plant: seeds, seed_survival, germination, establishment, to_flowering
+        - biennial_plant: seed_survival, establishment, rosette_survival, flowering, large_share, seeds_small,
+          seeds_large, flowers_again
+        - perennial_plant: seeds, seed_survival, germination, recruitment, survival, maturing, flowering
+        - amphibian: clutch, female_share, breeding, egg, tadpole, metamorph, juvenile_ratio, adult, mature_at,
+          last_age
+        - short_lived_bird: clutch, female_share, attempts, nest_success, breeding, first_year, adult,
+          yearling_output
+        - long_lived_bird: female_share, nest_success, first_year, juvenile, adult, breeding, mature_at
+        - turtle: clutch, female_share, breeding, egg, hatchling, juvenile_ratio, adult, mature_at
+        - small_mammal: litter, female_share, pup, juvenile_ratio, adult_breeding, adult_off_season,
+          breeding_months
+
+    Returns
+    -------
+    LifeHistory
+        The model, and the ranges of its uncertain rates.
+
+    Examples
+    --------
+    >>> turtle = pg.demography.life_history("turtle", adult=0.95, egg=(0.2, 0.6))
+    >>> turtle.model.rates["egg"]
+    0.4
     """
     chosen = TEMPLATES[one_of("template", template, TEMPLATES)]
     ages = inspect.signature(chosen.cycle).parameters

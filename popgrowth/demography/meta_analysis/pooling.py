@@ -25,9 +25,23 @@ _FEW = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MetaAnalysis(Result):
-    """`table` has a row for all studies and one for each group; `studies` has each effect and its variance.
+    """The mean effect of management, from `pool_effects`.
 
-    `lower` and `upper` are the wider, on each side, of the bootstrap and the t limits.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for all studies and one for each group: effect, se, limits, and the variance of true effects
+        (tau2). `lower` and `upper` are the wider, on each side, of the bootstrap and the t limits.
+    studies : DataFrame
+        Each study's effect and its sampling variance.
+
+    Examples
+    --------
+    >>> studies = pd.DataFrame({"mean_treatment": [0.5, 0.6, 0.45, 0.75], "mean_control": [0.4, 0.48, 0.36, 0.6]})
+    >>> studies = studies.assign(n_treatment=40, n_control=40)
+    >>> pooled = pg.demography.pool_effects(studies, seed=1)
+    >>> list(pooled.studies.columns)
+    ['effect', 'variance']
     """
 
     measure: str
@@ -39,7 +53,32 @@ class MetaAnalysis(Result):
     notes: tuple[Note, ...]
 
     def apply(self, model: MatrixModel, rate: str, group: object = ALL) -> "ManagementEffect":
-        """Multiply a vital rate by the pooled ratio, and by each of its limits."""
+        """Multiply a vital rate by the pooled ratio, and by each of its limits. No probability passes 1.
+
+        Parameters
+        ----------
+        model : MatrixModel
+            The population without management.
+        rate : str
+            The vital rate that the studies measured.
+        group : str, default "all studies"
+            The row of `table` to apply.
+
+        Returns
+        -------
+        ManagementEffect
+            The rate and the growth rate under management.
+
+        Examples
+        --------
+        >>> studies = pd.DataFrame({"mean_treatment": [0.5, 0.6, 0.45, 0.75], "mean_control": [0.4, 0.48, 0.36, 0.6]})
+        >>> studies = studies.assign(n_treatment=40, n_control=40)
+        >>> pooled = pg.demography.pool_effects(studies, seed=1)
+        >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+        >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+        >>> round(pooled.apply(model, "young").model.rates["young"], 3)
+        0.625
+        """
         if self.measure != "log_ratio":
             raise ModelError("Only a ratio can be applied to a rate. Pool the studies with measure='log_ratio'.")
         row = self.table.loc[one_of("group", str(group), self.table.index)]
@@ -104,7 +143,25 @@ class MetaAnalysis(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ManagementEffect(Result):
-    """`model` has the pooled ratio applied; `table` also gives the rate and growth at its limits."""
+    """A pooled effect put into a matrix model, from `MetaAnalysis.apply`.
+
+    Attributes
+    ----------
+    model : MatrixModel
+        With the pooled ratio applied.
+    table : DataFrame
+        The ratio, the value of the rate and the growth rate: without management, pooled, and at each limit.
+
+    Examples
+    --------
+    >>> studies = pd.DataFrame({"mean_treatment": [0.5, 0.6, 0.45, 0.75], "mean_control": [0.4, 0.48, 0.36, 0.6]})
+    >>> studies = studies.assign(n_treatment=40, n_control=40)
+    >>> pooled = pg.demography.pool_effects(studies, seed=1)
+    >>> rates = {"births": 1.2, "young": 0.5, "adult": 0.7}
+    >>> model = pg.demography.MatrixModel([[0, "births"], ["young", "adult"]], rates)
+    >>> list(pooled.apply(model, "young").table.index)
+    ['none', 'pooled', 'lower', 'upper']
+    """
 
     model: MatrixModel
     rate: str
@@ -136,11 +193,40 @@ def pool_effects(
     replicates: int = 4999,
     seed: Seed = None,
 ) -> MetaAnalysis:
-    """The mean effect of management, over all studies and within each group of the column `by`.
+    """The mean effect of management over several studies, by a random-effects model.
 
-    `studies` is a table with the columns mean_treatment, mean_control, n_treatment and n_control, and if
-    known sd_treatment, sd_control and study. `measure` is "log_ratio" or "hedges_d". A study's weight is
-    1 / (its variance + tau2), where tau2 is the variance of true effects in its group.
+        weight of a study = 1 / (its sampling variance + tau2)
+
+    tau2 is the variance of true effects in the study's group, by DerSimonian and Laird's estimate.
+
+    Parameters
+    ----------
+    studies : DataFrame or dict
+        A row a study, with the columns mean_treatment, mean_control, n_treatment and n_control, and if known
+        sd_treatment, sd_control and study.
+    measure : {"log_ratio", "hedges_d"}
+        The effect: ln(treatment mean / control mean), or their difference in pooled standard deviations.
+    by : str, optional
+        A column whose groups are each pooled as well.
+    level : float, default 0.95
+        The confidence level of the limits.
+    replicates : int, default 4999
+        Bootstrap samples of the studies.
+    seed : int or numpy.random.Generator, optional
+        Fixes the random numbers. Left out, it is drawn, and the result records it.
+
+    Returns
+    -------
+    MetaAnalysis
+        The means, with their limits.
+
+    Examples
+    --------
+    >>> studies = pd.DataFrame({"mean_treatment": [0.5, 0.6, 0.45, 0.75], "mean_control": [0.4, 0.48, 0.36, 0.6]})
+    >>> studies = studies.assign(n_treatment=40, n_control=40)
+    >>> pooled = pg.demography.pool_effects(studies, seed=1)
+    >>> round(float(np.exp(pooled.table.loc["all studies", "effect"])), 2)
+    1.25
     """
     effects = effect_sizes(studies, measure)
     level, seed = confidence_level(level), as_integer(seed)

@@ -27,7 +27,29 @@ _MAX_TERMS = 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MetaRegression(Result):
-    """`statistic` (Wald's, for all moderators together) has the permutation `pvalue`; `table` is by term."""
+    """What the effect of management depends on, from `meta_regression`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By term: its coefficient (effect), se, limits and permutation pvalue.
+    studies : DataFrame
+        Each study's effect, variance and fitted effect.
+    tau2 : float
+        The variance of true effects that the moderators leave unexplained.
+    statistic : float
+        Wald's statistic for all the moderators together.
+    pvalue : float
+        The share of permutations with a statistic at least as large.
+
+    Examples
+    --------
+    >>> studies = pd.DataFrame({"mean_treatment": [0.4, 0.5, 0.6, 0.7, 0.8], "years": [1, 2, 3, 4, 5]})
+    >>> studies = studies.assign(mean_control=0.4, n_treatment=40, n_control=40)
+    >>> found = pg.demography.meta_regression(studies, "years", seed=1)
+    >>> found.pvalue < 0.05
+    True
+    """
 
     measure: str
     moderators: tuple[str, ...]
@@ -66,10 +88,40 @@ def meta_regression(
     replicates: int = 4999,
     seed: Seed = None,
 ) -> MetaRegression:
-    """Regress the effects on columns of `studies` (see `pool_effects`), weighting by 1 / (variance + tau2).
+    """Whether the effect of management depends on features of the studies.
 
-    A column of text is a set of groups, each compared with the first to appear. The test shuffles the
-    studies against the moderators and refits, tau2 included.
+        effect = intercept + slopes x moderators + true deviation (variance tau2) + sampling error
+
+    The test shuffles the studies against the moderators and refits, tau2 included.
+
+    Parameters
+    ----------
+    studies : DataFrame or dict
+        A row a study, with the columns mean_treatment, mean_control, n_treatment and n_control, and if known
+        sd_treatment, sd_control and study.
+    moderators : str or list of str
+        Columns of `studies`. A column of text is a set of groups, each compared with the first to appear.
+    measure : {"log_ratio", "hedges_d"}
+        The effect: ln(treatment mean / control mean), or their difference in pooled standard deviations.
+    level : float, default 0.95
+        The confidence level of the limits.
+    replicates : int, default 4999
+        The number of permutations.
+    seed : int or numpy.random.Generator, optional
+        Fixes the random numbers. Left out, it is drawn, and the result records it.
+
+    Returns
+    -------
+    MetaRegression
+        The coefficients, and the test.
+
+    Examples
+    --------
+    >>> studies = pd.DataFrame({"mean_treatment": [0.4, 0.5, 0.6, 0.7, 0.8], "years": [1, 2, 3, 4, 5]})
+    >>> studies = studies.assign(mean_control=0.4, n_treatment=40, n_control=40)
+    >>> found = pg.demography.meta_regression(studies, "years", seed=1)
+    >>> round(float(found.table.loc["years", "effect"]), 2)
+    0.17
     """
     effects = effect_sizes(studies, measure)
     moderators = (moderators,) if isinstance(moderators, str) else tuple(moderators)

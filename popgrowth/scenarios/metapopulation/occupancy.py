@@ -22,10 +22,32 @@ _AMOUNTS = ("capacity", "start", "mean", "median", "5%", "95%")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Occupancy(Result):
-    """A patch is occupied while it holds at least one animal of a counted stage.
+    """A metapopulation's futures by patch and by stage, from `occupancy`.
 
-    `patches` and `stages` give final abundance. `patches` also has the chance of being `occupied` at the
-    end, and of being `emptied` (occupied at one census and not at the next) at least once.
+    A mean abundance that a few futures rule is NaN; the median stands beside it.
+
+    Attributes
+    ----------
+    patches : DataFrame
+        Capacity, start and final abundance, and the chance of being `occupied` at the end and of being
+        `emptied` (occupied at one census and not at the next) at least once.
+    stages : DataFrame
+        The start and final abundance of each stage.
+    by_patch_and_stage : DataFrame
+        Mean final abundance, with a row a patch and a column a stage.
+    by_time : DataFrame
+        The number of occupied patches in each year: mean, 5% and 95%.
+
+    Examples
+    --------
+    >>> birds = pg.Scenario(
+    ...     stages={"adult": {"survival": 0.8, "fecundity": 0.5}},
+    ...     patches={"wood": {"capacity": 200, "abundance": 200}, "copse": {"capacity": 50, "abundance": 50}},
+    ...     horizon=5,
+    ... )
+    >>> found = pg.occupancy(pg.project(birds, replicates=200, seed=1))
+    >>> list(found.patches.index)
+    ['wood', 'copse']
     """
 
     run: Run
@@ -73,7 +95,31 @@ class Occupancy(Result):
 
 
 def occupancy(projection: Projection) -> Occupancy:
-    """The futures of a metapopulation's projection, by patch and by stage."""
+    """The futures of a metapopulation's projection, by patch and by stage.
+
+    A patch is occupied while it holds at least one animal of a counted stage.
+
+    Parameters
+    ----------
+    projection : Projection
+        Of a scenario that has patches.
+
+    Returns
+    -------
+    Occupancy
+        Tables by patch, stage and year.
+
+    Examples
+    --------
+    >>> birds = pg.Scenario(
+    ...     stages={"adult": {"survival": 0.8, "fecundity": 0.5}},
+    ...     patches={"wood": {"capacity": 200, "abundance": 200}, "copse": {"capacity": 50, "abundance": 50}},
+    ...     horizon=5,
+    ... )
+    >>> found = pg.occupancy(pg.project(birds, replicates=200, seed=1))
+    >>> float(found.patches.loc["wood", "occupied"])
+    1.0
+    """
     run = getattr(projection, "run", None)
     if not isinstance(run, Run) or not isinstance(model := run.simulator, Metapopulation):
         raise ModelError("Occupancy needs the projection of a scenario that has patches.")

@@ -39,12 +39,49 @@ def leverage(
     seed: Seed = None,
     executor: Any = None,
 ) -> Leverage:
-    """Each patch's leverage: the slope of the mean final total on that patch's capacity, in animals per unit.
+    """What one more unit of capacity in each patch adds to the whole metapopulation.
 
-    All capacities are drawn together `samples` times, each uniform within `spread` of its own: a number, or a
-    percent such as "20%" (the default). Each set has `replicates` futures. Leverage is then regressed on capacity
-    and on distance from the patch `origin`, by default the largest. What is left out is taken from the scenario's
-    `leverage` table. `executor` is any `concurrent.futures` executor or Dask client.
+        mean final total = constant + sum over the patches of leverage x capacity
+
+    All capacities are drawn together, and the line is fitted to the runs. Leverage is then regressed on
+    capacity and on distance. What is left out is taken from the scenario's `leverage` table.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        One with patches, each with a capacity.
+    spread : float or str, optional
+        How far each capacity varies either way: animals, or a percent such as "20%" (the default).
+    samples : int, optional
+        Sets of capacities; by default 500, or 5 for each patch if that is more.
+    replicates : int, optional
+        Futures for each set; by default 200.
+    origin : str, optional
+        The patch that distances are measured from; by default the largest.
+    horizon : float, optional
+        Years to look ahead. By default the scenario's, or 30.
+    sources : list of str, optional
+        The sources of uncertainty to include, as for `project`. By default all; () gives the deterministic path.
+    seed : int or numpy.random.Generator, optional
+        Fixes the random numbers. Left out, it is drawn, and the result records it.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where the runs are made; by default a thread for each core. The result does not depend on it.
+
+    Returns
+    -------
+    Leverage
+        Each patch's leverage, in animals per unit of capacity, with 95% limits.
+
+    Examples
+    --------
+    >>> birds = pg.Scenario(
+    ...     stages={"adult": {"survival": 0.8, "fecundity": 0.5}},
+    ...     patches={"wood": {"capacity": 200, "abundance": 200}, "copse": {"capacity": 50, "abundance": 50}},
+    ...     horizon=5,
+    ... )
+    >>> worth = pg.leverage(birds, samples=60, sources=(), seed=1)
+    >>> worth.table["leverage"].round(1).to_dict()
+    {'wood': 1.0, 'copse': 1.0}
     """
     if not isinstance(scenario, Scenario) or not isinstance(scenario.simulator, Metapopulation):
         raise ModelError("Leverage needs one Scenario that has patches. For populations, vary each ceiling instead.")

@@ -21,7 +21,27 @@ BLOCKS = 20  # independent sets of random numbers, among which the runs are deal
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Offset(Result):
-    """Losing `amount` of capacity in one patch is made up for by `needed` more in another."""
+    """What makes up for a loss of habitat, from `Leverage.offset`.
+
+    Attributes
+    ----------
+    amount : float
+        The capacity lost in the patch `lost_in`, in animals.
+    needed, lower, upper : float
+        The capacity to add in `gained_in`, with 95% limits. They are NaN where the gain cannot be shown to
+        help.
+
+    Examples
+    --------
+    >>> birds = pg.Scenario(
+    ...     stages={"adult": {"survival": 0.8, "fecundity": 0.5}},
+    ...     patches={"wood": {"capacity": 200, "abundance": 200}, "copse": {"capacity": 50, "abundance": 50}},
+    ...     horizon=5,
+    ... )
+    >>> worth = pg.leverage(birds, samples=60, sources=(), seed=1)
+    >>> round(float(worth.offset("wood", "copse", 5).needed))
+    5
+    """
 
     lost_in: str
     gained_in: str
@@ -46,9 +66,27 @@ class Offset(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Leverage(Result):
-    """`table`, by patch: capacity, spread, distance from `origin`, and leverage with its 95% limits.
+    """What capacity is worth in each patch, from `leverage`.
 
-    `models` ranks the regressions of leverage on capacity and distance. `runs` has each set of capacities.
+    Attributes
+    ----------
+    table : DataFrame
+        By patch: capacity, spread, distance from `origin`, and leverage with its 95% limits.
+    models : DataFrame
+        The regressions of leverage on capacity and distance, the best first by AICc.
+    runs : DataFrame
+        Each set of capacities, with its mean final total.
+
+    Examples
+    --------
+    >>> birds = pg.Scenario(
+    ...     stages={"adult": {"survival": 0.8, "fecundity": 0.5}},
+    ...     patches={"wood": {"capacity": 200, "abundance": 200}, "copse": {"capacity": 50, "abundance": 50}},
+    ...     horizon=5,
+    ... )
+    >>> worth = pg.leverage(birds, samples=60, sources=(), seed=1)
+    >>> worth.origin
+    'wood'
     """
 
     subject: Subject
@@ -63,7 +101,33 @@ class Leverage(Result):
     asked: Offset | None = None
 
     def offset(self, lost_in: str, gained_in: str, amount: float = 1) -> Offset:
-        """The capacity to add in patch A for `amount` h lost in patch B: h L_B / L_A, with Fieller's limits."""
+        """The capacity to add in one patch to make up for a loss in another.
+
+            needed = amount x leverage where it is lost / leverage where it is gained
+
+        Parameters
+        ----------
+        lost_in, gained_in : str
+            The two patches.
+        amount : float, default 1
+            The capacity lost, in animals.
+
+        Returns
+        -------
+        Offset
+            The capacity `needed`, with Fieller's 95% limits.
+
+        Examples
+        --------
+        >>> birds = pg.Scenario(
+        ...     stages={"adult": {"survival": 0.8, "fecundity": 0.5}},
+        ...     patches={"wood": {"capacity": 200, "abundance": 200}, "copse": {"capacity": 50, "abundance": 50}},
+        ...     horizon=5,
+        ... )
+        >>> worth = pg.leverage(birds, samples=60, sources=(), seed=1)
+        >>> round(float(worth.offset("wood", "copse", 5).needed))
+        5
+        """
         amount = checked_offset(self.table.index, lost_in, gained_in, amount)
         needed, lower, upper = amount * self._ratio(lost_in, gained_in)
         changes = {lost_in: amount, gained_in: abs(needed)}

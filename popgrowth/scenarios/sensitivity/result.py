@@ -18,10 +18,25 @@ NOISE_METHODS = "Simulation noise was measured from two independent halves of ea
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Result):
-    """`table` has a row a parameter, the most influential first; each index has its _lower and _upper 95% limits.
+    """Which parameters decide an outcome, from `sensitivity`.
 
-    `runs` has each run's parameters and `outcome`. `noise_share` is the part of the outcome's variance among
-    runs that comes from their finite number of futures rather than from the parameters.
+    Attributes
+    ----------
+    table : DataFrame
+        A row a parameter, the most influential first; each index has its _lower and _upper 95% limits.
+    runs : DataFrame
+        Each run's parameters and `outcome`.
+    noise_share : float
+        The part of the outcome's variance among runs that comes from their finite number of futures rather than
+        from the parameters.
+
+    Examples
+    --------
+    >>> def growth(adult, young):
+    ...     return adult + 0.5 * young
+    >>> study = pg.sensitivity(growth, {"adult": (0.5, 0.9), "young": (0.2, 0.6)}, seed=1)
+    >>> list(study.runs.columns)
+    ['adult', 'young', 'outcome']
     """
 
     subject: Subject

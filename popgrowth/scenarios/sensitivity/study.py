@@ -61,14 +61,51 @@ def sensitivity(
     seed: Seed = None,
     executor: Any = None,
 ) -> Sensitivity:
-    """Which parameters decide the outcome of a Scenario, or of a function that takes them by name.
+    """Which parameters decide the outcome of a scenario or a function, when all vary at once.
 
-    `parameters` maps a key path to its range, (low, high). To tie paths into a group, map a name to a dict of
-    `paths` (where * is any one key) and one of `range`, `times` (a multiplier of each path's own value) or `plus`.
-    `method` is "sobol" (the default), "fast", "morris", "regression", "logistic" or "sampling".
-    `outcome` is "mean_final" (the default), "median_final", "expected_minimum", "risk" or "ends_below", each
-    from `replicates` futures a run. What is left out is taken from the scenario's `sensitivity` table.
-    `executor` is any `concurrent.futures` executor or Dask client; the result does not depend on it.
+    By default each gets its share of the variance of the outcome: alone, Var(E[outcome | parameter]) /
+    Var(outcome), and with its interactions. What is left out is taken from the scenario's `sensitivity` table.
+
+    Parameters
+    ----------
+    model : Scenario or function
+        A function takes the parameters by name and gives one number. One that takes `seed` is held to be
+        random.
+    parameters : dict, optional
+        By key path, its range (low, high). To tie paths into a group, map a name to a dict of `paths` (where *
+        is any one key) and one of `range`, `times` (a multiplier of each path's own value) or `plus`.
+    method : str, optional
+        "sobol" (the default), "fast", "morris", "regression", "logistic" or "sampling".
+    outcome : str, optional
+        "mean_final" (the default), "median_final", "expected_minimum", "risk" or "ends_below".
+    samples : int, optional
+        The size of the design: base samples for sobol (a power of 2), points on a curve for fast, trajectories
+        for morris, and runs for the others.
+    replicates : int, optional
+        Futures in each run; by default 200.
+    threshold : float or str, optional
+        An abundance, or a decline such as "80%". By default the scenario's.
+    horizon : float, optional
+        Years to look ahead. By default the scenario's, or 30.
+    sources : list of str, optional
+        The sources of uncertainty to include, as for `project`. By default all; () gives the deterministic path.
+    seed : int or numpy.random.Generator, optional
+        Fixes the random numbers. Left out, it is drawn, and the result records it.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where the runs are made; by default a thread for each core. The result does not depend on it.
+
+    Returns
+    -------
+    Sensitivity
+        The parameters in order of influence, with 95% limits.
+
+    Examples
+    --------
+    >>> def growth(adult, young):
+    ...     return adult + 0.5 * young
+    >>> study = pg.sensitivity(growth, {"adult": (0.5, 0.9), "young": (0.2, 0.6)}, seed=1)
+    >>> study.table["total"].round(1).to_dict()
+    {'adult': 0.8, 'young': 0.2}
     """
     stated = model.question.sensitivity if isinstance(model, Scenario) else SensitivitySettings()
     name = one_of("method", method or stated.method or "sobol", METHODS)
