@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks.speed.timing import Comparison, megabytes, seconds
 from popgrowth import datasets
-from popgrowth.data.read_leks import read_leks
+from popgrowth.sites.read_leks import read_leks
 
 WYOMING = Path(__file__).parents[3] / "shared" / "data" / "leks_wyoming.csv.gz"
 LINEAR = 12  # ten times the work, with room for noise

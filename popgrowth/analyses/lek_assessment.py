@@ -20,15 +20,15 @@ from popgrowth.common.parallel import with_progress
 from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.data.lek_declines import FALSE_DISCOVERIES, MIN_YEARS, RECENT_YEARS
-from popgrowth.data.leks import Leks
-from popgrowth.data.reconstruction import LekIndex
 from popgrowth.errors import DataError, PopGrowthError
 from popgrowth.inference.fitting import fit
 from popgrowth.inference.trend import Trend
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.risk import Risk
 from popgrowth.projection.thresholds import Level
+from popgrowth.sites.lek_declines import FALSE_DISCOVERIES, MIN_YEARS, RECENT_YEARS
+from popgrowth.sites.leks import Leks
+from popgrowth.sites.reconstruction import LekIndex
 
 _FLAGS_SHOWN = 20
 _REGION_COLUMNS = ["leks", "males", "percent_a_year", "trend", "threshold", "risk", "lower", "upper"]

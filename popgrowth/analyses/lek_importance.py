@@ -14,11 +14,11 @@ from popgrowth.common.phrases import chance, counted, listed
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
-from popgrowth.data.leks import Leks
 from popgrowth.errors import PopGrowthError
 from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.thresholds import Level, resolve_threshold
+from popgrowth.sites.leks import Leks
 
 RECENT_YEARS = 5
 LARGEST = 20

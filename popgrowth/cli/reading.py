@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from popgrowth.data.counts import Counts
-from popgrowth.data.read_counts import read_counts
-from popgrowth.data.read_series import SeriesTable, read_series
 from popgrowth.errors import DataError
+from popgrowth.reading.read_counts import read_counts
+from popgrowth.reading.read_series import SeriesTable, read_series
 
 Text = str | None
 

@@ -1,1 +1,1 @@
-"""Counts and leks, and reading them from spreadsheets."""
+"""`Counts`: one population through time."""

@@ -13,12 +13,12 @@ import pandas as pd
 from popgrowth.common.results import Result, Summary, Table, input_files, walk
 from popgrowth.common.version import __version__
 from popgrowth.data.counts import Counts
-from popgrowth.data.leks import Leks
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.ranking import Ranking
 from popgrowth.output.figures.canvas import svg_figures
 from popgrowth.output.files import check_destination, write_whole
+from popgrowth.sites.leks import Leks
 
 MAX_TABLE_ROWS = 500
 _LONG_TABLE = 12

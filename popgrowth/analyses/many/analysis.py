@@ -9,7 +9,6 @@ import pandas as pd
 from popgrowth.analyses.full_risk import full_risks
 from popgrowth.analyses.many.tasks import Block, Singles
 from popgrowth.common.arrays import Array
-from popgrowth.data.cleaning import counts_of
 from popgrowth.errors import PopGrowthError
 from popgrowth.inference.estimator import Estimates, Estimator
 from popgrowth.inference.fit import SHORT_SERIES, Fit
@@ -23,6 +22,7 @@ from popgrowth.models.catalogue import growth_model, has_terms, read_formula
 from popgrowth.models.design import Design
 from popgrowth.projection.projecting import project
 from popgrowth.projection.thresholds import Level, threshold_from
+from popgrowth.reading.cleaning import counts_of
 
 _REPLICATES = 10_000
 Columns = dict[str, Any]

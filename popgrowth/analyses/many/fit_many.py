@@ -15,12 +15,12 @@ from popgrowth.common.parallel import run_tasks
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.data.read_series import SeriesTable, read_series
 from popgrowth.errors import ModelError
 from popgrowth.inference.candidates import model_list
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
 from popgrowth.models.catalogue import growth_model, read_formula
 from popgrowth.projection.thresholds import Level, threshold_from
+from popgrowth.reading.read_series import SeriesTable, read_series
 
 _REMARKS = ("note", "not_ranked", "problem")
 _CHANCES = ("risk", "risk_lower", "risk_upper")

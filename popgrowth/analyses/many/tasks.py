@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
-from popgrowth.data.cleaning import PER_COUNT
 from popgrowth.inference.likelihood.estimation import BATCH
 from popgrowth.models.building import LOG_LIMIT
+from popgrowth.reading.cleaning import PER_COUNT
 
 _ONE_BY_ONE = 25
 _NUMBERS_IN_A_BLOCK = 100_000

@@ -10,8 +10,8 @@ from popgrowth.cli.modelling import ModelsOption
 from popgrowth.cli.options import HorizonOption, ReplicatesOption, SeedOption, ThresholdOption
 from popgrowth.cli.reading import FileInput, Text
 from popgrowth.cli.showing import Output
-from popgrowth.data.leks import Leks
-from popgrowth.data.read_leks import read_leks
+from popgrowth.sites.leks import Leks
+from popgrowth.sites.read_leks import read_leks
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from popgrowth.common.arrays import Array
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.results import FileRead
 from popgrowth.common.toml_files import located
-from popgrowth.data.files import read_bytes
-from popgrowth.data.grids import text_grid
-from popgrowth.data.workbooks import is_workbook, workbook_grid
 from popgrowth.demography.matrix.life_cycle import MAX_STAGES
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.errors import DataError, ModelError
+from popgrowth.reading.files import read_bytes
+from popgrowth.reading.grids import text_grid
+from popgrowth.reading.workbooks import is_workbook, workbook_grid
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".xlsx", ".xlsm", ".xls", ".ods")
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(%?)", re.IGNORECASE)

@@ -12,12 +12,7 @@ from popgrowth.common.checks import one_of
 from popgrowth.common.distributions import default_prior
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.randomness import Seed, Streams, as_integer
-from popgrowth.data.cleaning import counts_of
 from popgrowth.data.counts import Counts
-from popgrowth.data.options import ReadOptions
-from popgrowth.data.read_series import SeriesTable, read_series
-from popgrowth.data.totals import check_no_sum
-from popgrowth.data.wording import all_quoted
 from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.bayes.fitting import checked_design, checked_settings
 from popgrowth.inference.bayes.joint import rough_log_abundance
@@ -29,6 +24,11 @@ from popgrowth.models.base import START
 from popgrowth.models.catalogue import Formula, read_formula
 from popgrowth.models.observation import choose_observation
 from popgrowth.models.stray_zeros import stray_zero_notes
+from popgrowth.reading.cleaning import counts_of
+from popgrowth.reading.options import ReadOptions
+from popgrowth.reading.read_series import SeriesTable, read_series
+from popgrowth.reading.totals import check_no_sum
+from popgrowth.reading.wording import all_quoted
 
 MAX_CELLS = 5000  # sites times rows
 _READING = [

@@ -7,10 +7,10 @@ from matplotlib.ticker import MaxNLocator
 from popgrowth.analyses.lek_assessment import LekAssessment, LekRegion
 from popgrowth.analyses.lek_importance import LekImportance
 from popgrowth.common.phrases import chance, moment
-from popgrowth.data.leks import Leks
-from popgrowth.data.reconstruction import LekIndex
 from popgrowth.output.figures.canvas import BLUE, GREY, INK, ORANGE, figure, legend, log_axis, year_axis
 from popgrowth.output.figures.futures import draw_fan
+from popgrowth.sites.leks import Leks
+from popgrowth.sites.reconstruction import LekIndex
 
 _BARS = 12
 

@@ -15,13 +15,13 @@ from popgrowth.common.distributions import lognormal_at
 from popgrowth.common.randomness import Streams
 from popgrowth.common.toml_files import located
 from popgrowth.data.counts import Counts
-from popgrowth.data.read_counts import read_counts
 from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
 from popgrowth.inference.likelihood.likelihood_fit import LikelihoodFit
 from popgrowth.models.base import STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula, read_formula
+from popgrowth.reading.read_counts import read_counts
 from popgrowth.scenarios.linked.settings import ModelSettings
 
 _READ_OPTIONS = [key for key in inspect.signature(read_counts).parameters if key not in ("path_or_frame", "name")]

@@ -1,0 +1,1 @@
+"""From spreadsheets and DataFrames to `Counts` and tables of series."""

@@ -1,0 +1,227 @@
+"""Finding the table in a file: its header, and the titles, units and empty rows around it."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.results import FileRead
+from popgrowth.errors import DataError
+from popgrowth.reading.across import turned
+from popgrowth.reading.across_companions import split_off
+from popgrowth.reading.amounts import NumberReader
+from popgrowth.reading.columns import runs_like_years, year_columns
+from popgrowth.reading.files import check_shape, read_bytes
+from popgrowth.reading.grids import Grid, text_grid, tidy
+from popgrowth.reading.headers import joined, joined_rows
+from popgrowth.reading.options import ReadOptions
+from popgrowth.reading.table import RawTable
+from popgrowth.reading.times import header_year
+from popgrowth.reading.wording import (
+    COUNT_NAMES,
+    PLACE_WORDS,
+    TIME_NAMES,
+    all_quoted,
+    as_text,
+    is_figure,
+    is_word,
+    key,
+    quoted,
+    rows_named,
+    words,
+)
+from popgrowth.reading.workbooks import is_workbook, sheet_names, workbook_grid
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 100
+
+
+def list_sheets(path: str | os.PathLike[str]) -> list[str]:
+    """The names of a workbook's sheets; none for a text file."""
+    content = read_bytes(Path(path))
+    return sheet_names(Path(path).name, content) if is_workbook(content) else []
+
+
+def list_columns(
+    source: Source, sheet: str | int | None = None, encoding: str | None = None, *, for_abundance: bool = False
+) -> list[str]:
+    """The names of the columns that hold anything, as `time`, `abundance` and `where` take them.
+
+    Where years run across, `for_abundance` gives the labels of the rows instead.
+    """
+    table = open_table(source, sheet, encoding)
+    if for_abundance and (years := year_columns(table)):
+        table = turned(split_off(table, years, ReadOptions())[0], NumberReader(table), years, None, ReadOptions())
+        return [table.names[column] for column in table.others(0)]
+    return [table.names[column] for column in table.others()]
+
+
+def open_table(source: Source, sheet: str | int | None = None, encoding: str | None = None) -> RawTable:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return _from_frame(pd.DataFrame(source))
+    if not isinstance(source, str | os.PathLike):
+        raise DataError(f"Give the path of a file or a pandas DataFrame, not a {type(source).__name__}.")
+    path = Path(source).expanduser()
+    content = read_bytes(path)
+    if is_workbook(content):
+        grid = workbook_grid(path.name, content, sheet)
+    elif sheet is not None:
+        raise DataError(f"{path.name} is a text file, which has no sheets. Leave out sheet (--sheet).")
+    else:
+        grid = text_grid(path.name, content, encoding)
+    table = _from_grid(path.name, grid)
+    table.reading[0] = FileRead.of(path, table.reading[0])
+    return replace(table, stem=Path(re.sub(r"(?i)\.gz$", "", path.name)).stem)
+
+
+def _from_frame(frame: pd.DataFrame) -> RawTable:
+    if frame.columns.nlevels == 2:
+        levels = [
+            ["" if str(part).startswith("Unnamed: ") else as_text(part) for part in name] for name in frame.columns
+        ]
+        upper, lower = zip(*levels, strict=True)
+        frame = frame.set_axis(joined_rows(upper, lower) or [joined(*name) for name in levels], axis=1)
+    index = frame.index
+    # Plain row numbers, as filtering leaves them, are no data; years, dates and labels are.
+    years = len(index) and all(header_year(label) is not None for label in (*index[:50], index[-1]))
+    has_time = any(TIME_NAMES.intersection(words(name)) for name in frame.columns)
+    if years and not has_time and frame.shape[1] > 1:  # rows near the 2000th of a table are numbered like years
+        is_across = sum(header_year(name) is not None for name in frame.columns) > 1
+        years = not is_across and not any(runs_like_years(_frame_cells(cells)) for _, cells in frame.items())
+    if any(index.names) or (not has_time and (years or index.dtype.kind not in "iu")):
+        frame = frame.reset_index(drop=all(name in frame.columns for name in index.names), allow_duplicates=True)
+    if frame.empty:
+        raise DataError("The table has no rows of data.")
+    check_shape("The table", *frame.shape)
+    unnamed = [None, "index"] if frame.index is not index and not any(index.names) else [None]
+    numbered = list(frame.columns) == list(range(frame.shape[1]))
+    headers = ["" if numbered or name in unnamed else tidy(as_text(name)) for name in frame.columns]
+    return RawTable(headers, [_frame_cells(cells) for _, cells in frame.items()], np.arange(1, len(frame) + 1))
+
+
+def _frame_cells(column: pd.Series) -> Array:
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return column.to_numpy(dtype=np.int64)
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    try:
+        codes, known = pd.factorize(column)
+    except TypeError:  # lists and the like
+        codes, known = pd.factorize(column.astype(str))
+    return np.array([*map(tidy, known.tolist()), ""], dtype=object)[codes]
+
+
+def _from_grid(name: str, grid: Grid) -> RawTable:
+    filled = grid.cells != "" if grid.filled is None else grid.filled
+    used = np.flatnonzero(filled.any(axis=1))
+    columns = np.flatnonzero(filled[used[:_SAMPLE_ROWS]].any(axis=0))[:_SAMPLE_COLUMNS]
+    header, start = _header_and_start(grid.cells[np.ix_(used[:_SAMPLE_ROWS], columns)])
+    headers = None
+    if header is not None and (two_rows := _two_header_rows(grid.cells, used, header)):
+        header, headers = two_rows
+        start = max(start, header + 2)
+    body = used[start:]
+    if not len(body):
+        raise DataError(f"{name} has no rows of data. It needs a column of years and a column of counts.")
+    reading = [f"Read {name} as {grid.description}."]
+    if len(above := used[: start if header is None else header]):
+        reading.append(f"Left out {rows_named((above + 1).tolist())}: titles or notes above the table.")
+    if header is None:
+        headers = [""] * filled.shape[1]
+        reading.append("There is no header row, so the columns are named 'column 1', 'column 2' and so on.")
+    else:
+        if headers:
+            reading.append(f"Rows {used[header] + 1} and {used[header + 1] + 1} together are the header.")
+            header += 1
+        else:
+            headers = [as_text(cell) for cell in grid.cells[used[header]]]
+        for row in used[header + 1 : start]:
+            texts = all_quoted(grid.cells[row, filled[row]])
+            reading.append(f"Left out row {row + 1} ({texts}): units or notes under the header.")
+    if grid.lengths is not None:
+        usual = np.bincount(grid.lengths[body]).argmax() if header is None else grid.lengths[used[header]]
+        _check_lengths(grid, body, filled, int(usual))
+    unbroken = body[-1] - body[0] + 1 == len(body)
+    cells = list(grid.cells[slice(body[0], body[-1] + 1) if unbroken else body].T)
+    return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading, notes=list(grid.notes))
+
+
+def _two_header_rows(cells: Array, used: Array, header: int) -> tuple[int, list[str]] | None:
+    """The first of two filled rows that make the header, and its names."""
+    for top in (header - 1, header):
+        if 0 <= top < len(used) - 2:
+            upper, lower = ([as_text(cell) for cell in cells[row]] for row in used[top : top + 2])
+            is_data = top == header and any(is_figure(name) and "%" not in name for name in lower)
+            has_body = any(map(is_figure, cells[used[top + 2 : top + 5]].ravel()))
+            if not is_data and has_body and (names := joined_rows(upper, lower)):
+                return top, names
+    return None
+
+
+def _check_lengths(grid: Grid, body: Array, filled: Array, width: int) -> None:
+    """A separator inside an unquoted number or name shifts the cells after it."""
+    for row in body[filled[body, width:].any(axis=1)]:
+        cells = grid.cells[row, : np.flatnonzero(filled[row])[-1] + 1]
+        if any(map(is_figure, cells)) and not cells[0].startswith("#") and not all(map(is_word, cells[:width])):
+            raise DataError(
+                f"Row {row + 1} ({quoted(str(grid.delimiter).join(cells))}) has {len(cells)} cells, but the "
+                f"table has {width} columns. If a number or name holds a {grid.delimiter!r}, put it in "
+                "quotation marks; otherwise give every column a header."
+            )
+
+
+def _header_and_start(sample: Array) -> tuple[int | None, int]:
+    """Among the first filled rows, the header (None if there is none) and the first row of data."""
+    if not sample.size:
+        return None, 0
+    figures, texts = (np.vectorize(test, otypes=[bool])(sample) for test in (is_figure, is_word))
+    paired = figures.sum(axis=1) >= 2
+    body = paired if paired.any() else figures.any(axis=1)
+    numeric = figures[body].sum(axis=0) > texts[body].sum(axis=0)
+    if not numeric.any():
+        return 0, 1
+    first = int(numeric.argmax())
+    scores: dict[int, tuple[int, int]] = {}
+    headed = timed = False  # whether a row above could head every column of numbers, and names the time
+    for row, cells in enumerate(sample):
+        names = [key(cell) for cell in cells[texts[row]]]
+        names_time = not TIME_NAMES.isdisjoint(map(key, cells[texts[row] & numeric]))
+        years_go_on = headed and row + 1 < len(sample) and header_year(sample[row + 1, first]) is not None
+        fewest = 2 if not scores and PLACE_WORDS.intersection(words(cells[0])) else 3
+        if not (timed or years_go_on) and _is_row_of_years(cells[figures[row]], fewest):
+            return row, row + 1
+        is_comment = as_text(cells[0]).startswith("# ")
+        if body[row] and not (names_time or is_comment) and _fits(figures[row], texts[row], numeric):
+            break
+        is_full = bool((cells[numeric] != "").all())
+        if (names_time and is_full) or (texts[row, 1:].any() and (names_time or not figures[row, first])):
+            known = len(TIME_NAMES.intersection(names)) + len(COUNT_NAMES.intersection(names))
+            is_units = all(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells[texts[row]])
+            scores[row] = (0 if is_units else len(set(cells[texts[row] | figures[row]])) + known, row)
+            headed |= is_full
+            timed |= names_time and is_full
+    if not scores:
+        return None, int(figures[:, first].argmax())
+    header = max(scores, key=scores.__getitem__)
+    start = header + 1
+    across = sum(header_year(cell) is not None for cell in sample[header]) > 1
+    while not across and start < len(sample) and not figures[start].any() and texts[start, numeric].any():
+        start += 1
+    return header, start
+
+
+def _fits(figures: Array, texts: Array, numeric: Array) -> bool:
+    """Whether a row is data. 'Exported, 2024-03-01, 09:30' has a word where the table starts with numbers."""
+    return bool(not texts[numeric][0] and figures[numeric].sum() >= texts[numeric].sum())
+
+
+def _is_row_of_years(figures: Array, fewest: int) -> bool:
+    years = [year for cell in figures if (year := header_year(cell)) is not None]
+    if len(years) < max(fewest, 0.75 * len(figures)):
+        return False
+    return bool(np.median(np.diff(np.sort(np.array(years, dtype=float)))) <= 10)

@@ -1,0 +1,104 @@
+"""Rows typed twice, and several surveys at one time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.phrases import counted, moment
+from popgrowth.reading import columns
+from popgrowth.reading.markers import is_marker
+from popgrowth.reading.roles import role_of
+from popgrowth.reading.stack import Findings, Stack
+from popgrowth.reading.table import RawTable, each
+from popgrowth.reading.wording import VISIT_WORDS, option, quoted, words
+
+OFFER = f"If they are surveys of the same animals, give {option('repeats', 'mean')} or {option('repeats', 'max')}."
+
+
+def repeated(stack: Stack) -> Array:
+    """Which counts share their series and time with another."""
+    steps = np.diff(stack.codes)
+    if ((steps > 0) | ((steps == 0) & (np.diff(stack.times) > 0))).all():
+        return np.zeros(len(stack.codes), dtype=bool)
+    return pd.Index(_occasions(stack)).duplicated(keep=False) & ~np.isnan(stack.times)
+
+
+def copies(table: RawTable) -> Array:
+    """Which rows are the same as an earlier one in every column, with a note."""
+    cells = {j: table.columns[j] for j in table.others() if not columns.is_row_numbers(table, j)}
+    found = pd.DataFrame(cells).duplicated().to_numpy()
+    if found.any():
+        table.notes.append(
+            f"Left out {table.lines(np.flatnonzero(found))}: identical to an earlier row, which counts once. If such "
+            "rows are separate surveys, add a column that tells them apart."
+        )
+    return found
+
+
+def question_unlike_rows(stack: Stack, twice: Array, findings: Findings) -> None:
+    """Rows of one time that differ in a column of words may be different things, and not surveys of one."""
+    for name, cells in stack.covariates.items():
+        if cells.dtype == object and not VISIT_WORDS.intersection(words(name)) and not is_marker(name, cells):
+            _question_column(stack, twice, findings, name)
+
+
+def _question_column(stack: Stack, twice: Array, findings: Findings, name: str) -> None:
+    cells = stack.covariates[name]
+    differs = twice & (pd.Series(cells, dtype=object).groupby(_occasions(stack)).transform("nunique").to_numpy() > 1)
+    is_precision = each(cells, lambda cell: isinstance(cell, str) and (role := role_of(cell)) and not role.weak)
+    findings.refuse(
+        stack,
+        differs & is_precision,
+        lambda i: (
+            f"The rows where {name!r} is {quoted(cells[i])} hold survey precision, not repeated counts. Give it a "
+            "column of its own, or keep only the counts with where (--where)."
+        ),
+    )
+    findings.doubt(
+        stack,
+        differs & pd.notna(cells),
+        lambda _: f"repeats differ in {name}",
+        lambda i: (
+            f"The rows combined for {moment(stack.times[i])} differ in {name!r}. If they are not surveys of the same "
+            f"animals, choose some, as in {option('where', (name, cells[i]))}."
+        ),
+    )
+
+
+def combined(stack: Stack, counts: Array, errors: Array | None, rule: str) -> tuple[Stack, Array, Array | None]:
+    """One count for each series and time. The standard error of a mean takes the surveys as independent."""
+    occasion = _occasions(stack)
+    # A negative count comes first, to be refused later and not hidden in a mean; then the largest.
+    rank = np.where(counts < 0, -np.inf, -counts)
+    order = np.lexsort((np.zeros(len(counts)) if errors is None else errors, rank, occasion))
+    chosen = order[np.flatnonzero(np.diff(occasion[order], prepend=-1))]
+
+    def mean(values: Array) -> Array:
+        return pd.Series(values[order]).groupby(occasion[order]).mean().to_numpy()
+
+    surveys = np.bincount(occasion, ~np.isnan(counts))
+    stack.table.reading.append(
+        f"Repeated surveys were combined by their {'mean' if rule == 'mean' else 'maximum'}, at "
+        f"{counted(int((surveys > 1).sum()), 'time')}."
+    )
+    covariates: dict[str, Array] = {}
+    for name, cells in stack.covariates.items():
+        if cells.dtype == object:
+            groups = pd.Series(cells, dtype=object).groupby(occasion)
+            covariates[name] = groups.first().where(groups.nunique() == 1, None).to_numpy(dtype=object)
+        else:
+            covariates[name] = mean(cells)
+    result = replace(stack.take(chosen), covariates=covariates)
+    if rule == "max":
+        return result, counts[chosen], None if errors is None else errors[chosen]
+    if errors is not None:
+        errors = np.sqrt(mean(np.where(np.isnan(counts), np.nan, errors**2)) / np.maximum(surveys, 1))
+    return result, np.where(counts[chosen] < 0, counts[chosen], mean(counts)), errors
+
+
+def _occasions(stack: Stack) -> Array:
+    """A number for each series and time, in order of first appearance."""
+    moments, known = pd.factorize(stack.times, use_na_sentinel=False)
+    return pd.factorize(stack.codes * len(known) + moments)[0]

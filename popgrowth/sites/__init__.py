@@ -1,0 +1,1 @@
+"""Counts by site and year, such as those of leks, and the indices made from them."""

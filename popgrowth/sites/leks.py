@@ -1,0 +1,165 @@
+"""Counts of males at many leks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.checks import number, unknown_name, whole_number
+from popgrowth.common.phrases import counted, moment
+from popgrowth.common.randomness import Seed, generator
+from popgrowth.common.results import Result, Summary, Table
+from popgrowth.errors import DataError
+from popgrowth.sites import lek_declines
+from popgrowth.sites.reconstruction import LekIndex, reconstruct
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Leks(Result):
+    """Each lek's peak count of males in each year, as `read_leks` makes it."""
+
+    _peaks: pd.DataFrame
+    _visits: pd.DataFrame  # counts made, shaped like the peaks
+    _habitat: pd.DataFrame | None = None
+    _regions: pd.Series | None = None
+    name: str | None = None
+    notes: tuple[str, ...] = ()
+    reading: tuple[str, ...] = ()
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """A row for each lek and a column for each year. NaN is not surveyed; 0 is a count."""
+        return self._peaks.copy()
+
+    @property
+    def effort(self) -> pd.DataFrame:
+        """By year: leks counted, with males and counted for the first time; visits a lek; males in all."""
+        surveyed = self._peaks.notna()
+        columns = {
+            "leks_counted": surveyed.sum(),
+            "leks_with_males": (self._peaks > 0).sum(),
+            "new_leks": (surveyed & (surveyed.cumsum(axis=1) == 1)).sum(),
+            "visits_per_lek": self._visits.sum() / surveyed.sum(),
+            "raw_total": self._peaks.sum(),
+        }
+        return pd.DataFrame(columns)
+
+    def __len__(self) -> int:
+        return len(self._peaks)
+
+    def between(self, start: float | None = None, end: float | None = None) -> "Leks":
+        """The years from `start` to `end`, both included."""
+        years = self._peaks.columns.to_numpy()
+        low = -np.inf if start is None else number("start", start, error=DataError)
+        high = np.inf if end is None else number("end", end, error=DataError)
+        if not (keep := (years >= low) & (years <= high)).any():
+            raise DataError(
+                f"No lek was counted in the years asked for; the counts run from {moment(years[0])} to "
+                f"{moment(years[-1])}. Change start or end."
+            )
+        return self._part(np.ones(len(self), dtype=bool), keep)
+
+    def without(self, lek: Any) -> "Leks":
+        """All but one lek, and all but its share of the habitat."""
+        if lek not in self._peaks.index:
+            raise DataError(unknown_name("lek", lek, self._peaks.index))
+        return self._part(self._peaks.index != lek)
+
+    def by_region(self) -> dict[Any, "Leks"]:
+        """The leks of each region; empty if `read_leks` was given no `region`."""
+        if (regions := self._regions) is None:
+            return {}
+        return {
+            region: replace(self._part((regions == region).to_numpy()), name=str(region), notes=(), reading=())
+            for region in sorted(regions.unique().tolist())
+        }
+
+    def reconstruct(
+        self,
+        method: str = "ratio",
+        start: float | None = None,
+        end: float | None = None,
+        *,
+        anchor: float | None = None,
+        gaps: str = "bridge",
+        errors: bool = True,
+        seed: Seed = 1,
+    ) -> LekIndex:
+        """Males on leks by year, free of changes in which leks were counted.
+
+        "ratio": N(t + 1) / N(t) is the ratio of the totals at the leks counted in both years, and N is the
+        counted total in the `anchor` year (the last with males). A break in that chain is bridged over a
+        longer interval, or with `gaps="stop"` ends it. "poisson": N(t) is the sum, over all leks that ever
+        had a male, of the fitted values of count ~ lek + year. `errors=False` saves time: it skips the
+        resampling of leks for "ratio", and its check against "poisson".
+        """
+        leks = self.between(start, end)
+        return reconstruct(
+            leks._peaks,
+            method,
+            anchor,
+            gaps,
+            generator(seed) if errors else None,
+            habitat=None if leks._habitat is None else leks._habitat.sum(),
+            name=self.name,
+            notes=[*self.notes, *leks._visit_notes()],
+            reading=self.reading,
+        )
+
+    def declines(self, years: int = lek_declines.RECENT_YEARS) -> pd.DataFrame:
+        """Each lek's trend over the last `years` beside its region's, the clearest shortfall first.
+
+        `flagged` marks leks that are falling, and faster than their region, with about one flag in ten
+        expected to be false. A lek needs five counts in those years, and a male in one.
+        """
+        span = whole_number("years", years, at_least=lek_declines.MIN_YEARS)
+        recent = self.between(self._peaks.columns[-1] - span + 1)
+        regions = recent.by_region()
+        parts = [lek_declines.relative_trends(leks._peaks) for leks in regions.values() or [recent]]
+        trends = pd.concat([part for part in parts if len(part)] or parts)
+        if self._regions is not None:
+            trends.insert(0, "region", self._regions[trends.index])
+        return lek_declines.with_flags(trends)
+
+    def summary(self) -> Summary:
+        effort = self.effort
+        years, leks = effort.index, effort["leks_counted"]
+        statement = (
+            f"{counted(len(self), 'lek')} counted from {moment(years[0])} to {moment(years[-1])}: "
+            f"{leks.iloc[0]:,} in the first year and {leks.iloc[-1]:,} in the last."
+        )
+        return Summary(
+            f"Survey effort: {self.name}" if self.name else "Survey effort",
+            [statement],
+            values={"name": self.name, "leks": len(self)},
+            tables={"effort": Table(effort, "Effort by year", detail=True)},
+            reading=self.reading,
+        )
+
+    def _part(self, leks: Any, years: Any = True) -> "Leks":
+        """Some rows and columns, without the leks and years that then have no count."""
+        surveyed = self._peaks.notna().to_numpy() & leks[:, None] & years
+        rows, columns = surveyed.any(axis=1), surveyed.any(axis=0)
+        if not rows.any():
+            raise DataError("No counted lek is left.")
+        return replace(
+            self,
+            _peaks=self._peaks.loc[rows, columns],
+            _visits=self._visits.loc[rows, columns],
+            _habitat=None if self._habitat is None else self._habitat.loc[rows, columns],
+            _regions=None if self._regions is None else self._regions.loc[rows],
+        )
+
+    def _visit_notes(self) -> Sequence[str]:
+        visits = (self._visits.sum() / self._peaks.notna().sum()).to_numpy()
+        third = max(1, len(visits) // 3)
+        early, late = visits[:third].mean(), visits[-third:].mean()
+        if max(early, late) < 1.25 * min(early, late):
+            return []
+        return [
+            f"Visits to a lek went from {early:.1f} a year in the first third of the years to {late:.1f} in "
+            "the last. More visits find a higher peak, which the index does not correct, so the trend may "
+            f"look {'better' if late > early else 'worse'} than it is."
+        ]

@@ -1,0 +1,297 @@
+"""Lek counts from an agency's export: a row for each visit, or a column for each year."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popgrowth.common.arrays import Array
+from popgrowth.common.phrases import counted, listed
+from popgrowth.errors import DataError
+from popgrowth.reading import across, columns, shapes
+from popgrowth.reading.abundances import in_period, not_negative
+from popgrowth.reading.across_companions import split_off
+from popgrowth.reading.amounts import NumberReader
+from popgrowth.reading.cleaning import checked_counts, without_copies
+from popgrowth.reading.companions import column_roles
+from popgrowth.reading.files import check_shape
+from popgrowth.reading.finding_table import Source, open_table
+from popgrowth.reading.markers import is_marker, note_changes
+from popgrowth.reading.options import ReadOptions
+from popgrowth.reading.roles import Role, role_of
+from popgrowth.reading.stack import Findings, Stack
+from popgrowth.reading.table import RawTable, Where, as_list, blank, distinct
+from popgrowth.reading.times import month_number, read_times
+from popgrowth.reading.totals import check_no_sum, may_be_summary
+from popgrowth.reading.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, key, option
+from popgrowth.sites.leks import Leks
+
+MAX_YEARS = 300
+_LEK_NAMES = [
+    frozenset(kind + ending for ending in endings)
+    for kind in ("lek", "site", "route")
+    for endings in (["id", "code", "number", "no", "num"], ["", "s", "name"])
+]
+_MALE_NAMES = frozenset(
+    before + males + after
+    for males in ("male", "males", "cocks")
+    for before in ("", "n", "num", "numberof", "peak", "max", "high", "total")
+    for after in ("", "count", "counted", "total")
+)
+
+
+def read_leks(
+    path_or_frame: Source,
+    lek: str | Sequence[str] | None = None,
+    time: str | None = None,
+    count: str | None = None,
+    *,
+    region: str | None = None,
+    habitat: str | None = None,
+    season: tuple[str, str] | None = None,
+    where: Where = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    name: str | None = None,
+    logged: str | None = None,
+    zeros: str = "keep",
+    repeats: str | None = None,
+    first_year: float | None = None,
+    last_year: float | None = None,
+) -> Leks:
+    """Read lek counts and take each lek's peak in each year. An empty cell is not surveyed; 0 is a count.
+
+    `lek` (one column or several), `time` and `count` may be left out where there is no doubt. `region`
+    names a column that groups the leks, and `habitat` one with each lek's amount of habitat.
+    `season=("03-15", "05-15")` keeps the visits between two days of the year, given as month-day;
+    `where={"method": "ground"}` keeps rows by any column. `repeats="mean"` takes the mean of a year's
+    visits in place of their peak. The other options are those of `read_counts`.
+    """
+    options = ReadOptions(
+        repeats=repeats, logged=logged, zeros=zeros, date_order=date_order, first_year=first_year, last_year=last_year
+    )
+    table = open_table(path_or_frame, sheet, encoding)
+    reader = NumberReader(table, missing, decimal)
+    if years := columns.year_columns(table, time):
+        if season is not None or count is not None:
+            raise DataError("With a column for each year there are no dates or count column: leave those options out.")
+        table, pairings = split_off(table, years, options)
+        precision = [pairing.name for pairing in pairings]
+    else:
+        precision = [repr(table.names[j]) for j, role in column_roles(table).items() if _is_of_males(table, j, role)]
+    table = table.select(where)
+    naming = [table.find(column, "lek") for column in as_list(lek)] or _lek_columns(table, years)
+    if years:
+        stack = shapes.years_across(table, reader, years, naming, options, summed=True)
+    else:
+        stack = _visits(table, reader, naming, time, count, season, options)
+    if repeats == "mean":  # a copy of a row cannot change a peak
+        stack = without_copies(stack)
+    table = stack.table
+    table.reading.append(f"Leks are named by {all_quoted(table.names[j] for j in naming)}.")
+    if precision:
+        table.notes.append(
+            f"{listed(precision)} may be survey precision, which a lek index does not use: its errors come from "
+            "differences between leks. To weigh counts by their precision, use popgrowth report with --shared."
+        )
+
+    findings = Findings(strict=True)
+    males = checked_counts(stack, options, findings)
+    note_changes(stack, males, findings, lasting_only=True)
+    times, labels = stack.times, stack.labels
+    surveyed = np.flatnonzero(~np.isnan(males))
+    if not len(surveyed):
+        raise DataError("There are no counts in the rows read. Check the count column and the filters.")
+    rows = stack.counts.table_rows()[surveyed]
+    for row in rows[np.all([blank(table.columns[j]) for j in naming], axis=0)[rows]][:1]:
+        raise DataError(f"{table.cell(row, naming[0])}, but the row has a count. Fill in its lek.")
+    leks, used = distinct(stack.codes[surveyed])
+    if len(used) < len(labels):
+        table.reading.append(f"Left out {counted(len(labels) - len(used), 'lek')} with no count in the rows read.")
+    all_years = _years(times[surveyed])
+    check_shape("The table of leks by years", len(used), len(all_years))
+    cells = leks, np.searchsorted(all_years, times[surveyed])
+    peaks, visits = (
+        np.full((len(used), len(all_years)), np.nan),
+        np.zeros((len(used), len(all_years)), dtype=int),
+    )
+    np.fmax.at(peaks, cells, males[surveyed])
+    np.add.at(visits, cells, 1)
+    if repeats == "mean":
+        sums = np.zeros(peaks.shape)
+        np.add.at(sums, cells, males[surveyed])
+        peaks = sums / np.where(visits > 0, visits, np.nan)
+        table.notes.append("As asked, each lek's count for a year is the mean of its visits, wherever a peak is named.")
+    check_no_sum(labels[used].tolist(), peaks, "Remove it from the file, or label it Total.")
+    index, by_year = pd.Index(labels[used], name="lek"), pd.Index(all_years, name="time")
+
+    regions = None if region is None else pd.Series(_regions(table, region, naming, rows, leks), index)
+    if region is None:
+        _note_shared_names(table, naming, rows, leks)
+    amounts = None
+    if habitat is not None:
+        given = reader.read(table, [table.find(habitat, "habitat")])
+        shares = np.full(peaks.shape, np.nan)
+        given.checked()
+        np.fmax.at(shares, cells, not_negative(given)[rows])
+        amounts = _filled_habitat(table, pd.DataFrame(shares, index, by_year)).sort_index()
+    return Leks(
+        pd.DataFrame(peaks, index, by_year).sort_index(),
+        pd.DataFrame(visits, index, by_year).sort_index(),
+        amounts,
+        None if regions is None else regions.sort_index(),
+        name or table.stem,
+        tuple(table.notes),
+        tuple(table.reading),
+    )
+
+
+def _is_of_males(table: RawTable, column: int, role: Role) -> bool:
+    """Whether a column is about the precision of the counts. One named max may be the counts themselves."""
+    return role.subject <= _MALE_NAMES and not key(table.headers[column]).startswith("max")
+
+
+def _visits(
+    table: RawTable,
+    reader: NumberReader,
+    naming: Sequence[int],
+    time: str | None,
+    count: str | None,
+    season: tuple[str, str] | None,
+    options: ReadOptions,
+) -> Stack:
+    when = columns.time_column(table, time)
+    counts = _count_column(table, count, when, *naming)
+    table = columns.without_remarks(table, when, [counts])
+    codes, labels = table.labels(naming)
+    if may_be_summary(labels):
+        table = shapes.without_totals(table, reader, when, naming, counts, options, summed=True)
+    if season is not None:
+        table = _in_season(table, when, counts, season, options.date_order)
+    times = read_times(table, when, options.date_order, calendar_years=True).values
+    keep = in_period(table, times, options)
+    table = table.take(keep)
+    if len(table) < len(codes):
+        codes, labels = replace(table, notes=[]).labels(naming)
+    columns.check_not_split(table, counts)
+    table.reading.append(f"Time is {table.names[when]!r} and males are {table.names[counts]!r}.")
+    rest = table.others(when, counts, *naming)
+    markers = {table.names[j]: table.columns[j] for j in rest if is_marker(table.names[j], table.columns[j])}
+    return Stack("lek", codes, labels, times[keep], reader.read(table, [counts], tell_missing=True), markers, when)
+
+
+def _lek_columns(table: RawTable, years: Sequence[int]) -> list[int]:
+    rest = table.others(*years)
+    for names in _LEK_NAMES:
+        if found := columns.named(table, rest, names):
+            return [table.only(found, "could each name the leks", "lek")]
+    found = across.naming_columns(table, across.label_columns(table, years)) if years else []
+    found = found or columns.worded(table, rest, frozenset(["lek"]))
+    if not found:
+        raise DataError(
+            f"None of the columns ({all_quoted((table.names[j] for j in rest), 12)}) plainly names the leks. "
+            f"Say which does with {option('lek', 'COLUMN')}."
+        )
+    return [table.only(found, "could each name the leks", "lek")]
+
+
+def _count_column(table: RawTable, asked: str | None, *used: int) -> int:
+    rest = [j for j in range(len(table.headers)) if j not in used]
+    found = columns.named(table, rest, _MALE_NAMES) or columns.worded(table, rest, frozenset(["male", "males"]))
+    found = [j for j in found if role_of(table.headers[j]) is None] or found
+    if asked is None and found:
+        return table.only(found, "could each be the counts", "count")
+    return columns.count_column(table, asked, *used, option_name="count")
+
+
+def _years(times: Array) -> Array:
+    years = np.sort(pd.unique(times))
+    if len(years) > MAX_YEARS or (years % 1).any():
+        raise DataError(
+            f"Lek counts need whole years, {MAX_YEARS} at most, or dates. Choose the column with "
+            f"{option('time', 'COLUMN')}."
+        )
+    return years
+
+
+def _in_season(table: RawTable, when: int, counts: int, season: Any, date_order: str | None) -> RawTable:
+    try:
+        first, last = (dt.datetime.strptime(f"2000-{day}", "%Y-%m-%d") for day in as_list(season))
+    except ValueError:
+        raise DataError(
+            "season takes two days as month-day, as in season=('03-15', '05-15') (--season 03-15 05-15), "
+            f"not {season!r}."
+        ) from None
+    if first > last:
+        raise DataError("The season must start before it ends, within one calendar year.")
+    days = _days(table, when, date_order)
+    keep = (days >= 100 * first.month + first.day) & (days <= 100 * last.month + last.day)
+    span = f"{first.day} {first:%B} to {last.day} {last:%B}"
+    if not keep.any():
+        raise DataError(f"No visit is dated from {span}. Widen the season.")
+    undated = sum(map(is_figure, table.columns[counts][np.isnan(days)].tolist()))
+    table.reading.append(f"Kept {keep.sum():,} of {counted(len(table), 'row')}, dated from {span}.")
+    if undated:
+        table.notes.append(f"The season left out {counted(undated, 'count')} with no readable date.")
+    return table.take(keep)
+
+
+def _days(table: RawTable, when: int, date_order: str | None) -> Array:
+    """100 x month + day of each visit, from a column of dates or from columns for month and day."""
+    rest = table.others(when)
+    for column in [when, *columns.worded(table, rest, DATE_NAMES)]:
+        if (days := read_times(table, column, date_order, calendar_years=True, with_days=True).days) is not None:
+            return days
+    months, dates = (columns.named(table, rest, frozenset([part])) for part in ("month", "day"))
+    if not (months and dates):
+        raise DataError("A season needs a column of dates, or columns named month and day. This table has neither.")
+    codes, known = distinct(table.columns[months[0]])
+    day = NumberReader(table).read(table, dates[:1]).values
+    month = np.array([month_number(cell) for cell in known.tolist()], dtype=float)[codes]
+    return 100 * month + np.where((day >= 1) & (day <= 31), day, np.nan)
+
+
+def _in_two_places(places: Array, leks: Array) -> Array:
+    """The positions of visits whose place is not that of the lek's first visit."""
+    return np.flatnonzero(places != places[np.unique(leks, return_index=True)[1]][leks])
+
+
+def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Array, leks: Array) -> Array:
+    column = table.find(region, "region")
+    for row in rows[blank(table.columns[column])[rows]][:1]:
+        raise DataError(f"{table.cell(row, column)}, but the row has a count. Fill in its region.")
+    codes, labels = table.labels([column])
+    for row in rows[_in_two_places(codes[rows], leks)][:1]:
+        both = [table.names[column], table.names[naming[0]]]
+        raise DataError(
+            f"{table.cell(row, column)}, but an earlier row puts that lek in another region. Correct it; "
+            f"or, if regions reuse lek names, give lek={both!r} (--lek twice)."
+        )
+    return labels[codes[rows][np.unique(leks, return_index=True)[1]]]
+
+
+def _note_shared_names(table: RawTable, naming: Sequence[int], rows: Array, leks: Array) -> None:
+    areas = PLACE_WORDS - {"lek"} | {"county", "district", "zone", "complex", "workinggroup"}
+    for column in columns.named(table, table.others(*naming), areas):
+        for row in rows[_in_two_places(distinct(table.columns[column])[0][rows], leks)][:1]:
+            both = [table.names[column], table.names[naming[0]]]
+            table.notes.append(
+                f"{table.cell(row, column)}, unlike an earlier row of that lek, and both were read as one "
+                f"lek. If they are two, give lek={both!r} (--lek twice)."
+            )
+
+
+def _filled_habitat(table: RawTable, habitat: pd.DataFrame) -> pd.DataFrame:
+    if (unknown := habitat.isna().all(axis=1)).any():
+        raise DataError(f"No habitat is given with the counts of {all_quoted(habitat.index[unknown])}. Fill it in.")
+    table.reading.append(
+        "The covariate 'habitat' is the sum over leks. A year without a count takes the lek's last value "
+        "before it, or else its first."
+    )
+    return habitat.ffill(axis=1).bfill(axis=1)
