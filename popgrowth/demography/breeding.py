@@ -4,15 +4,19 @@ A stage is past breeding if it neither breeds nor leads to a stage that does. It
 the whole matrix, and so would be a floor under the growth rate of a population that is dying out.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.demography.eigen import loops
 
 
-def past_breeding(matrices: Array, breeds: Array) -> Array:
+def past_breeding(
+    matrices: Annotated[Floats, "... stages stages"], breeds: Annotated[Flags, "... stages"]
+) -> Annotated[Flags, "... stages"]:
     """Whether each stage (..., stages) is past breeding, given those that breed. None is, where none breeds."""
     links = matrices > 0
     leads = breeds | ~breeds.any(axis=-1, keepdims=True)
@@ -24,12 +28,16 @@ def past_breeding(matrices: Array, breeds: Array) -> Array:
     return ~leads
 
 
-def without_stages(matrices: Array, left_out: Array) -> Array:
+def without_stages(
+    matrices: Annotated[Floats, "... stages stages"], left_out: Annotated[Flags, "... stages"]
+) -> Annotated[Floats, "... stages stages"]:
     """The matrices with zeros in the rows and columns of these stages."""
     return np.where(left_out[..., :, None] | left_out[..., None, :], 0.0, matrices)
 
 
-def lingering(matrix: Array, breeds: Array) -> Array:
+def lingering(
+    matrix: Annotated[Floats, "stages stages"], breeds: Annotated[Flags, "stages"]
+) -> Annotated[Flags, "stages"]:
     """The stages past breeding in one matrix, if individuals can stay among them; otherwise none.
 
     Stages that are only passed through, like the last age of a life table, keep in step with the breeders.
@@ -40,7 +48,7 @@ def lingering(matrix: Array, breeds: Array) -> Array:
     return np.zeros_like(past)
 
 
-def immortal(survival: Array) -> list[int]:
+def immortal(survival: Annotated[Floats, "stages stages"]) -> list[int]:
     """The stages of one survival matrix among which individuals stay for ever."""
     return sorted(stage for loop in loops(survival) if loop.growth >= 1 - 1e-9 for stage in loop.stages)
 

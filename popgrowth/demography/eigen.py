@@ -1,11 +1,12 @@
 """The long-run behaviour of non-negative matrices."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 
 _SHIFT = 0.25
 _UNCHECKED_SQUARINGS = 5
@@ -19,7 +20,9 @@ def chunks(count: int, stages: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def dominant(matrices: Array) -> tuple[Array, Array]:
+def dominant(
+    matrices: Annotated[Floats, "batch stages stages"],
+) -> tuple[Annotated[Floats, "batch"], Annotated[Floats, "batch stages stages"]]:
     """Growth rates (batch,) and sensitivities v_i w_j / <v, w> (batch, n, n); NaN where there are none.
 
     High powers of A, scaled to trace 1, tend to w v' / <v, w>. Repeated squaring gets there in a few
@@ -51,7 +54,7 @@ class Loop:
     period: int  # the greatest common divisor of the lengths of their cycles; 0 if there is none
 
 
-def loops(matrix: Array) -> list[Loop]:
+def loops(matrix: Annotated[Floats, "stages stages"]) -> list[Loop]:
     """The irreducible blocks of one matrix, fastest-growing first."""
     count, labels = csgraph.connected_components(matrix > 0, connection="strong")
     found = []

@@ -21,7 +21,7 @@ class Rate(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _short_forms(cls, given: Any) -> Any:
+    def _short_forms(cls, given: object) -> object:
         return given if isinstance(given, dict) else {"range" if isinstance(given, list) else "value": given}
 
     @model_validator(mode="after")

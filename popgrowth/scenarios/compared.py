@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from popgrowth.common.notes import Note, as_note
+from popgrowth.common.notes import Note
 from popgrowth.common.phrases import listed
 from popgrowth.common.results import Result
 from popgrowth.projection.projection import Projection
@@ -38,7 +38,7 @@ class ComparedScenarios(Result):
         holders: dict[Note, list[str]] = {}
         for name, risk in self.risks.items():
             for note in risk.notes:
-                holders.setdefault(as_note(note), []).append(name)
+                holders.setdefault(note, []).append(name)
         return tuple(
             note if len(names) == len(self.risks) else note.about(f"In {listed(names)}")
             for note, names in holders.items()

@@ -6,6 +6,7 @@ from typing import Any
 from popgrowth.common.toml_files import located, read_toml
 from popgrowth.errors import DataError
 from popgrowth.scenarios.key_paths import merged, without
+from popgrowth.scenarios.linked.growth_sources import GrowthSource
 from popgrowth.scenarios.scenario import Scenario
 
 MAX_SCENARIOS = 100
@@ -34,7 +35,7 @@ def load_scenarios(path: str | Path) -> dict[str, Scenario]:
     """
     base = read_toml(path)
     variations = base.pop("scenarios", None) or {"base": {}}
-    cache: dict[str, Any] = {}
+    cache: dict[str, GrowthSource] = {}
     scenarios: dict[str, Scenario] = {}
     with located(path):
         if not isinstance(variations, dict) or len(variations) > MAX_SCENARIOS:
@@ -47,7 +48,7 @@ def load_scenarios(path: str | Path) -> dict[str, Scenario]:
     return scenarios
 
 
-def _varied(base: dict[str, Any], changes: Any, earlier: dict[str, Scenario]) -> dict[str, Any]:
+def _varied(base: dict[str, Any], changes: object, earlier: dict[str, Scenario]) -> dict[str, Any]:
     if not isinstance(changes, dict):
         raise DataError("must be a table, headed [scenarios.NAME].")
     parent, removed = changes.pop("based_on", None), changes.pop("remove", [])

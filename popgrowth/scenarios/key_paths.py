@@ -18,7 +18,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def nested(path: str, value: Any) -> dict[str, Any]:
+def nested(path: str, value: object) -> dict[str, Any]:
     key, dot, rest = path.partition(".")
     return {key: nested(rest, value) if dot else value}
 

@@ -18,6 +18,7 @@ from popgrowth.projection.simulator import Plan, Simulator
 from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.scenarios.key_paths import leaves, merged, nested, without
 from popgrowth.scenarios.linked import building
+from popgrowth.scenarios.linked.growth_sources import GrowthSource
 from popgrowth.scenarios.study_settings import LeverageSettings, SensitivitySettings
 
 
@@ -81,19 +82,21 @@ class Scenario(Result, Plan):
     question: Question
     simulator: Simulator
     _settings: dict[str, Any]
-    _cache: dict[str, Any]
+    _cache: dict[str, GrowthSource]
 
     def __init__(self, name: str = "scenario", folder: str | Path = ".", **settings: Any) -> None:
         self._build(name, Path(folder), settings, {})
 
     @classmethod
-    def sharing(cls, name: str, folder: Path, settings: Mapping[str, Any], cache: dict[str, Any]) -> "Scenario":
+    def sharing(
+        cls, name: str, folder: Path, settings: Mapping[str, Any], cache: dict[str, GrowthSource]
+    ) -> "Scenario":
         """A scenario that takes its fits from, and adds them to, the cache of its siblings."""
         scenario = cls.__new__(cls)
         scenario._build(name, folder, settings, cache)
         return scenario
 
-    def _build(self, name: str, folder: Path, settings: Mapping[str, Any], cache: dict[str, Any]) -> None:
+    def _build(self, name: str, folder: Path, settings: Mapping[str, Any], cache: dict[str, GrowthSource]) -> None:
         settings = merged(settings, {})
         question = validated(Question, {key: value for key, value in settings.items() if key in Question.model_fields})
         with located("threshold"):
@@ -184,7 +187,7 @@ class Scenario(Result, Plan):
         )
 
 
-def _simulator(name: str, settings: Mapping[str, Any], folder: Path, cache: dict[str, Any]) -> Simulator:
+def _simulator(name: str, settings: Mapping[str, Any], folder: Path, cache: dict[str, GrowthSource]) -> Simulator:
     if "patches" not in settings and ("stages" not in settings or "populations" in settings):
         return building.build(name, settings, folder, cache)
     if "populations" in settings:

@@ -58,6 +58,18 @@ def test_no_mean_that_a_few_futures_rule_is_printed():
     )
     outcomes = pg.compare_scenarios({"tame": CULL, "wild": wild}, replicates=1000, seed=1).summary().tables["outcomes"]
     assert list(outcomes.frame["mean_final"].isna()) == [False, True] and "left out" in outcomes.caption
+    alone = pg.compare_scenarios({"wild": wild}, replicates=1000, seed=1)
+    [row] = alone.to_dict()["scenarios"]
+    assert row["mean_final"] is None and row["median_minimum"] == np.median(alone.projections["wild"].minimum)
+
+
+def test_no_mean_that_a_few_futures_rule_is_given_for_a_patch():
+    patches = {"tame": {"abundance": 100}, "wild": {"abundance": 100, "stages": {"adult": {"fecundity_sd": 3}}}}
+    stages = {"adult": {"survival": 0.6, "fecundity": 0.5}}
+    scenario = pg.Scenario(stages=stages, patches=patches, density={"form": "none"}, horizon=30)
+    found = pg.occupancy(pg.project(scenario, replicates=1000, seed=1))
+    assert list(found.patches["mean"].isna()) == [False, True] and found.patches["median"].notna().all()
+    assert found.notes[0].code == "wild_mean" and found.to_dict()["patches_by_stage"][1]["mean"] is None
 
 
 @pytest.mark.parametrize("method", ["sobol", "fast", "morris", "regression", "sampling"])

@@ -15,10 +15,11 @@ from popgrowth.scenarios.comparison import ScenarioComparison, compare_scenarios
 from popgrowth.scenarios.files import load_scenarios
 from popgrowth.scenarios.scenario import Scenario
 
+_COMPARISON, _SENSITIVITY, _LEVERAGE = "a comparison", "--sensitivity", "--leverage"
 _USES = {
-    "a comparison": ("threshold", "target"),
-    "--sensitivity": ("threshold", "vary", "method", "outcome", "samples", "workers", "scheduler"),
-    "--leverage": ("spread", "offset", "samples", "workers", "scheduler"),
+    _COMPARISON: ("threshold", "target"),
+    _SENSITIVITY: ("threshold", "vary", "method", "outcome", "samples", "workers", "scheduler"),
+    _LEVERAGE: ("spread", "offset", "samples", "workers", "scheduler"),
 }
 
 
@@ -42,13 +43,13 @@ class Study:
     ] = None
     samples: Annotated[int | None, typer.Option(help="The size of a sensitivity or leverage study.")] = None
 
-    def kind(self, **others: Any) -> str:
+    def kind(self, **others: object) -> str:
         """What is asked for. An option that it would not use is refused."""
-        kind = "a comparison"
+        kind = _COMPARISON
         if self.sensitivity or self.vary:
-            kind = "--sensitivity"
+            kind = _SENSITIVITY
         elif self.leverage or self.offset:
-            kind = "--leverage"
+            kind = _LEVERAGE
         for name, value in (vars(self) | others).items():
             if value is not None and value is not False and name not in (*_USES[kind], kind.removeprefix("--")):
                 users = " or ".join(use for use, names in _USES.items() if name in names)
@@ -105,7 +106,7 @@ def command(
         "sources": source_list(sources),
     }
     result: Result
-    if kind == "a comparison":
+    if kind == _COMPARISON:
         comparison = compare_scenarios(chosen, threshold, target=target, **options)
         result = comparison if sources is not None else _with_partition(comparison)
     elif only and len(chosen) > 1:
@@ -113,7 +114,7 @@ def command(
     else:
         last = list(chosen.values())[-1]
         with workers.executor() as executor:
-            if kind == "--leverage":
+            if kind == _LEVERAGE:
                 result = study.of_patches(last, executor=executor, **options)
             else:
                 result = study.of_parameters(last, threshold=threshold, executor=executor, **options)

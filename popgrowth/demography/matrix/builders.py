@@ -96,7 +96,7 @@ def staged(
     return _assembled(names, living, born, s + g, m), rates
 
 
-def merged(numbers: Mapping[str, float], rates: Any) -> dict[str, float]:
+def merged(numbers: Mapping[str, float], rates: object) -> dict[str, float]:
     """The user's rates and those that a builder named, which must not clash."""
     if rates is not None and not hasattr(rates, "items"):
         raise ModelError(f"rates must give a number for each name, as in {{'adult': 0.8}}, not {rates!r}.")
@@ -134,7 +134,7 @@ def _bracketed(term: str) -> str:
 
 
 def _terms(
-    what: str, entries: Any, prefix: str, first: int, rates: dict[str, float], certain: bool = False
+    what: str, entries: object, prefix: str, first: int, rates: dict[str, float], certain: bool = False
 ) -> list[str]:
     """Expressions as they are, and a name for each number but 0 (and 1, if that means `certain`)."""
     entries = _as_list(what, entries)
@@ -151,7 +151,7 @@ def _terms(
     return terms
 
 
-def _as_list(what: str, entries: Any) -> list[Any]:
+def _as_list(what: str, entries: object) -> list[Any]:
     entries = entries.to_numpy() if hasattr(entries, "to_numpy") else entries
     entries = entries.tolist() if hasattr(entries, "tolist") else entries
     if not isinstance(entries, list | tuple):
@@ -161,7 +161,7 @@ def _as_list(what: str, entries: Any) -> list[Any]:
     return list(entries)
 
 
-def _rows(what: str, grid: Any) -> list[list[Any]]:
+def _rows(what: str, grid: object) -> list[list[Any]]:
     rows = [_as_list(f"{what}'s row {index}", row) for index, row in enumerate(_as_list(what, grid), 1)]
     for index, row in enumerate(rows, 1):
         if len(row) != len(rows):

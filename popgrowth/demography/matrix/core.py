@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Flags, Floats, read_only
 from popgrowth.common.checks import number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
@@ -68,7 +68,7 @@ class MatrixCore(Result):
         return self.cycle.stages
 
     @cached_property
-    def matrix(self) -> Array:
+    def matrix(self) -> Annotated[Floats, "stages stages"]:
         """A, in numbers: element (i, j) is what one individual of stage j adds to stage i in a step."""
         return read_only(self.cycle.matrices(self._rates))
 
@@ -88,7 +88,7 @@ class MatrixCore(Result):
         return eigen.loops(self.matrix)
 
     @cached_property
-    def _past_breeding(self) -> Array:
+    def _past_breeding(self) -> Annotated[Flags, "stages"]:
         return self.cycle.past_breeding(self._rates)
 
     @property
@@ -196,7 +196,7 @@ class MatrixCore(Result):
         return (self.sensitivities() * list(self._rates.values()) / self.growth_rate).rename("elasticity")
 
     @cached_property
-    def _sensitivities(self) -> Array:
+    def _sensitivities(self) -> Annotated[Floats, "stages stages"]:
         if reason := why_no_sensitivities(self):
             raise ModelError(reason)
         matrix = without_stages(self.matrix, self._past_breeding) if self.outlasting else self.matrix

@@ -1,7 +1,6 @@
 """A matrix model in words and tables, and the doubts about it."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -119,7 +118,7 @@ def _may_be_stasis(model: MatrixCore) -> bool:
 def describe(model: MatrixCore) -> Summary:
     growth, step = model.growth_rate, step_name(model)
     statements = [outlook(model)]
-    values: dict[str, Any] = {
+    values: dict[str, object] = {
         "name": model.name,
         "growth_rate": growth,
         "steps_per_year": model.steps_per_year,

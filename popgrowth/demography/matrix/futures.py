@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.arrays import Floats, Values, first_true
 from popgrowth.common.checks import one_of, whole_number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, figure, listed
@@ -27,10 +27,10 @@ _LARGEST = 1e150
 @dataclass(frozen=True, eq=False)
 class StageFutures(Simulator):
     model: MatrixCore
-    start: Array
+    start: Annotated[Floats, "stages"]
     yearly: Variation | None  # drawn afresh each step
     uncertain: Variation | None  # drawn once for each future
-    removals: Mapping[int, Array]
+    removals: Mapping[int, Floats]
     demographic: bool
     counted: tuple[str, ...]
     notes: tuple[Note, ...]
@@ -105,7 +105,7 @@ class StageFutures(Simulator):
     def reference(self, part: str | None = None) -> float:
         return float(self.start[self._rows(self.counted if part is None else [part])].sum())
 
-    def times(self, horizon: float) -> Array:
+    def times(self, horizon: float) -> Floats:
         return stepped_times(0.0, 1 / self.model.steps_per_year, horizon)
 
     def simulate(self, batch: Batch) -> Paths:
@@ -158,16 +158,16 @@ class StageFutures(Simulator):
             )
         return notes
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> dict[str, object]:
         return {"start": dict(zip(self.model.stages, self.start, strict=True)), "counted": self.counted}
 
-    def _totals(self, batch: Batch, stages: Sequence[str]) -> Array:
-        rates: dict[str, Any] = self.model.rates
+    def _totals(self, batch: Batch, stages: Sequence[str]) -> Annotated[Floats, "times replicates"]:
+        rates: dict[str, Values] = dict(self.model.rates)
         for varying in filter(None, (self.uncertain, self.yearly)):
             rates |= {name: varying.means[name] for name in varying.names}
         if self.uncertain and (rng := batch.rng("parameters")):
             drawn = draw_possible(self.model.cycle, rates, self.uncertain.joint, rng, batch.distinct)
-            rates |= {name: batch.spread(drawn[name]) for name in self.uncertain.names}
+            rates |= {name: batch.spread(np.asarray(drawn[name])) for name in self.uncertain.names}
         years = batch.rng("process", "rates")
         chance = batch.rng("process", "individuals") if self.demographic else None
         numbers = np.repeat(self.start[:, None], batch.replicates, axis=1)
@@ -183,7 +183,12 @@ class StageFutures(Simulator):
             totals[step + 1] = numbers[rows].sum(axis=0)
         return totals
 
-    def _advance(self, numbers: Array, rates: Mapping[str, Any], rng: np.random.Generator | None) -> Array:
+    def _advance(
+        self,
+        numbers: Annotated[Floats, "stages replicates"],
+        rates: Mapping[str, Values],
+        rng: np.random.Generator | None,
+    ) -> Annotated[Floats, "stages replicates"]:
         cycle = self.model.cycle
         births, survivors = np.zeros_like(numbers), np.zeros_like(numbers)
         for (row, column), expression in cycle.reproduction.items():
@@ -218,6 +223,6 @@ class StageFutures(Simulator):
     def _rows(self, stages: Sequence[str]) -> list[int]:
         return [self.model.stages.index(stage) for stage in stages]
 
-    def _by_stage(self, numbers: Array) -> str:
+    def _by_stage(self, numbers: Floats) -> str:
         pairs = zip(self.model.stages, numbers, strict=True)
         return listed(f"{figure(count)} in {stage!r}" for stage, count in pairs if count) or "none"

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats, Values
 from popgrowth.common.checks import number, one_of, unknown_name
 from popgrowth.common.expressions import Expression
 from popgrowth.common.notes import Note
@@ -21,7 +21,7 @@ from popgrowth.errors import ModelError
 
 MAX_STAGES = 150
 Entry = str | float
-Grid = Sequence[Sequence[Entry]] | Array
+Grid = Sequence[Sequence[Entry]] | Floats
 Cells = Mapping[tuple[int, int], Expression]  # by (row, column); zeros are left out
 
 _COMPLEX_STEP = 1e-30
@@ -31,8 +31,8 @@ _SPLIT_HINT = "If offspring enter a stage other than the first, give survival an
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    growth: Array
-    slopes: Mapping[str, Array]
+    growth: Floats
+    slopes: Mapping[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +70,19 @@ class LifeCycle:
             part[row, column].text for part in (self.survival, self.reproduction) if (row, column) in part
         )
 
-    def parts(self, rates: Mapping[str, Any]) -> tuple[Array, Array]:
+    def parts(self, rates: Mapping[str, Values]) -> tuple[Floats, Floats]:
         """The survival and reproduction matrices, with the rates' axes in front."""
         return self._fill(self.survival.items(), rates), self._fill(self.reproduction.items(), rates)
 
-    def matrices(self, rates: Mapping[str, Any]) -> Array:
+    def matrices(self, rates: Mapping[str, Values]) -> Annotated[Floats, "... stages stages"]:
         return self._fill(self.cells(), rates)
 
-    def past_breeding(self, rates: Mapping[str, Any]) -> Array:
+    def past_breeding(self, rates: Mapping[str, Values]) -> Annotated[Flags, "... stages"]:
         """Whether each stage neither breeds nor leads to breeding, with the rates' axes in front."""
         matrices = self.matrices(rates)
         return past_breeding(matrices, self._breeds(rates, matrices.shape[:-1]))
 
-    def breeding_matrices(self, rates: Mapping[str, Any]) -> Array:
+    def breeding_matrices(self, rates: Mapping[str, Values]) -> Annotated[Floats, "... stages stages"]:
         """(batch, stages, stages), with zeros for the stages past breeding. Every growth rate comes from these."""
         matrices = self.matrices(rates)
         breeds = self._breeds(rates, matrices.shape[:-1]).reshape(-1, len(self.stages))
@@ -92,13 +92,13 @@ class LifeCycle:
             return matrices
         return without_stages(matrices, past_breeding(matrices, breeds))
 
-    def lingering(self, rates: Mapping[str, Any]) -> Array:
+    def lingering(self, rates: Mapping[str, Values]) -> Annotated[Flags, "... stages"]:
         """Whether each stage is a lasting one past breeding, in every set of these rates."""
         matrices, count = self.matrices(rates), len(self.stages)
         breeds = self._breeds(rates, matrices.shape[:-1]).reshape(-1, count)
         return lingering(matrices.reshape(-1, count, count).max(axis=0), breeds.max(axis=0))
 
-    def without(self, left_out: Array) -> "LifeCycle":
+    def without(self, left_out: Annotated[Flags, "stages"]) -> "LifeCycle":
         """The same stages, with nothing passing into or out of those marked."""
         survival, reproduction = (
             {at: cell for at, cell in part.items() if not left_out[list(at)].any()}
@@ -106,9 +106,11 @@ class LifeCycle:
         )
         return replace(self, survival=survival, reproduction=reproduction)
 
-    def rate_sensitivities(self, rates: Mapping[str, Any], elements: Array, names: Iterable[str]) -> dict[str, Array]:
+    def rate_sensitivities(
+        self, rates: Mapping[str, Values], elements: Floats, names: Iterable[str]
+    ) -> dict[str, Floats]:
         """The chain rule. A complex step differentiates each element with no error of rounding."""
-        totals = {name: np.zeros(elements.shape[:-2]) for name in names}
+        totals: dict[str, Floats] = {name: np.zeros(elements.shape[:-2]) for name in names}
         stepped = {name: rates[name] + _COMPLEX_STEP * 1j for name in totals}
         for (row, column), expression in self.cells():
             for name in totals.keys() & expression.names:
@@ -116,18 +118,18 @@ class LifeCycle:
                 totals[name] = totals[name] + slope * elements[..., row, column]
         return totals
 
-    def response(self, rates: Mapping[str, Any], names: Sequence[str]) -> Response:
+    def response(self, rates: Mapping[str, Values], names: Sequence[str]) -> Response:
         """The growth rate and its sensitivity to `names`, for rates that are numbers or arrays (batch,)."""
         count = max(np.size(value) for value in rates.values())
         growth, slopes = np.empty(count), np.empty((len(names), count))
         for chunk in chunks(count, len(self.stages)):
-            some = {name: value[chunk] if np.ndim(value) else value for name, value in rates.items()}
+            some = {name: np.asarray(value)[chunk] if np.ndim(value) else value for name, value in rates.items()}
             growth[chunk], elements = dominant(self.breeding_matrices(some))
             for row, slope in enumerate(self.rate_sensitivities(some, elements, names).values()):
                 slopes[row, chunk] = slope
         return Response(growth, dict(zip(names, slopes, strict=True)))
 
-    def check_rate(self, name: str, value: Any) -> float:
+    def check_rate(self, name: str, value: object) -> float:
         one_of("vital rate", name, (*self.names, *self.idle))
         value = number(f"The vital rate {name}", value, at_least=0, at_most=1e12)
         if value > 1 and name in self.probabilities:
@@ -137,7 +139,7 @@ class LifeCycle:
             )
         return value
 
-    def checked_rates(self, rates: Mapping[str, Any]) -> dict[str, float]:
+    def checked_rates(self, rates: Mapping[str, object]) -> dict[str, float]:
         for name in self.names:
             if name not in rates:
                 raise ModelError(f"A name in the matrix has no value. {unknown_name('rate', name, rates)}")
@@ -157,14 +159,14 @@ class LifeCycle:
             raise ModelError(fault)
         return cycle
 
-    def survival_totals(self, rates: Mapping[str, Any]) -> dict[int, Any]:
+    def survival_totals(self, rates: Mapping[str, Values]) -> dict[int, Values]:
         """By column, the sum of a stage's fates."""
-        totals: dict[int, Any] = {}
+        totals: dict[int, Values] = {}
         for (_, column), expression in self.survival.items():
             totals[column] = totals.get(column, 0) + expression.evaluate(rates)
         return totals
 
-    def impossible(self, rates: Mapping[str, Any]) -> Array:
+    def impossible(self, rates: Mapping[str, Values]) -> Flags:
         """Whether each set in a batch of rates has a `fault`."""
         wrong = np.zeros(np.broadcast_shapes(*{np.shape(value) for value in rates.values()}), dtype=bool)
         for _, expression in self.cells():
@@ -174,9 +176,9 @@ class LifeCycle:
             wrong |= total > self.most_survival(column)
         return wrong
 
-    def fault(self, rates: Mapping[str, Any]) -> str | None:
+    def fault(self, rates: Mapping[str, Values]) -> str | None:
         """Why these rates, or any set in a batch of them, make no biological sense."""
-        leaving: dict[int, Any] = {}
+        leaving: dict[int, Values] = {}
         for part in (self.survival, self.reproduction):
             for (row, column), expression in part.items():
                 values = expression.evaluate(rates)
@@ -199,14 +201,14 @@ class LifeCycle:
                 )
         return None
 
-    def check_draws(self, rates: Mapping[str, Any]) -> None:
+    def check_draws(self, rates: Mapping[str, Values]) -> None:
         if fault := self.fault(rates):
             raise ModelError(f"The rates vary too widely. {fault}")
 
     def most_survival(self, column: int) -> float:
         return self.rounded.get(column, 1) + 1e-9
 
-    def _breeds(self, rates: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+    def _breeds(self, rates: Mapping[str, Values], shape: tuple[int, ...]) -> Annotated[Flags, "... stages"]:
         """Where rates of 0 stop all births, the stages that would breed stand in, so that growth does not jump."""
         breeds, could = np.zeros(shape, dtype=bool), np.zeros(len(self.stages), dtype=bool)
         for (_, column), expression in self.reproduction.items():
@@ -217,7 +219,9 @@ class LifeCycle:
     def _hint(self) -> str:
         return f" {_SPLIT_HINT}." if self.split_assumed else ""
 
-    def _fill(self, cells: Iterable[tuple[tuple[int, int], Expression]], rates: Mapping[str, Any]) -> Array:
+    def _fill(
+        self, cells: Iterable[tuple[tuple[int, int], Expression]], rates: Mapping[str, Values]
+    ) -> Annotated[Floats, "... stages stages"]:
         batch = np.broadcast_shapes(*{np.shape(value) for value in rates.values()})
         matrices = np.zeros((*batch, len(self.stages), len(self.stages)))
         for (row, column), expression in cells:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Floats, read_only
 from popgrowth.common.checks import one_of, whole_number
 from popgrowth.common.expressions import Expression
 from popgrowth.common.notes import Note, Weight
@@ -48,7 +48,7 @@ class LifeStageSimulation(Result):
     variation: Variation
     table: pd.DataFrame
     draws: pd.DataFrame
-    growth_rates: Array
+    growth_rates: Floats
     seed: int
     notes: tuple[Note, ...]
 
@@ -150,7 +150,7 @@ def _parsed(products: Products, rates: Mapping[str, float]) -> dict[str, Express
     return expressions
 
 
-def _straight_line(values: Array, deviation: Array) -> tuple[float, float]:
+def _straight_line(values: Floats, deviation: Floats) -> tuple[float, float]:
     """r squared and slope of growth on `values`, given growth's deviations from its mean."""
     if np.ptp(values) == 0:
         return 0.0, np.nan

@@ -1,10 +1,10 @@
 """Sets of drawn rates that are impossible together, as when staying and growing add up to over 1."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from popgrowth.common.arrays import Values
 from popgrowth.common.joint_draws import JointDistribution
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
@@ -18,17 +18,18 @@ _MOST_REDRAWN = 0.2  # beyond this, the draws that are kept are no longer the di
 
 
 def draw_possible(
-    cycle: LifeCycle, rates: Mapping[str, Any], varying: JointDistribution, rng: np.random.Generator, count: int
-) -> dict[str, Any]:
+    cycle: LifeCycle, rates: Mapping[str, Values], varying: JointDistribution, rng: np.random.Generator, count: int
+) -> dict[str, Values]:
     """`rates` with `count` draws of those that vary. An impossible set is drawn again."""
     names = [part.name for part in varying.parts]
-    drawn = {**rates, **dict(zip(names, varying.draw(rng, (count,)), strict=True))}
+    draws = dict(zip(names, varying.draw(rng, (count,)), strict=True))
+    drawn = {**rates, **draws}
     for _ in range(_TRIES):
         if not cycle.fault(drawn):
             return drawn
         wrong = np.flatnonzero(cycle.impossible(drawn))
         for name, values in zip(names, varying.draw(rng, (len(wrong),)), strict=True):
-            drawn[name][wrong] = values
+            draws[name][wrong] = values
     cycle.check_draws(drawn)
     return drawn
 

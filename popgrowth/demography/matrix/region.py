@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Flags, Floats, read_only
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.distributions import largest_sd
 from popgrowth.common.notes import Note, Weight
@@ -53,10 +53,10 @@ class GrowthRegion(Result):
     model: MatrixCore
     x: str
     y: str
-    x_values: Array
-    y_values: Array
-    growth: Mapping[str, Array]
-    approximation: Mapping[str, Array]
+    x_values: Floats
+    y_values: Floats
+    growth: Mapping[str, Floats]
+    approximation: Mapping[str, Floats]
     varying: tuple[str, ...]
     table: pd.DataFrame
     seed: int
@@ -171,7 +171,7 @@ def _check_limits(
             raise ModelError(f"The range of {name} is a single value. Widen it to chart it.")
 
 
-def _impossible_rates(possible: Array, trimmed: Sequence[str]) -> list[Note]:
+def _impossible_rates(possible: Flags, trimmed: Sequence[str]) -> list[Note]:
     notes = []
     if not possible.all():
         notes.append(

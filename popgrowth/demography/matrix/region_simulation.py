@@ -1,11 +1,12 @@
 """Stochastic growth simulated over a whole grid of two mean rates at once."""
 
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 from scipy.special import ndtri
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats
 from popgrowth.common.distributions import distribution, largest_sd
 from popgrowth.common.joint_draws import joint
 from popgrowth.demography.eigen import dominant
@@ -18,12 +19,12 @@ _QUANTILES = 1000
 
 def simulate_grid(
     cycle: LifeCycle,
-    means: Mapping[str, Array],
+    means: Mapping[str, Floats],
     bounds: Mapping[str, tuple[float, float]],
     fraction: float,
-    correlation: Array,
+    correlation: Annotated[Floats, "rates rates"],
     rng: np.random.Generator,
-) -> tuple[Array, Array]:
+) -> tuple[Annotated[Floats, "y x"], Annotated[Flags, "y x"]]:
     """Mean log growth, and whether a stage's fates ever had to be scaled down to add up to 1.
 
     `means` broadcast to the grid; the rates in `bounds` follow stretched betas.

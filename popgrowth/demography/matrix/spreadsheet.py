@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats, Integers, Objects
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.results import FileRead
 from popgrowth.common.toml_files import located
@@ -54,7 +54,7 @@ def read_matrix(path: Path, sheet: str | int | None, encoding: str | None) -> tu
     return model, tuple(reading)
 
 
-def _extent(cells: Array) -> tuple[Array, Array, list[int]]:
+def _extent(cells: Objects) -> tuple[Integers, Integers, list[int]]:
     """The rows and columns that the matrix and its names fill, and the rows of titles and footnotes."""
     filled = cells != ""
     rows = np.flatnonzero(filled.any(axis=1))
@@ -72,7 +72,9 @@ def _extent(cells: Array) -> tuple[Array, Array, list[int]]:
     return kept, np.flatnonzero(filled[kept].any(axis=0)), [int(row) + 1 for row in rows if row not in kept]
 
 
-def _without_names(table: Array, rows: Array, columns: Array) -> tuple[Array, list[str] | None, Array, Array]:
+def _without_names(
+    table: Objects, rows: Integers, columns: Integers
+) -> tuple[Objects, list[str] | None, Integers, Integers]:
     """The square of numbers, the stages' names, and the square's rows and columns in the file."""
     height, width = table.shape
     top, side = table[0], table[:, 0]
@@ -102,7 +104,7 @@ def _without_names(table: Array, rows: Array, columns: Array) -> tuple[Array, li
     return body, across if _count_up(side[1:]) else down, rows, columns
 
 
-def _numbers(body: Array, rows: Array, columns: Array) -> Array:
+def _numbers(body: Objects, rows: Integers, columns: Integers) -> Floats:
     matrix = np.zeros(body.shape)
     for (i, j), cell in np.ndenumerate(body):
         place = f"Row {rows[i] + 1}, column {columns[j] + 1} of the file"
@@ -116,7 +118,7 @@ def _numbers(body: Array, rows: Array, columns: Array) -> Array:
     return matrix
 
 
-def _has_decimal_commas(body: Array) -> bool:
+def _has_decimal_commas(body: Objects) -> bool:
     return any(re.match(r"0?,\d", str(cell)) for cell in body.flat)
 
 
@@ -128,14 +130,14 @@ def _number(cell: object) -> float | None:
     return value / 100 if written[2] else value
 
 
-def _are_names(cells: Array) -> bool:
+def _are_names(cells: Objects) -> bool:
     """Some are words and the rest whole numbers, as in the ages 1, 2, 3+. A dash or NA is a gap, not a name."""
     values = [_number(cell) for cell in cells if str(cell).upper() not in ("", "-", "NA", "N/A", "NAN")]
     words, numbers = values.count(None), [value for value in values if value is not None]
     return words > 0 and (not numbers or (values[-1] is None and _count_up(np.array(numbers), fewest=1)))
 
 
-def _count_up(cells: Array, fewest: int = 2) -> bool:
+def _count_up(cells: Objects, fewest: int = 2) -> bool:
     """0, 1, 2 ... or 1, 2, 3 ..."""
     values = [_number(cell) for cell in cells]
     return len(values) >= fewest and values in (list(range(len(values))), list(range(1, len(values) + 1)))

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import number, one_of
 from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.errors import ModelError
 
-Start = float | Sequence[float] | Mapping[str, float] | Array
+Start = float | Sequence[float] | Mapping[str, float] | Floats
 
 
-def stage_vector(model: MatrixCore, given: Any, what: str, left_out: Sequence[str] = ()) -> Array:
+def stage_vector(model: MatrixCore, given: Any, what: str, left_out: Sequence[str] = ()) -> Floats:
     """From a total (shared out as the stable stages, less those `left_out`), a list, or numbers by stage name."""
     if isinstance(given, str) or not hasattr(given, "__len__"):
         shares = model.stable_stages.to_numpy()
@@ -31,7 +31,7 @@ def stage_vector(model: MatrixCore, given: Any, what: str, left_out: Sequence[st
     return np.array([number(f"{what} for {stage!r}", count, at_least=0, at_most=1e12) for stage, count in pairs])
 
 
-def whole_stage_vector(model: MatrixCore, given: Any, what: str, left_out: Sequence[str] = ()) -> Array:
+def whole_stage_vector(model: MatrixCore, given: Any, what: str, left_out: Sequence[str] = ()) -> Floats:
     """The same in whole individuals. A total is kept exactly: the largest fractions are rounded up."""
     vector = stage_vector(model, given, what, left_out)
     stated = np.array([given]) if isinstance(given, numbers.Real) else vector

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats, Values
 from popgrowth.common.checks import whole_number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.randomness import Seed, as_integer, generator
@@ -127,8 +127,8 @@ def stochastic_growth(variation: Variation, replicates: int, steps: int, seed: S
 
 
 def _mean_log_growth(
-    variation: Variation, breeders: LifeCycle, start: Array, replicates: int, steps: int, rng: np.random.Generator
-) -> Array:
+    variation: Variation, breeders: LifeCycle, start: Floats, replicates: int, steps: int, rng: np.random.Generator
+) -> Floats:
     shares = np.tile(start, (replicates, 1))
     total = np.zeros(replicates)
     with np.errstate(all="ignore"):
@@ -142,8 +142,12 @@ def _mean_log_growth(
 
 
 def tuljapurkar(
-    cycle: LifeCycle, means: Mapping[str, Any], names: Sequence[str], sds: Sequence[Any], correlation: Array
-) -> Array:
+    cycle: LifeCycle,
+    means: Mapping[str, Values],
+    names: Sequence[str],
+    sds: Sequence[Values],
+    correlation: Annotated[Floats, "rates rates"],
+) -> Annotated[Floats, "batch"]:
     """ln l - sum(rho_ij s_i s_j S_i S_j) / (2 l^2), for means and sds that are numbers or arrays (batch,).
 
     The l of the first term belongs to the mean matrix. That is not the matrix of mean rates when a rate is

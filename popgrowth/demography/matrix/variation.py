@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.distributions import RateDistribution, distribution, largest_sd
 from popgrowth.common.joint_draws import JointDistribution, joint
@@ -60,7 +60,7 @@ class Variation:
         return pd.Series({part.name: float(part.sd) for part in self.joint.parts})
 
     @property
-    def covariance(self) -> Array:
+    def covariance(self) -> Floats:
         return self.joint.correlation * np.outer(self.sds, self.sds)
 
     @cached_property
@@ -94,7 +94,7 @@ class Variation:
         return frame.set_index("rate").replace(np.inf, np.nan)
 
 
-def checked_range(cycle: LifeCycle, name: str, limits: Any) -> tuple[float, float]:
+def checked_range(cycle: LifeCycle, name: str, limits: object) -> tuple[float, float]:
     if not isinstance(limits, list | tuple | np.ndarray) or len(limits) != 2:
         raise ModelError(f"The range of {name} must be two numbers, low and high, not {limits!r}.")
     low, high = (cycle.check_rate(name, limit) for limit in limits)

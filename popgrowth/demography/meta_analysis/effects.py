@@ -1,13 +1,14 @@
 """An effect size and its sampling variance for each study."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats
 from popgrowth.common.checks import one_of, unknown_name
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
@@ -15,6 +16,7 @@ from popgrowth.errors import DataError
 
 MEASURES = {"log_ratio": "log response ratio", "hedges_d": "Hedges' d"}
 MAX_STUDIES = 2000
+StudyTable: TypeAlias = pd.DataFrame | Mapping[str, Sequence[object]] | Sequence[Mapping[str, object]]
 _ARMS = ("treatment", "control")
 
 
@@ -22,8 +24,8 @@ _ARMS = ("treatment", "control")
 class Effects:
     studies: pd.DataFrame  # as given, indexed by study
     measure: str
-    size: Array
-    variance: Array
+    size: Floats
+    variance: Floats
     notes: tuple[Note, ...]
 
     def column(self, name: str) -> pd.Series:
@@ -33,7 +35,7 @@ class Effects:
         return values
 
 
-def effect_sizes(studies: Any, measure: str) -> Effects:
+def effect_sizes(studies: StudyTable, measure: str) -> Effects:
     """ln(m1 / m2) with variance s1^2 / (n1 m1^2) + s2^2 / (n2 m2^2), or, where standard deviations are
     lacking, (n1 + n2) / (n1 n2). Hedges' d is J (m1 - m2) / s, with s the pooled standard deviation and J
     the exact small-sample correction; its variance is (n1 + n2) / (n1 n2) + d^2 / (2 (n1 + n2)).
@@ -84,7 +86,7 @@ def effect_sizes(studies: Any, measure: str) -> Effects:
     return Effects(frame, measure, size, variance, tuple(notes))
 
 
-def _frame(studies: Any) -> pd.DataFrame:
+def _frame(studies: StudyTable) -> pd.DataFrame:
     try:
         frame = pd.DataFrame(studies).copy()
     except (ValueError, TypeError):
@@ -95,7 +97,7 @@ def _frame(studies: Any) -> pd.DataFrame:
     return frame.set_axis(pd.Index([str(label) for label in labels], name="study"))
 
 
-def _numbers(frame: pd.DataFrame, column: str) -> Array:
+def _numbers(frame: pd.DataFrame, column: str) -> Floats:
     if column not in frame:
         if column.startswith("sd_"):
             return np.full(len(frame), np.nan)
@@ -109,6 +111,6 @@ def _numbers(frame: pd.DataFrame, column: str) -> Array:
     return values
 
 
-def _refuse(frame: pd.DataFrame, wrong: Array, problem: str) -> None:
+def _refuse(frame: pd.DataFrame, wrong: Flags, problem: str) -> None:
     if wrong.any():
         raise DataError(f"Study {listed(frame.index[wrong])}: {problem}.")

@@ -1,12 +1,11 @@
 """Random-effects means by group, and what a pooled ratio would do in a matrix model."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import confidence_level, one_of
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, figure, listed
@@ -15,7 +14,7 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.demography.matrix.changes import nearest_possible
 from popgrowth.demography.matrix.description import trend
 from popgrowth.demography.matrix.model import MatrixModel
-from popgrowth.demography.meta_analysis.effects import MEASURES, effect_sizes
+from popgrowth.demography.meta_analysis.effects import MEASURES, StudyTable, effect_sizes
 from popgrowth.demography.meta_analysis.random_effects import checked_replicates, coefficient_table, fit_batch
 from popgrowth.errors import DataError, ModelError
 
@@ -185,7 +184,7 @@ class ManagementEffect(Result):
 
 
 def pool_effects(
-    studies: Any,
+    studies: StudyTable,
     measure: str = "log_ratio",
     *,
     by: str | None = None,
@@ -265,7 +264,9 @@ def pool_effects(
     return MetaAnalysis(measure, table, each, level, replicates, seed, tuple(notes))
 
 
-def _pooled(size: Array, variance: Array, level: float, replicates: int, rng: np.random.Generator) -> dict[str, float]:
+def _pooled(
+    size: Floats, variance: Floats, level: float, replicates: int, rng: np.random.Generator
+) -> dict[str, float]:
     count = len(size)
     if count == 1:
         return {"studies": 1, "effect": size[0], "se": variance[0] ** 0.5}

@@ -1,12 +1,13 @@
 """The random-effects model: each study's effect is x'b plus a true deviation plus sampling error."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import whole_number
 
 
@@ -14,18 +15,22 @@ from popgrowth.common.checks import whole_number
 class Fits:
     """A batch of fits, for resampling."""
 
-    coefficients: Array
-    covariance: Array
-    tau2: Array  # variance of the true effects
-    q: Array  # Cochran's Q: the scatter left when only sampling error is allowed for
+    coefficients: Annotated[Floats, "batch terms"]
+    covariance: Annotated[Floats, "batch terms terms"]
+    tau2: Floats  # variance of the true effects
+    q: Floats  # Cochran's Q: the scatter left when only sampling error is allowed for
 
 
 def checked_replicates(replicates: int, studies: int, terms: int = 1) -> int:
     return whole_number("For these studies, replicates", replicates, at_least=99, at_most=int(2e7 // (studies * terms)))
 
 
-def fit_batch(size: Array, variance: Array, design: Array) -> Fits:
-    """`size` and `variance` are (batch, studies). tau2 is DerSimonian and Laird's moment estimate."""
+def fit_batch(
+    size: Annotated[Floats, "batch studies"],
+    variance: Annotated[Floats, "batch studies"],
+    design: Annotated[Floats, "studies terms"],
+) -> Fits:
+    """tau2 is DerSimonian and Laird's moment estimate."""
     weights = 1 / variance
     coefficients, covariance = _weighted_fit(size, weights, design)
     q = np.sum(weights * (size - coefficients @ design.T) ** 2, axis=1)
@@ -34,7 +39,9 @@ def fit_batch(size: Array, variance: Array, design: Array) -> Fits:
     return Fits(*_weighted_fit(size, 1 / (variance + tau2[:, None]), design), tau2, q)
 
 
-def coefficient_table(size: Array, variance: Array, design: Array, level: float) -> tuple[pd.DataFrame, Fits]:
+def coefficient_table(
+    size: Floats, variance: Floats, design: Annotated[Floats, "studies terms"], level: float
+) -> tuple[pd.DataFrame, Fits]:
     """Estimates with Knapp and Hartung's t limits, which allow for tau2 being itself uncertain.
 
     Their scale is the weighted scatter about the fit. It is never taken to be under 1: studies that agree by
@@ -48,10 +55,10 @@ def coefficient_table(size: Array, variance: Array, design: Array, level: float)
     return pd.DataFrame({"effect": effect, "se": se, "lower": effect - margin, "upper": effect + margin}), fit
 
 
-def _cross_products(weights: Array, design: Array) -> Array:
+def _cross_products(weights: Floats, design: Annotated[Floats, "studies terms"]) -> Floats:
     return (design.T * weights[:, None, :]) @ design
 
 
-def _weighted_fit(size: Array, weights: Array, design: Array) -> tuple[Array, Array]:
+def _weighted_fit(size: Floats, weights: Floats, design: Annotated[Floats, "studies terms"]) -> tuple[Floats, Floats]:
     covariance = np.linalg.inv(_cross_products(weights, design))
     return np.einsum("bpq,bq->bp", covariance, (weights * size) @ design), covariance

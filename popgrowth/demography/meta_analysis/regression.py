@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import confidence_level
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.randomness import Seed, as_integer, generator
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.demography.meta_analysis.effects import MEASURES, Effects, effect_sizes
+from popgrowth.demography.meta_analysis.effects import MEASURES, Effects, StudyTable, effect_sizes
 from popgrowth.demography.meta_analysis.random_effects import (
     Fits,
     checked_replicates,
@@ -80,7 +79,7 @@ class MetaRegression(Result):
 
 
 def meta_regression(
-    studies: Any,
+    studies: StudyTable,
     moderators: str | Sequence[str],
     measure: str = "log_ratio",
     *,
@@ -186,7 +185,7 @@ def meta_regression(
     )
 
 
-def _statistics(fits: Fits) -> Array:
+def _statistics(fits: Fits) -> Floats:
     """Wald's statistic for all slopes together, then for each alone."""
     slopes, covariance = fits.coefficients[:, 1:], fits.covariance[:, 1:, 1:]
     together = np.sum(slopes * np.linalg.solve(covariance, slopes[..., None])[..., 0], axis=1)

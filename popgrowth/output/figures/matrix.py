@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.phrases import chance
 from popgrowth.demography.matrix.changes import LifeTableResponse, Perturbation
 from popgrowth.demography.matrix.core import why_no_sensitivities
@@ -115,7 +115,7 @@ def approximate_region(result: GrowthRegion, ax: Axes) -> str:
     return "The same lines by Tuljapurkar's approximation, which holds only while variability is low."
 
 
-def _region(result: GrowthRegion, levels: Mapping[str, Array], ax: Axes) -> None:
+def _region(result: GrowthRegion, levels: Mapping[str, Floats], ax: Axes) -> None:
     for index, (level, growth) in enumerate(levels.items()):
         grid, style = (result.x_values, result.y_values, growth), line_style(index)
         label = f"{level.capitalize()} variability"

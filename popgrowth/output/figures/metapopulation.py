@@ -38,11 +38,12 @@ def draw_patches(results: Mapping[str, Occupancy], ax: Axes) -> str:
         beside = 0.6 * ((index + 0.5) / len(results) - 0.5)
         at = np.array([names.index(patch) for patch in table.index]) + beside if named else table["capacity"]
         marker, colour = MARKERS[index % len(MARKERS)], COLOURS[index % len(COLOURS)]
-        ax.plot(at, table["mean"] / table["capacity"], marker, ms=5 if named else 3, color=colour, label=f" {name}")
+        filled = table["mean"].fillna(table["median"]) / table["capacity"]
+        ax.plot(at, filled, marker, ms=5 if named else 3, color=colour, label=f" {name}")
     if named:
         slanted = max(map(len, names)) * len(names) > _NAME_ROOM
         labels = [name if len(name) < 20 else f"{name[:18]}..." for name in names]
-        ax.set_xticks(range(len(names)), labels, rotation=35 * slanted, ha="right" if slanted else "center")
+        ax.set_xticks(range(len(names)), labels, rotation=35 if slanted else 0, ha="right" if slanted else "center")
         ax.vlines(np.arange(len(names) - 1) + 0.5, 0, 1, transform=ax.get_xaxis_transform(), color="#e4e4e4", lw=0.8)
         ax.set(xlabel="Patch", xlim=(-0.5, len(names) - 0.5))
     else:
@@ -50,7 +51,10 @@ def draw_patches(results: Mapping[str, Occupancy], ax: Axes) -> str:
     ax.set(ylabel="Share of capacity filled", ylim=(0, max(1.05, ax.get_ylim()[1])))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0%}"))
     legend(ax, 3)
-    return f"Each patch's mean abundance in {result.run.end}, as a share of its capacity at the start."
+    caption = f"Each patch's mean abundance in {result.run.end}, as a share of its capacity at the start."
+    if any(each.patches["mean"].isna().any() for each in results.values()):
+        caption += " The median stands in for a mean that a few futures rule."
+    return caption
 
 
 def has_capacities(results: Mapping[str, Occupancy]) -> bool:

@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import one_of
 from popgrowth.common.correlation import checked_correlation
 from popgrowth.common.phrases import moment
@@ -20,7 +19,7 @@ from popgrowth.scenarios.linked.network import Population
 from popgrowth.scenarios.linked.settings import LinkedSettings, PopulationSettings
 
 
-def build(name: str, content: Mapping[str, Any], folder: Path, cache: dict[str, Any]) -> LinkedFutures:
+def build(name: str, content: Mapping[str, object], folder: Path, cache: dict[str, GrowthSource]) -> LinkedFutures:
     settings = validated(LinkedSettings, content)
     for path, mentioned in _population_names(settings):
         with located(path):
@@ -108,7 +107,7 @@ def _start(settings: LinkedSettings, populations: Mapping[str, Population]) -> f
     return start
 
 
-def _noise_factor(settings: LinkedSettings, populations: Mapping[str, Population]) -> Array | None:
+def _noise_factor(settings: LinkedSettings, populations: Mapping[str, Population]) -> Floats | None:
     """Triangular, so that adding a population leaves the noise of those listed before it as it was."""
     correlation = settings.correlation
     if correlation is None:

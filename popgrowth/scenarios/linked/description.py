@@ -1,14 +1,35 @@
 """What a scenario does to its populations, in words for a methods paragraph."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Protocol
 
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed, moment
-from popgrowth.scenarios.linked.settings import Catastrophe, LinkedSettings, Period, PopulationSettings, Route, Take
+from popgrowth.scenarios.linked.settings import (
+    Catastrophe,
+    LinkedSettings,
+    Period,
+    PopulationSettings,
+    Route,
+    Take,
+    Transfer,
+)
 
 STATED_AS_EXACT = "stated_as_exact"  # the code of a note that a sensitivity study answers
 _MOST_SENTENCES = 12
+
+
+class Events(Protocol):
+    """The tables that both kinds of scenario have."""
+
+    @property
+    def harvests(self) -> Mapping[str, Take]: ...
+
+    @property
+    def transfers(self) -> Mapping[str, Transfer]: ...
+
+    @property
+    def catastrophes(self) -> Mapping[str, Catastrophe]: ...
 
 
 def population_sentences(settings: LinkedSettings) -> list[str]:
@@ -26,7 +47,7 @@ def population_sentences(settings: LinkedSettings) -> list[str]:
     return said
 
 
-def event_sentences(settings: Any) -> list[str]:
+def event_sentences(settings: Events) -> list[str]:
     """For the harvests, transfers and catastrophes of either kind of scenario."""
     said = [f"{when(each)} the harvest takes {_taken(each)}." for each in settings.harvests.values()]
     for each in settings.transfers.values():
@@ -37,7 +58,7 @@ def event_sentences(settings: Any) -> list[str]:
     return _not_too_many(said, "event")
 
 
-def idle_event_notes(settings: Any, tables: Iterable[str], start: float, horizon: float) -> list[Note]:
+def idle_event_notes(settings: Events, tables: Iterable[str], start: float, horizon: float) -> list[Note]:
     span = f"{moment(start)} to {moment(start + horizon)}"
     return [
         Note("idle_event", Weight.MARKED, f"{table}.{key} never happens: its years are outside the projection, {span}.")

@@ -1,10 +1,11 @@
 """Populations that grow back from a fraction of an animal, which no real one can."""
 
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, listed
 
@@ -17,8 +18,11 @@ def trial_size(numbers_in_a_future: int) -> int:
     return int(np.clip(_TRIAL_NUMBERS // numbers_in_a_future, 1, _TRIAL_FUTURES))
 
 
-def regrowth_notes(as_stated: Mapping[str, Array], with_extinction: Mapping[str, Array]) -> list[Note]:
-    """From the same futures (times, replicates) of each place, without and with extinction under one animal."""
+def regrowth_notes(
+    as_stated: Mapping[str, Annotated[Floats, "times replicates"]],
+    with_extinction: Mapping[str, Annotated[Floats, "times replicates"]],
+) -> list[Note]:
+    """From the same futures of each place, without and with extinction under one animal."""
     regrown = {}
     for name, path in as_stated.items():
         start = path[0]

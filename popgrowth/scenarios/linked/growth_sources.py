@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from popgrowth import datasets
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Floats, read_only
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.distributions import lognormal_at
 from popgrowth.common.randomness import Streams
@@ -19,13 +19,12 @@ from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
 from popgrowth.inference.likelihood.likelihood_fit import LikelihoodFit
-from popgrowth.models.base import STATE, VARIANCES, Params
+from popgrowth.models.base import START, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula, read_formula
 from popgrowth.reading.read_counts import read_counts
 from popgrowth.scenarios.linked.settings import ModelSettings
 
 _READ_OPTIONS = [key for key in inspect.signature(read_counts).parameters if key not in ("path_or_frame", "name")]
-_POSITIVE = (*VARIANCES, "return_rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class GrowthSource:
     formula: Formula
     point: Params
     fit: Fit | None = None
-    bootstrap: bool = False
+    refitted: LikelihoodFit | None = None  # the fit again, if its parameters are drawn by bootstrap
     se: Mapping[str, float] = field(default_factory=dict)
     file: Path | None = None
 
@@ -42,29 +41,33 @@ class GrowthSource:
         return None if self.fit is None else self.fit.counts
 
     @property
+    def bootstrap(self) -> bool:
+        return self.refitted is not None
+
+    @property
     def is_uncertain(self) -> bool:
         return self.fit is not None or any(self.se.values())
 
-    def sample(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def sample(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         """Parameters, and from a fit today's log abundance too."""
         if self.fit is None:
             return {name: self._stated(name, rng.standard_normal(count)) for name in self.point}
         draws = self.fit.sample(count, rng)
-        if self.bootstrap and isinstance(self.fit, LikelihoodFit):
-            refits, _ = self.fit.bootstrap(count, rng)
+        if self.refitted is not None:
+            refits, _ = self.refitted.bootstrap(count, rng)
             return {STATE: draws[STATE], **{name: np.resize(values, count) for name, values in refits.items()}}
         return draws
 
-    def _stated(self, name: str, noise: Array) -> Array:
+    def _stated(self, name: str, noise: Floats) -> Floats:
         """Independent and normal, or lognormal with the same mean and error for a parameter that must be positive."""
         value, se = self.point[name], self.se.get(name, 0.0)
-        if name not in _POSITIVE or not value:
+        if name not in self.formula.growth.positive_parameters or not value:
             return value + se * noise
         return lognormal_at(value, se, noise)
 
 
 @lru_cache(maxsize=8)
-def draws_of(source: GrowthSource, count: int, streams: Streams, model: str) -> dict[str, Array]:
+def draws_of(source: GrowthSource, count: int, streams: Streams, model: str) -> dict[str, Floats]:
     """Scenarios that are compared draw the same parameters, and a bootstrap is most of their cost."""
     draws = source.sample(count, streams.generator("posterior", model))
     return {name: read_only(values) for name, values in draws.items()}
@@ -90,10 +93,11 @@ def growth_source(
 
 
 def _fitted_source(path: str, settings: ModelSettings, fitted: Fit, file: Path | None = None) -> GrowthSource:
-    bootstrap = settings.uncertainty == "bootstrap"
-    if bootstrap and not isinstance(fitted, LikelihoodFit):
+    if settings.uncertainty != "bootstrap":
+        return GrowthSource(fitted.formula, fitted.point, fitted, file=file)
+    if not isinstance(fitted, LikelihoodFit):
         raise ModelError(f"{path}.uncertainty: a Bayesian fit draws from its posterior. Remove this key.")
-    return GrowthSource(fitted.formula, fitted.point, fitted, bootstrap, file=file)
+    return GrowthSource(fitted.formula, fitted.point, fitted, refitted=fitted, file=file)
 
 
 def _counts(settings: ModelSettings, folder: Path) -> Counts:
@@ -116,7 +120,8 @@ def _stated_source(path: str, settings: ModelSettings, covariates: tuple[str, ..
         if "formula" not in settings.model_fields_set:
             raise ModelError('missing. Name the model that the parameters belong to, such as "egpn".')
         formula = read_formula(settings.formula, None, columns=covariates)
-    names = [name for name in formula.parameters if name != "n0"]
+    names = [name for name in formula.parameters if name != START]
+    above_zero = set(formula.growth.positive_parameters) - set(VARIANCES)
     for table, values in (("parameters", settings.parameters), ("se", settings.se)):
         for name, value in values.items():
             with located(f"{path}.{table}.{name}"):
@@ -125,7 +130,7 @@ def _stated_source(path: str, settings: ModelSettings, covariates: tuple[str, ..
                     name,
                     value,
                     at_least=0 if name in VARIANCES else None,
-                    above=0 if name == "return_rate" and table == "parameters" else None,
+                    above=0 if name in above_zero and table == "parameters" else None,
                 )
                 if table == "se" and value and name in VARIANCES and not settings.parameters.get(name):
                     raise ModelError("a variance of 0 cannot be uncertain. Give it a value above 0.")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
-from popgrowth.common.notes import Note, Weight, as_note
+from popgrowth.common.arrays import Floats
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import PopGrowthError
@@ -50,7 +50,10 @@ class LinkedFutures(Network, Simulator):
         every = self.populations.values()
         applies = {
             "process": self.settings.catastrophes
-            or any(population.settings.demographic or "sigma2" in population.growth.point for population in every),
+            or any(
+                population.settings.demographic or population.growth.formula.growth.has_process_noise
+                for population in every
+            ),
             "parameters": any(population.growth.is_uncertain for population in every),
             "state": any(
                 population.settings.abundance is None
@@ -70,7 +73,7 @@ class LinkedFutures(Network, Simulator):
         lost = any(map(settings.extinction_level, settings.populations))
         return bool(wiped_out or emptied or lost or settings.harvests or settings.transfers)
 
-    def times(self, horizon: float) -> Array:
+    def times(self, horizon: float) -> Floats:
         steps = [population.step for population in self.populations.values()]
         stepped_times(self.start, min(steps), horizon)  # the limit on steps counts the shortest
         return stepped_times(self.start, max(steps), horizon)
@@ -79,7 +82,7 @@ class LinkedFutures(Network, Simulator):
         stepper = LinkedStepper(self, batch)
         parts = stepper.run()
 
-        def survey(rng: np.random.Generator) -> Array:
+        def survey(rng: np.random.Generator) -> Floats:
             return np.sum([stepper.survey(name, parts[name], rng) for name in self.counted], axis=0)
 
         return Paths(np.sum([parts[name] for name in self.counted], axis=0), parts, survey)
@@ -113,7 +116,7 @@ class LinkedFutures(Network, Simulator):
                     *fit.projection_notes(),
                     *population.future.doubts(horizon, population.step),
                 ]
-                notes += [as_note(note).about(f"Model {population.settings.model}") for note in found]
+                notes += [note.about(f"Model {population.settings.model}") for note in found]
             elif not population.growth.is_uncertain:
                 exact = "its stated parameters are taken as exact. Give their se if they are not."
                 notes.append(Note(STATED_AS_EXACT, Weight.MARKED, exact).about(f"Model {population.settings.model}"))

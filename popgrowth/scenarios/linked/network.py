@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.projection.future_covariates import FutureCovariates
 from popgrowth.scenarios.linked.growth_sources import GrowthSource
 from popgrowth.scenarios.linked.settings import LinkedSettings, PopulationSettings
@@ -26,7 +26,7 @@ class Network:
     settings: LinkedSettings
     populations: Mapping[str, Population]
     start: float
-    noise_factor: Array | None  # over `settings.correlation.populations`
+    noise_factor: Floats | None  # over `settings.correlation.populations`
 
     @cached_property
     def counted(self) -> list[str]:

@@ -28,7 +28,7 @@ class ModelSettings(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _take_a_fit(cls, given: Any) -> Any:
+    def _take_a_fit(cls, given: object) -> object:
         return {"fit": given} if isinstance(given, Fit) else given
 
     @model_validator(mode="after")
@@ -111,7 +111,7 @@ class Transfer(Take):
 
     @field_validator("to", mode="before")
     @classmethod
-    def _take_names(cls, given: Any) -> Any:
+    def _take_names(cls, given: object) -> object:
         routes = given if isinstance(given, list) else [given]
         return [{"population": route} if isinstance(route, str) else route for route in routes]
 

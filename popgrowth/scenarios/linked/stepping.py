@@ -8,10 +8,11 @@ added at once, and so grow with it through that whole step.
 """
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.models.base import STATE
 from popgrowth.models.building import LOG_LIMIT
 from popgrowth.models.forward import Growth, as_log, whole_animals
@@ -28,7 +29,7 @@ class LinkedStepper:
         self.tick = min(population.step for population in self.populations.values())
         self.stride = {name: round(population.step / self.tick) for name, population in self.populations.items()}
         self.ticks = batch.time[0] + self.tick * np.arange((len(batch.time) - 1) * max(self.stride.values()) + 1)
-        self._draws: dict[str, dict[str, Array]] = {}
+        self._draws: dict[str, dict[str, Floats]] = {}
         self.growth = {name: self._growth(name) for name in self.populations}
         self.noise = self._noise()
         self.births = {
@@ -39,7 +40,7 @@ class LinkedStepper:
         self.abundance = {name: self._starting_abundance(name) for name in self.populations}
         self.census = dict(self.abundance)
 
-    def run(self) -> dict[str, Array]:
+    def run(self) -> dict[str, Annotated[Floats, "times replicates"]]:
         strikes = self._catastrophe_streams()
         recorded = {name: [abundance] for name, abundance in self.abundance.items()}
         strides = sorted(set(self.stride.values()))
@@ -58,7 +59,7 @@ class LinkedStepper:
                     recorded[name].append(self.abundance[name])
         return {name: np.array(rows) for name, rows in recorded.items()}
 
-    def survey(self, name: str, abundance: Array, rng: np.random.Generator) -> Array:
+    def survey(self, name: str, abundance: Floats, rng: np.random.Generator) -> Floats:
         fit, params = self.populations[name].growth.fit, self.growth[name].params
         if fit is not None:
             return fit.observe(abundance, params, rng)
@@ -105,7 +106,7 @@ class LinkedStepper:
             for name in names:
                 self.abundance[name] = self.abundance[name] * share
 
-    def _drawn(self, name: str) -> dict[str, Array]:
+    def _drawn(self, name: str) -> dict[str, Floats]:
         """Populations that name the same model share its draws."""
         population, batch = self.populations[name], self.batch
         if population.settings.model not in self._draws:
@@ -128,7 +129,7 @@ class LinkedStepper:
             )
         return replace(growth, growth_cap=settings.growth_cap, may_be_empty=True, extra_growth=settings.extra_growth)
 
-    def _covariate(self, name: str, source: Input) -> Array:
+    def _covariate(self, name: str, source: Input) -> Floats:
         """Drawn at the shortest step of all who use it, so that they see the same weather."""
         shortest = min(
             self.stride[user]
@@ -140,15 +141,15 @@ class LinkedStepper:
         )
         return values[:: self.stride[name] // shortest]
 
-    def _starting_abundance(self, name: str) -> Array:
+    def _starting_abundance(self, name: str) -> Floats:
         population = self.populations[name]
         fit = population.growth.fit
         if "state" in self.batch.sources and population.settings.abundance is None and fit and fit.state_is_uncertain:
             return np.exp(self._drawn(name)[STATE].clip(-LOG_LIMIT, LOG_LIMIT))
         return np.full(self.batch.replicates, self.network.reference(name))
 
-    def _noise(self) -> dict[str, Array]:
-        noise = {}
+    def _noise(self) -> dict[str, Annotated[Floats, "steps replicates"]]:
+        noise: dict[str, Floats] = {}
         for name, growth in self.growth.items():
             if (rng := self.batch.rng("process", name)) is not None:
                 noise[name] = rng.standard_normal((len(growth.time) - 1, self.batch.replicates))

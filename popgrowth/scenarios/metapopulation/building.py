@@ -1,7 +1,6 @@
 """From a scenario's settings to its simulator, with every cross-reference checked before anything runs."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 from popgrowth.common.checks import one_of
 from popgrowth.common.toml_files import located, validated
@@ -18,7 +17,7 @@ MAX_CELLS = 5000  # patches x stages
 Mentions = Iterator[tuple[str, Iterable[str] | None]]  # a key path, and the names given there
 
 
-def build(name: str, content: Mapping[str, Any]) -> Metapopulation:
+def build(name: str, content: Mapping[str, object]) -> Metapopulation:
     settings = validated(MetapopulationSettings, content)
     if len(settings.patches) * len(settings.stages) > MAX_CELLS:
         raise ModelError(f"patches: patches x stages passes the limit of {MAX_CELLS:,}. Merge some of either.")

@@ -1,10 +1,11 @@
 """Density dependence: at its turn in the year, crowding or scarcity kills some of the animals that it affects."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.arrays import Array, Floats, Integers, first_true
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.metapopulation.fates import ExpectedFates
 from popgrowth.scenarios.metapopulation.landscape import Landscape
@@ -28,11 +29,11 @@ class DensityDependence:
     competing: list[int]
     affected: list[int]
     form: Array
-    capacity: Array  # 0 where none is stated
-    trend: Array
-    allee: Array
-    steady_survival: Array  # m
-    steady_share: Array  # c
+    capacity: Floats  # 0 where none is stated
+    trend: Floats
+    allee: Floats
+    steady_survival: Floats  # m
+    steady_share: Floats  # c
 
     @classmethod
     def of(cls, settings: MetapopulationSettings, landscape: Landscape, cycle: PatchCycles) -> "DensityDependence":
@@ -57,17 +58,21 @@ class DensityDependence:
         return cls(competing, affected, form, capacity, trend, allee, survival[:, None], share[:, None])
 
     @property
-    def unregulated(self) -> Array:
+    def unregulated(self) -> Integers:
         """Patches whose Ricker or Beverton-Holt form does nothing, since they do not grow even when nearly empty."""
         return np.flatnonzero(np.isin(self.form, _GRADUAL) & (self.steady_survival == 1))
 
-    def capacity_in(self, year: int, multiplier: Array) -> Array:
+    def capacity_in(self, year: int, multiplier: Floats) -> Floats:
         return self.capacity * np.maximum(1 + self.trend * year, 0) * multiplier
 
-    def excess(self, numbers: Array, capacity: Array, fates: ExpectedFates) -> Array:
+    def excess(
+        self, numbers: Annotated[Array, "stages patches replicates"], capacity: Floats, fates: ExpectedFates
+    ) -> Array:
         return np.maximum(numbers[self.competing].sum(axis=0) - fates.places(capacity), 0)
 
-    def act(self, numbers: Array, capacity: Array, fates: ExpectedFates) -> None:
+    def act(
+        self, numbers: Annotated[Array, "stages patches replicates"], capacity: Floats, fates: ExpectedFates
+    ) -> None:
         if self.allee.any() or (self.steady_survival < 1).any():
             survival = self._survival(numbers[self.competing].sum(axis=0), capacity)
             numbers[self.affected] = fates.thin(numbers[self.affected], survival)
@@ -77,7 +82,7 @@ class DensityDependence:
             excess = self.excess(numbers, capacity, fates) * capped
             numbers[self.affected] -= fates.pick(numbers[self.affected], excess)
 
-    def _survival(self, competitors: Array, capacity: Array) -> Array:
+    def _survival(self, competitors: Array, capacity: Floats) -> Array:
         crowding, steady = self.steady_share * competitors / np.maximum(capacity, 1e-100), self.steady_survival
         survival = np.where(self.form == "ricker", steady**crowding, 1 / (1 + (1 / steady - 1) * crowding))
         return survival * np.where(self.allee > 0, competitors / np.maximum(self.allee + competitors, 1e-100), 1)

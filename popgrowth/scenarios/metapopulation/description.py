@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed
 from popgrowth.demography.breeding import immortal, immortal_note, uncounted_note
@@ -176,7 +176,7 @@ def _idle_settings(model: PatchSystem, horizon: float) -> Iterator[Note]:
             )
 
 
-def _ignoring_capacity(model: PatchSystem) -> Array:
+def _ignoring_capacity(model: PatchSystem) -> Floats:
     return (model.density.form[:, 0] == "none") & (not any(rule.excess for rule in model.settings.dispersal.values()))
 
 

@@ -1,10 +1,11 @@
 """Who leaves each patch, and where they arrive."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.arrays import Floats, first_true
 from popgrowth.common.toml_files import located
 from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
@@ -16,8 +17,8 @@ from popgrowth.scenarios.metapopulation.settings import Dispersal, Metapopulatio
 class Movement:
     rule: Dispersal
     stages: list[int]
-    leaving: Array  # (patches, 1): the share that leaves, or for the excess whether it may
-    arriving: Array  # (from, to): the share of those leaving that arrives there alive
+    leaving: Annotated[Floats, "patches 1"]  # the share that leaves, or for the excess whether it may
+    arriving: Annotated[Floats, "origins destinations"]  # the share of those leaving that arrives there alive
 
     @classmethod
     def of(cls, path: str, rule: Dispersal, settings: MetapopulationSettings, landscape: Landscape) -> "Movement":
@@ -48,7 +49,7 @@ class Movement:
         return cls(rule, settings.stage_rows(rule.stages), leaving, arriving)
 
 
-def _attraction(path: str, rule: Dispersal, landscape: Landscape) -> Array:
+def _attraction(path: str, rule: Dispersal, landscape: Landscape) -> Floats:
     wanted = [1.0 if rule.to is None else rule.to.get(name, 0.0) for name in landscape.names]
     weights = (1 - np.eye(len(wanted))) * wanted
     if rule.reach is None:
@@ -60,7 +61,7 @@ def _attraction(path: str, rule: Dispersal, landscape: Landscape) -> Array:
     return weights * np.exp(-np.maximum(distances - nearest, 0) / rule.reach)
 
 
-def _survival(path: str, rule: Dispersal, landscape: Landscape) -> Array | float:
+def _survival(path: str, rule: Dispersal, landscape: Landscape) -> Floats | float:
     if rule.lethal_distance:
         with located(f"{path}.lethal_distance"):
             return rule.survival * np.maximum(1 - landscape.needed_distances() / rule.lethal_distance, 0)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.correlation import checked_correlation
 from popgrowth.common.distributions import RateDistribution, distribution
 from popgrowth.common.joint_draws import JointDistribution, joint
@@ -18,7 +19,7 @@ from popgrowth.scenarios.metapopulation.landscape import Landscape
 from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings, Rates
 
 Key = tuple[str, str]  # ("survival" or "fecundity", a stage), or CAPACITY
-Year = Mapping[Key, Array]  # (patches, replicates), or (patches, 1) for what does not vary
+Year = Mapping[Key, Annotated[Floats, "patches replicates"]]  # with one column for what does not vary
 CAPACITY = ("capacity", "")  # a multiplier with mean 1
 MAX_CORRELATED = 1000  # varying rates x patches, when rates are correlated with one another
 
@@ -27,7 +28,7 @@ MAX_CORRELATED = 1000  # varying rates x patches, when rates are correlated with
 class Environment:
     patches: tuple[str, ...]
     rates: Mapping[Key, RateDistribution]
-    among_patches: Array
+    among_patches: Annotated[Floats, "patches patches"]
     among_rates: float
 
     @classmethod
@@ -117,7 +118,7 @@ def _vital_rate(settings: MetapopulationSettings, rate: str, stage: str) -> Rate
         raise
 
 
-def _correlation(settings: MetapopulationSettings, landscape: Landscape) -> Array:
+def _correlation(settings: MetapopulationSettings, landscape: Landscape) -> Floats:
     stated, names = settings.correlation, list(settings.patches)
     if stated.distance is not None:
         with located("correlation.distance"):

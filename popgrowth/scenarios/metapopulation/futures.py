@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Floats
 from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import ModelError
@@ -36,7 +36,7 @@ class Metapopulation(PatchSystem, Simulator):
     def parts(self) -> tuple[str, ...]:
         return (*self.settings.patches, *self.settings.stages)
 
-    def times(self, horizon: float) -> Array:
+    def times(self, horizon: float) -> Floats:
         return stepped_times(self.settings.start, 1.0, horizon)
 
     def check_size(self, replicates: int, years: float) -> None:
@@ -67,7 +67,7 @@ class Metapopulation(PatchSystem, Simulator):
     def doubts(self, horizon: float) -> list[Note]:
         return [*self._regrowth_notes(horizon), *description.doubts(self, horizon)]
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> dict[str, object]:
         return {"patches": self.landscape.names, "stages": tuple(self.settings.stages), "order": self.events}
 
     def _regrowth_notes(self, horizon: float) -> list[Note]:
@@ -85,7 +85,7 @@ class Metapopulation(PatchSystem, Simulator):
         paths = np.array([numbers.sum(axis=0) for numbers in next(self.censuses(trial))])
         return dict(zip(self.landscape.names, paths.swapaxes(0, 1), strict=True))
 
-    def _totals(self, batch: Batch, part: str | None) -> Array:
+    def _totals(self, batch: Batch, part: str | None) -> Annotated[Floats, "times replicates"]:
         cells = self._cells(part)
         groups = [[numbers[cells].sum(axis=(0, 1)) for numbers in years] for years in self.censuses(batch)]
         return np.concatenate(groups, axis=1, dtype=float)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 
@@ -12,27 +12,27 @@ from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 @dataclass(frozen=True, eq=False)
 class Landscape:
     names: tuple[str, ...]
-    capacity: Array  # at the start; NaN where none is stated
-    distances: Array | None
+    capacity: Floats  # at the start; NaN where none is stated
+    distances: Floats | None
 
     @classmethod
     def of(cls, settings: MetapopulationSettings) -> "Landscape":
         capacity = np.array([patch.capacity for patch in settings.patches.values()], dtype=float)
         return cls(tuple(settings.patches), capacity, _distances(settings))
 
-    def needed_distances(self) -> Array:
+    def needed_distances(self) -> Floats:
         if self.distances is None:
             raise ModelError("it needs distances. Give every patch a position, or give a matrix of distances.")
         return self.distances
 
 
-def square(path: str, rows: list[list[float]], patches: int) -> Array:
+def square(path: str, rows: list[list[float]], patches: int) -> Floats:
     if len(rows) != patches or any(len(row) != patches for row in rows):
         raise ModelError(f"{path}: give {patches} rows of {patches} numbers, in the order of the patches.")
     return np.array(rows, dtype=float)
 
 
-def _distances(settings: MetapopulationSettings) -> Array | None:
+def _distances(settings: MetapopulationSettings) -> Floats | None:
     placed = {name: patch.position for name, patch in settings.patches.items() if patch.position is not None}
     if settings.distances is not None:
         if placed:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Floats
 from popgrowth.demography.breeding import lingering, past_breeding, without_stages
 from popgrowth.demography.eigen import dominant
 from popgrowth.errors import ModelError
@@ -18,9 +18,9 @@ from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 class PatchCycles:
     """Arrays are (patches, to stage, from stage)."""
 
-    becomes: Array  # where survivors go
-    offspring: Array  # where newborns go
-    events: Mapping[str, Array]  # the mean effect of "survival" and of "reproduction"
+    becomes: Floats  # where survivors go
+    offspring: Floats  # where newborns go
+    events: Mapping[str, Floats]  # the mean effect of "survival" and of "reproduction"
     order: tuple[str, ...]
 
     @classmethod
@@ -47,7 +47,7 @@ class PatchCycles:
         events = {"survival": becomes * survival, "reproduction": np.eye(len(stages)) + offspring * fecundity}
         return cls(becomes, offspring, events, tuple(settings.order))
 
-    def matrices(self, starting_at: str | None = None) -> Array:
+    def matrices(self, starting_at: str | None = None) -> Floats:
         """A year without limits or movement, from the census or from an event to the same point of the next."""
         cut = 0 if starting_at is None else self.order.index(starting_at)
         first, second = (event for event in self.order[cut:] + self.order[:cut] if event in self.events)
@@ -66,7 +66,7 @@ class PatchCycles:
         return np.where(outlasted, breeders_growth, growth), np.where(outlasted[:, None], breeders_stable, stable)
 
     @cached_property
-    def lingering(self) -> Array:
+    def lingering(self) -> Flags:
         """Whether each stage is a lasting one past breeding, wherever its animals go."""
         links, breeds = self._links()
         return lingering(links.max(axis=0), breeds.max(axis=0))
@@ -79,7 +79,7 @@ class PatchCycles:
         return self.matrices(), births.max(axis=1) > 0
 
     @cached_property
-    def moves(self) -> list[list[tuple[int, Array | None]]]:
+    def moves(self) -> list[list[tuple[int, Floats | None]]]:
         """By stage: each target with its share of the survivors not yet placed. None is all that are left."""
         plans = []
         for shares in self.becomes.transpose(2, 1, 0):
@@ -89,7 +89,7 @@ class PatchCycles:
         return plans
 
     @cached_property
-    def births(self) -> dict[int, list[tuple[int, Array]]]:
+    def births(self) -> dict[int, list[tuple[int, Floats]]]:
         """By the stage that newborns enter: each stage of parents, with the share of its young that go there."""
         fertile = self.events["reproduction"].max(axis=0) > np.eye(self.becomes.shape[1])
         return {
@@ -98,7 +98,7 @@ class PatchCycles:
         }
 
 
-def long_run(matrices: Array) -> tuple[Array, Array]:
+def long_run(matrices: Floats) -> tuple[Floats, Floats]:
     """Growth rates (patches,) and stable stages (patches, stages); the second is NaN where there are none."""
     growth, sensitivity = dominant(matrices)
     stages = sensitivity.sum(axis=1)

@@ -157,7 +157,7 @@ def occupancy(projection: Projection) -> Occupancy:
     )
     wild = np.array([wild_abundance(part) for part in np.hstack(finals)])
     amounts.loc[wild, "mean"] = np.nan
-    mean[wild[patches:, None] & wild[:patches]] = np.nan
+    mean[:, wild[:patches]] = np.nan
     by_patch_table = (
         amounts[:patches].set_axis(patch_index).assign(occupied=occupied_last / count, emptied=emptied / count)
     )

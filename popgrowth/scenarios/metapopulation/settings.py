@@ -1,6 +1,6 @@
 """The keys of a metapopulation scenario. docs/metapopulations.md describes each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -21,7 +21,7 @@ EVENTS = ("catastrophes", "survival", "reproduction", "harvests", "transfers", "
 def _rate(most: float) -> PlainValidator:
     """A number, or points to interpolate between: [[capacity, rate], ...]."""
 
-    def read(given: Any) -> Any:
+    def read(given: object) -> object:
         if not isinstance(given, list | tuple):
             return number("it", given, at_least=0, at_most=most)
         if len(given) < 2 or not all(isinstance(point, list | tuple) and len(point) == 2 for point in given):
@@ -34,17 +34,17 @@ def _rate(most: float) -> PlainValidator:
     return PlainValidator(read)
 
 
-def _abundance(given: Any) -> Any:
+def _abundance(given: object) -> object:
     if isinstance(given, Mapping):
         return {stage: number(stage, count, at_least=0, at_most=MAX_ANIMALS) for stage, count in given.items()}
     return number("it", given, at_least=0, at_most=MAX_ANIMALS)
 
 
-def _as_list(given: Any) -> Any:
+def _as_list(given: object) -> Sequence[object]:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def _as_table(given: Any) -> Any:
+def _as_table(given: object) -> object:
     names = _as_list(given)
     return dict.fromkeys(names, 1.0) if all(isinstance(name, str) for name in names) else given
 

@@ -1,10 +1,11 @@
 """A group of futures of a metapopulation, year by year. Each event is a method named as in `order`."""
 
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Floats
 from popgrowth.common.randomness import Streams
 from popgrowth.projection.management import routed, surviving_share, taken
 from popgrowth.scenarios.metapopulation.environment import CAPACITY
@@ -24,8 +25,8 @@ class PatchStepper:
         self.stages = list(self.settings.stages)
         self.strikes = list(self._strikes())
 
-    def run(self, time: Array) -> Iterator[Array]:
-        """Each census, as (stages, patches, replicates). Read it before asking for the next."""
+    def run(self, time: Floats) -> Iterator[Annotated[Array, "stages patches replicates"]]:
+        """Each census, in whole animals or in fractions. Read it before asking for the next."""
         years = self.model.environment.years(self.streams and self.streams.child("years"), self.replicates)
         events = [getattr(self, event) for event in self.model.events]
         yield self.numbers

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.scenarios.metapopulation.density import DensityDependence
 from popgrowth.scenarios.metapopulation.dispersal import Movement
 from popgrowth.scenarios.metapopulation.environment import Environment
@@ -24,7 +25,7 @@ class PatchSystem:
     cycle: PatchCycles
     density: DensityDependence
     movements: tuple[Movement, ...]
-    start: Array  # (stages, patches)
+    start: Annotated[Floats, "stages patches"]
     past_breeding: tuple[str, ...]  # stages left out of the total for that reason
 
     @cached_property
@@ -41,7 +42,7 @@ class PatchSystem:
     def reference(self, part: str | None = None) -> float:
         return float(self.start[self._cells(part)].sum())
 
-    def _cells(self, part: str | None) -> tuple[Array, ...]:
+    def _cells(self, part: str | None) -> tuple[Integers, ...]:
         """A patch is its counted stages; a stage is summed over the counted patches."""
         stages = self.settings.stage_rows([part]) if part else []
         patches = self.settings.patch_rows([part]) if part else []

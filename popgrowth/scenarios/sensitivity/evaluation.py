@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any, SupportsFloat
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats, Integers
 from popgrowth.common.checks import one_of, whole_number
-from popgrowth.common.notes import Note, Weight, as_note
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.parallel import run_tasks
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
@@ -36,7 +36,7 @@ MAX_FUTURES = 10**9  # runs x replicates
 REPLICATES = 200
 
 # Each outcome's words, and its value from the futures' final and lowest abundances and the threshold.
-OUTCOMES: dict[str, tuple[str, Callable[[Array, Array, float], Any]]] = {
+OUTCOMES: dict[str, tuple[str, Callable[[Floats, Floats, float], SupportsFloat]]] = {
     "mean_final": ("mean abundance in {end}", lambda final, lowest, level: final.mean()),
     "median_final": ("median abundance in {end}", lambda final, lowest, level: np.median(final)),
     "expected_minimum": ("the expected minimum by {end}", lambda final, lowest, level: lowest.mean()),
@@ -48,17 +48,17 @@ CHANCES = ("risk", "ends_below")
 
 @dataclass(frozen=True, eq=False)
 class StudyDesign:
-    unit: Array  # (runs, parameters): quantiles
-    blocks: Array  # runs with the same number share their random numbers
+    unit: Annotated[Floats, "runs parameters"]  # quantiles
+    blocks: Annotated[Integers, "runs"]  # runs with the same number share their random numbers
     reaches_ends: bool = False  # many runs sit at quantiles 0 and 1
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
     design: StudyDesign
-    values: Array  # (runs, parameters)
-    outcome: Array
-    noise: Array
+    values: Annotated[Floats, "runs parameters"]
+    outcome: Annotated[Floats, "runs"]
+    noise: Annotated[Floats, "runs"]
 
     @property
     def noise_share(self) -> float:
@@ -74,7 +74,7 @@ class Subject(ABC):
     runs_in_a_task: int
 
     @abstractmethod
-    def halves(self, changes: Mapping[str, Any], seed: int) -> Sequence[float]: ...
+    def halves(self, changes: Mapping[str, object], seed: int) -> Sequence[float]: ...
 
     @abstractmethod
     def check(self, parameters: Sequence[Parameter], runs: int) -> None:
@@ -86,7 +86,7 @@ class Subject(ABC):
     def doubts(self, parameters: Sequence[Parameter]) -> list[Note]:
         return []
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> dict[str, object]:
         return {}
 
 
@@ -112,10 +112,10 @@ class ScenarioSubject(Subject):
         self.threshold: Threshold = resolve_threshold(scenario.threshold if threshold is None else threshold, self.plan)
         self.words = OUTCOMES[outcome][0].format(end=self.plan.end, level=Threshold(self.threshold.level))
 
-    def halves(self, changes: Mapping[str, Any], seed: int) -> Sequence[float]:
+    def halves(self, changes: Mapping[str, object], seed: int) -> Sequence[float]:
         futures = project(self.scenario.changed(changes), self.plan.horizon, self.replicates, seed, self.sources)
         measure, level = OUTCOMES[self.outcome][1], self.threshold.level
-        return [measure(futures.final[half::2], futures.minimum[half::2], level) for half in (0, 1)]
+        return [float(measure(futures.final[half::2], futures.minimum[half::2], level)) for half in (0, 1)]
 
     def check(self, parameters: Sequence[Parameter], runs: int) -> None:
         self.scenario.check_size(self.replicates, self.plan.horizon)
@@ -143,15 +143,15 @@ class ScenarioSubject(Subject):
 
     def doubts(self, parameters: Sequence[Parameter]) -> list[Note]:
         """The scenario's own, and any other kind that arises at the ends of the ranges."""
-        notes = [as_note(note) for note in self.scenario.simulator.doubts(self.plan.horizon)]
+        notes = self.scenario.simulator.doubts(self.plan.horizon)
         for place, scenario in self._at_ends(parameters).items():
             kinds = {note.code for note in notes}
-            at_this_end = map(as_note, scenario.simulator.doubts(self.plan.horizon))
+            at_this_end = scenario.simulator.doubts(self.plan.horizon)
             notes += [note.about(place) for note in at_this_end if note.code not in kinds]
         exact = Note(STATED_AS_EXACT, Weight.SLIGHT, "Stated values that this study does not vary are taken as exact.")
         return list(dict.fromkeys(exact if note.code == STATED_AS_EXACT else note for note in notes))
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> dict[str, object]:
         level = {"threshold": self.threshold.level} if self.outcome in CHANCES else {}
         return {"outcome": self.outcome, "horizon": self.plan.horizon, "replicates": self.replicates, **level}
 
@@ -172,7 +172,7 @@ class FunctionSubject(Subject):
             ) from None
         self.is_random = "seed" in self.signature.parameters
 
-    def halves(self, changes: Mapping[str, Any], seed: int) -> Sequence[float]:
+    def halves(self, changes: Mapping[str, object], seed: int) -> Sequence[float]:
         if self.is_random:
             return [self._value({**changes, "seed": seed + half}) for half in (0, 1)]
         return [self._value(changes)] * 2
@@ -188,7 +188,7 @@ class FunctionSubject(Subject):
                 f"{self.title} cannot be called with {listed(names)}: {error}. Name its arguments."
             ) from None
 
-    def _value(self, arguments: Mapping[str, Any]) -> float:
+    def _value(self, arguments: Mapping[str, object]) -> float:
         value = self.function(**arguments)
         if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
             raise ModelError(f"{self.title} gave {value!r} for {dict(arguments)}. It must give one finite number.")
@@ -226,13 +226,13 @@ def evaluate(subject: Subject, parameters: Sequence[Parameter], design: StudyDes
     return Runs(design, values, outcome, (halves[:, 0] - halves[:, 1]) / 2)
 
 
-def _run(subject: Subject, parameters: Sequence[Parameter], task: tuple[Array, Array]) -> Array:
+def _run(subject: Subject, parameters: Sequence[Parameter], task: tuple[Floats, Integers]) -> Floats:
     halves = []
     for values, seed in zip(*(array.tolist() for array in task), strict=True):
         halves.append(subject.halves(_changes(parameters, values), seed))
     return np.array(halves, dtype=float)
 
 
-def _changes(parameters: Sequence[Parameter], values: Sequence[float]) -> dict[str, Any]:
+def _changes(parameters: Sequence[Parameter], values: Sequence[float]) -> dict[str, object]:
     pairs = zip(parameters, values, strict=True)
     return {path: new for parameter, value in pairs for path, new in parameter.changes(value).items()}

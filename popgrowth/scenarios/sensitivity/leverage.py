@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
-from popgrowth.common.arrays import Array, first_true, read_only
+from popgrowth.common.arrays import Floats, Integers, first_true, read_only
 from popgrowth.common.checks import number, one_of, whole_number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
@@ -152,7 +152,7 @@ def leverage(
     )
 
 
-def _widths(spread: Any, landscape: Landscape) -> Array:
+def _widths(spread: float | str, landscape: Landscape) -> Floats:
     capacity = landscape.capacity
     if (row := first_true(~(capacity > 0))) is not None:
         raise ModelError(f"patches.{landscape.names[row]} has no capacity to vary. Give it one above 0.")
@@ -170,5 +170,5 @@ def _widths(spread: Any, landscape: Landscape) -> Array:
     return widths
 
 
-def _within(values: Array, blocks: Array) -> Array:
+def _within(values: Floats, blocks: Integers) -> Floats:
     return values - pd.DataFrame(values).groupby(blocks).transform("mean").to_numpy().reshape(values.shape)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, figure, listed
@@ -93,7 +93,7 @@ class Leverage(Result):
     table: pd.DataFrame
     models: pd.DataFrame
     origin: str
-    covariance: Array  # of the leverages
+    covariance: Floats  # of the leverages
     runs: pd.DataFrame
     noise_share: float
     seed: int
@@ -232,7 +232,7 @@ class Leverage(Result):
             )
         return [*said, *(self.asked.summary().statements if self.asked else ())]
 
-    def _ratio(self, above: str, below: str) -> Array:
+    def _ratio(self, above: str, below: str) -> Floats:
         """One leverage over another, with Fieller's limits; NaN unless the divisor is clearly above 0."""
         rows = self.table.index.get_indexer([above, below])
         slopes = self.table["leverage"].to_numpy()[rows]

@@ -3,11 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.notes import Note
 from popgrowth.errors import ModelError
 from popgrowth.scenarios.sensitivity.evaluation import Runs, StudyDesign
@@ -20,7 +19,7 @@ _LOPSIDED = 6  # a kurtosis; a normal outcome has 3
 
 @dataclass(frozen=True, eq=False)
 class Indices:
-    columns: Mapping[str, Array]  # a value for each parameter
+    columns: Mapping[str, Floats]  # a value for each parameter
     values: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
 
@@ -50,7 +49,7 @@ class Method(ABC):
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices: ...
 
 
-def few_telling(outcome: Array, fewest: int = FEWEST_TELLING) -> int | None:
+def few_telling(outcome: Floats, fewest: int = FEWEST_TELLING) -> int | None:
     """How many runs carry the variance, if a few stand out from the rest: rare events, or wild values.
 
     With d the deviations from the mean, (sum d^2)^2 / sum d^4 is k when k runs stand out equally.
@@ -62,11 +61,11 @@ def few_telling(outcome: Array, fewest: int = FEWEST_TELLING) -> int | None:
     return round(telling) if telling < min(fewest, len(outcome) / _LOPSIDED) else None
 
 
-def with_limits(name: str, estimate: Array, lower: Array, upper: Array) -> dict[str, Array]:
+def with_limits(name: str, estimate: Floats, lower: Floats, upper: Floats) -> dict[str, Floats]:
     return {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def unit_problem(parameters: int) -> dict[str, Any]:
+def unit_problem(parameters: int) -> dict[str, object]:
     """As SALib states it. Designs are made on quantiles, so any distribution can be laid over them."""
     return {"num_vars": parameters, "names": [f"x{i}" for i in range(parameters)], "bounds": [[0.0, 1.0]] * parameters}
 

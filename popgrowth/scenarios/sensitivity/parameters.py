@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import one_of
 from popgrowth.common.distributions import RateDistribution, distribution
 from popgrowth.common.phrases import listed
@@ -30,15 +30,15 @@ class Parameter:
     spread: RateDistribution
     present: Mapping[str, Any]  # by key path, the scenario's value
 
-    def at_quantiles(self, unit: Array, reaches_ends: bool = False) -> Array:
+    def at_quantiles(self, unit: Floats, reaches_ends: bool = False) -> Floats:
         if reaches_ends and self.spread.family != "uniform":
             unit = _TAIL + (1 - 2 * _TAIL) * unit
         return self.spread.at_scores(special.ndtri(unit))
 
-    def changes(self, value: float) -> dict[str, Any]:
+    def changes(self, value: float) -> dict[str, object]:
         return {path: self._applied(present, value) for path, present in self.present.items()}
 
-    def _applied(self, present: Any, value: float) -> Any:
+    def _applied(self, present: Any, value: float) -> object:
         if self.rule == "range":
             return value
         if isinstance(present, Sequence):  # a rate that follows capacity
@@ -46,7 +46,7 @@ class Parameter:
         return present * value if self.rule == "times" else present + value
 
 
-def read_parameters(given: Any, settings: Mapping[str, Any] | None) -> list[Parameter]:
+def read_parameters(given: object, settings: Mapping[str, Any] | None) -> list[Parameter]:
     """`settings` are a scenario's. Without them, paths are the arguments of a function."""
     if not isinstance(given, Mapping) or not given:
         raise ModelError(
@@ -87,7 +87,7 @@ def describe(parameters: Sequence[Parameter]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "low", "high", "distribution", "effect"]).set_index("parameter")
 
 
-def _tables(given: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _tables(given: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Mapping[str, object]]]:
     """TOML reads a key path without quotes as nested tables, so those are joined again."""
     for key, value in given.items():
         if isinstance(value, np.ndarray):
@@ -134,11 +134,11 @@ def _paths(pattern: str, known: Mapping[str, Any]) -> list[str]:
     return [pattern]
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _follows_capacity(value: Any) -> bool:
+def _follows_capacity(value: object) -> bool:
     return isinstance(value, list | tuple) and all(
         isinstance(point, list | tuple) and len(point) == 2 and all(map(_is_number, point)) for point in value
     )

@@ -8,7 +8,7 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import ModelError
@@ -59,7 +59,7 @@ class StandardisedRegression(Sampling):
 
     def analyse(self, runs: Runs, rng: np.random.Generator) -> Indices:
         count, parameters = runs.values.shape
-        variance = signal(runs.outcome.var(), np.mean(runs.noise**2))
+        variance = signal(runs.outcome.var(), float(np.mean(runs.noise**2)))
         model = OLS(runs.outcome / np.sqrt(variance), _standardised(runs.values))
         fit = model.fit(cov_type="HC3", use_t=True)
         on_ranks = OLS(stats.rankdata(runs.outcome), _standardised(stats.rankdata(runs.values, axis=0))).fit()
@@ -121,12 +121,12 @@ def _poor_fit(shapes: str, explained: float, indices: str) -> tuple[Note, ...]:
     return (note,) if explained < _POOR_FIT else ()
 
 
-def _standardised(values: Array) -> Array:
+def _standardised(values: Floats) -> Floats:
     """With a first column for the intercept."""
     return np.column_stack([np.ones(len(values)), stats.zscore(values)])
 
 
-def _correlation(name: str, correlation: Array, information: float) -> dict[str, Array]:
+def _correlation(name: str, correlation: Floats, information: float) -> dict[str, Floats]:
     """With limits by Fisher's z, whose variance is 1 / information."""
     z = np.arctanh(np.clip(correlation, -1 + 1e-12, 1 - 1e-12))
     return with_limits(name, correlation, *np.tanh(z + stats.norm.ppf(TAILS)[:, None] / np.sqrt(information)))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +44,7 @@ class Sensitivity(Result):
     parameters: pd.DataFrame
     runs: pd.DataFrame
     noise_share: float
-    values: Mapping[str, Any]
+    values: Mapping[str, str | float]
     seed: int
     notes: tuple[Note, ...]
     rests_on: int | None = None  # the runs that carry the variance, where they are too few for limits
@@ -80,7 +79,7 @@ class Sensitivity(Result):
 
     def _digest(self, places: int) -> pd.DataFrame:
         """Each pair of limits in one column, so that the table fits a page."""
-        columns: dict[str, Any] = {}
+        columns: dict[str, object] = {}
         for name in self.table:
             if name.endswith("_lower") and self.rests_on is None:
                 index = name.removesuffix("_lower")
@@ -120,7 +119,7 @@ class Sensitivity(Result):
         if self.noise_share:
             said.append(f"Simulation noise makes up {chance(self.noise_share)} of the variance among runs.")
         if "r_squared" in self.values:
-            said.append(f"Straight lines explain {chance(self.values['r_squared'])} of what the parameters do.")
+            said.append(f"Straight lines explain {chance(float(self.values['r_squared']))} of what the parameters do.")
         if self.rests_on is not None:
             return said
         return [*said, "The ranking holds for the ranges given: a wider range makes a parameter matter more."]

@@ -158,7 +158,7 @@ def sensitivity(
                 f"Simulation noise is {chance(runs.noise_share)} of the variance among runs. Ask for more replicates.",
             ),
         )
-    values = {"method": name, "samples": samples, **indices.values}
+    values: dict[str, str | float] = {"method": name, "samples": samples, **indices.values}
     return Sensitivity(
         subject, chosen, table, describe(varied), frame, runs.noise_share, values, seed, tuple(notes), few
     )

@@ -13,7 +13,7 @@ from SALib.sample import fast_sampler
 from SALib.sample import sobol as sobol_sampler
 from scipy import stats
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import ModelError
@@ -41,7 +41,7 @@ class Shares(Method):
     caption = "Share of the variance due to each parameter alone (first) and with its interactions (total); 95% limits"
 
     @staticmethod
-    def _indices(estimate: Array, lower: Array, upper: Array) -> Indices:
+    def _indices(estimate: Floats, lower: Floats, upper: Floats) -> Indices:
         """Each is (first and total, parameters). A share outside 0 to 1 can only be sampling error."""
         first, total = np.clip([estimate, lower, upper], 0, 1).transpose(1, 0, 2)
         wide = Note(
@@ -79,7 +79,7 @@ class Sobol(Shares):
         outcome, noise = standard.reshape(2, -1, runs.values.shape[1] + 2)
         signal(outcome[:, [0, -1]].var(), noise[:, [0, -1]].var())
 
-        def shares(rows: Array) -> Array:
+        def shares(rows: Integers) -> Floats:
             parts, variance = self._variances(outcome[rows])
             noisy_parts, noisy_variance = self._variances(noise[rows])
             return (parts - noisy_parts) / max(variance - noisy_variance, 1e-12)
@@ -89,7 +89,7 @@ class Sobol(Shares):
         return self._indices(shares(np.arange(count)), *np.quantile(resampled, TAILS, axis=0))
 
     @staticmethod
-    def _variances(outputs: Array) -> tuple[Array, float]:
+    def _variances(outputs: Floats) -> tuple[Floats, float]:
         """First-order and total variances, and the whole. A row of `outputs` is A, each AB, and B."""
         a, b, mixed = outputs[:, :1], outputs[:, -1:], outputs[:, 1:-1]
         if (variance := float(np.var([a, b]))) < 1e-12:
@@ -152,7 +152,7 @@ class Fast(Shares):
         return replace(indices, notes=(jumps,))
 
     @staticmethod
-    def _variances(curve: Array) -> Array:
+    def _variances(curve: Floats) -> Floats:
         """First-order, total and whole."""
         if (variance := curve.var()) < 1e-20:
             return np.zeros(3)
