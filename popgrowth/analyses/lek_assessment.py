@@ -16,6 +16,7 @@ from popgrowth.analyses.lek_importance import (
     project_index,
 )
 from popgrowth.common.checks import whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.parallel import with_progress
 from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.common.randomness import Seed, as_integer
@@ -43,7 +44,7 @@ class LekRegion(Result):
     trend: Trend | None
     projection: Projection | None
     risk: Risk | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def row(self) -> dict[str, Any]:
         row: dict[str, Any] = dict.fromkeys(_REGION_COLUMNS, np.nan) | {"leks": len(self.leks), "trend": None}
@@ -77,7 +78,7 @@ class LekAssessment(Result):
     declines: pd.DataFrame
     importance: LekImportance | None
     regions: tuple[LekRegion, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
         statements = [*self.leks.summary().statements, *self.index.summary().statements]
@@ -154,7 +155,14 @@ def assess_leks(
     index = leks.reconstruct(**reconstruction, seed=seed)
     assessment, importance, notes = None, None, index.notes
     if index.last_count == 0:
-        notes = (f"No risk is projected, because the index is already 0 in {moment(index.time[-1])}.", *notes)
+        notes = (
+            Note(
+                "already_zero",
+                Weight.DECISIVE,
+                f"No risk is projected, because the index is already 0 in {moment(index.time[-1])}.",
+            ),
+            *notes,
+        )
     else:
         futures: dict[str, Any] = {"replicates": replicates, "seed": seed}
         assessment = assess(index, threshold, horizon, models, **futures, **habitat_future(models))
@@ -168,7 +176,14 @@ def assess_leks(
         for part in with_progress(list(leks.by_region().values()), "Regions")
     ]
     if failed := [region.leks.name for region in regions if region.risk is None]:
-        notes = (*notes, f"There is no risk for {counted(len(failed), 'region')} ({listed(failed)}): see each.")
+        notes = (
+            *notes,
+            Note(
+                "regions_without_risk",
+                Weight.SLIGHT,
+                f"There is no risk for {counted(len(failed), 'region')} ({listed(failed)}): see each.",
+            ),
+        )
     return LekAssessment(
         leks, index, assessment, leks.declines(), importance, tuple(regions), tuple(dict.fromkeys(notes))
     )
@@ -192,5 +207,5 @@ def _region(
             leks, index, fit(index).trend, projection, risk, tuple(dict.fromkeys(index.notes + risk.notes))
         )
     except PopGrowthError as error:
-        reason = f"There is no trend or risk for {leks.name}. {error}"
+        reason = Note("region_not_fitted", Weight.DECISIVE, f"There is no trend or risk for {leks.name}. {error}")
         return LekRegion(leks, index, None, None, None, (reason, *(() if index is None else index.notes)))

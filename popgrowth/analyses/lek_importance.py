@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.analyses.assessment import forecast_source
+from popgrowth.common.callers import option
 from popgrowth.common.checks import whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.parallel import with_progress
 from popgrowth.common.phrases import chance, counted, listed
 from popgrowth.common.randomness import Seed, as_integer
@@ -33,7 +35,7 @@ class LekImportance(Result):
     risk: float
     threshold: float
     seed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def headline(self) -> str:
         first = self.table.iloc[0]
@@ -99,16 +101,30 @@ def lek_importance(
     notes = []
     if len(sizes) < len(leks):
         notes.append(
-            f"Only the {len(sizes)} largest of {counted(len(leks), 'lek')} were left out in turn. For more, raise "
-            "largest (--largest)."
+            Note(
+                "largest_leks_only",
+                Weight.NONE,
+                f"Only the {len(sizes)} largest of {counted(len(leks), 'lek')} were left out in turn. For more, raise "
+                f"{option('largest')}.",
+            )
         )
     if (table["added_points"] < -1).any():
         notes.append(
-            "Leaving out a lek changes the trend as well as the number of males, so the risk can fall without a "
-            "lek that has declined. That is no reason to give it up."
+            Note(
+                "risk_falls_without_lek",
+                Weight.SLIGHT,
+                "Leaving out a lek changes the trend as well as the number of males, so the risk can fall without a "
+                "lek that has declined. That is no reason to give it up.",
+            )
         )
     if failures:
-        notes.append(f"There is no risk without lek {listed(failures, last='or')}. {next(iter(failures.values()))}")
+        notes.append(
+            Note(
+                "no_risk_without_lek",
+                Weight.SLIGHT,
+                f"There is no risk without lek {listed(failures, last='or')}. {next(iter(failures.values()))}",
+            )
+        )
     table = table.sort_values("added_points", ascending=False, kind="stable")
     return LekImportance(table, float(reached.mean()), level, seed, tuple(notes))
 

@@ -1,13 +1,14 @@
 """The page's layout."""
 
+from collections.abc import Iterator
 from typing import Any, cast
 
 from shiny import ui
 
 import popgrowth as pg
+from popgrowth.app.controls import CONTROLS
 from popgrowth.app.guards import MAX_UPLOAD_BYTES
 
-AUTOMATIC = {"": "(find it)"}
 OWN_FILE = "own"
 MODELS = {
     "egss": "egss: trend, imperfect counts",
@@ -44,58 +45,25 @@ def layout() -> ui.Tag:
         ui.input_select("data", "Data", {OWN_FILE: "Your file", **data}),
         ui.panel_conditional(
             f"input.data === '{OWN_FILE}'",
-            ui.input_select("sheet", "Sheet", AUTOMATIC),
-            ui.input_select("time", "Column of years", AUTOMATIC),
-            ui.input_select("abundance", "Column (or row) of counts", AUTOMATIC),
+            *_inputs("sheet", "time", "abundance"),
             ui.accordion(
                 ui.accordion_panel(
                     "More ways to read it",
-                    ui.input_text("where", "Only the rows where", placeholder="site=North"),
-                    ui.input_text("missing", "Code for not surveyed (missing)", placeholder="-99"),
-                    ui.input_select("zeros", "Zeros are", {"keep": "true zeros", "missing": "not surveyed"}),
-                    ui.input_select("decimal", "Decimal mark", {**AUTOMATIC, ".": "point", ",": "comma"}),
-                    ui.input_select(
-                        "date_order", "Date order", {**AUTOMATIC, "dmy": "day first", "mdy": "month first"}
-                    ),
-                    ui.input_select(
-                        "logged", "Counts are logged", {**AUTOMATIC, "no": "no", "ln": "ln", "log10": "log10"}
-                    ),
-                    ui.input_select(
-                        "repeats",
-                        "Several surveys in a year (repeats)",
-                        {"": "(ask me)", "mean": "take the mean", "max": "take the highest"},
-                    ),
+                    *_inputs("where", "missing", "zeros", "decimal", "date_order", "logged", "repeats"),
                 ),
                 ui.accordion_panel(
                     "Survey precision",
-                    ui.input_text("se", "Column of standard errors (se), or none", placeholder="(find it)"),
-                    ui.input_text("cv", "Column of CVs (cv)", placeholder="(find it)"),
-                    ui.input_select(
-                        "cv_unit", "The CV is", {**AUTOMATIC, "fraction": "a fraction", "percent": "a percent"}
-                    ),
-                    ui.input_text("variance", "Column of variances", placeholder="(find it)"),
-                    ui.input_text("lower", "Column of lower limits", placeholder="(find it)"),
-                    ui.input_text("upper", "Column of upper limits", placeholder="(find it)"),
-                    ui.input_text(
-                        "limits_level", "Level of the limits, in percent", placeholder="as in the header, or 95"
-                    ),
-                    ui.input_select(
-                        "limits_shape",
-                        "The limits are",
-                        {**AUTOMATIC, "symmetric": "symmetric", "lognormal": "lognormal"},
-                    ),
+                    *_inputs("se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"),
                 ),
                 open=False,
             ),
         ),
-        ui.input_text(
-            "threshold", "Threshold: a number, or a decline such as 80%", placeholder="half of the last count"
-        ),
-        ui.input_numeric("first_year", "First year of counts to use (empty for all)", cast(float, None)),
-        ui.input_numeric("horizon", "Years to look ahead", 30, min=1),
-        ui.input_checkbox_group("models", "Models (tick none for the default forecast)", MODELS),
+        *_inputs("threshold"),
+        ui.input_numeric("first_year", f"{CONTROLS['first_year'].label} (empty for all)", cast(float, None)),
+        ui.input_numeric("horizon", CONTROLS["horizon"].label, 30, min=1),
+        ui.input_checkbox_group("models", CONTROLS["models"].label, MODELS),
         ui.input_text("terms", "Covariates to try with each ticked model", placeholder="log(precip)"),
-        ui.input_numeric("seed", "Seed of the random numbers", 1, min=0),
+        ui.input_numeric("seed", CONTROLS["seed"].label, 1, min=0),
         width=340,
         open={"desktop": "open", "mobile": "always-above"},
     )
@@ -108,6 +76,15 @@ def layout() -> ui.Tag:
         window_title="popgrowth",
         lang="en",
     )
+
+
+def _inputs(*names: str) -> Iterator[ui.Tag]:
+    for name in names:
+        control = CONTROLS[name]
+        if control.choices:
+            yield ui.input_select(name, control.label, dict(control.choices))
+        else:
+            yield ui.input_text(name, control.label, placeholder=control.placeholder)
 
 
 def results(statements: list[str], notes: tuple[str, ...], open_tab: str | None) -> ui.TagList:

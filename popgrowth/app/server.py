@@ -9,11 +9,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 import popgrowth as pg
 from popgrowth.app import page
+from popgrowth.app.controls import AUTOMATIC, PageCaller
 from popgrowth.app.guards import guarded
+from popgrowth.common.callers import called_by
 
 MAX_HORIZON = 500  # keeps the page responsive; the command line takes more
 _READING = (
@@ -23,7 +25,13 @@ _READING = (
 
 
 def create_app() -> ASGIApp:
-    return guarded(App(page.layout(), _serve))
+    app = App(page.layout(), _serve)
+
+    async def naming_controls(scope: Scope, receive: Receive, send: Send) -> None:
+        with called_by(PageCaller()):
+            await app(scope, receive, send)
+
+    return guarded(naming_controls)
 
 
 def _serve(input: Inputs, output: Outputs, session: Session) -> None:
@@ -47,7 +55,7 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
             return
         with reactive.isolate():
             chosen = input[name]() if input[name]() in choices else ""
-        ui.update_select(name, choices=page.AUTOMATIC | {choice: choice for choice in choices}, selected=chosen)
+        ui.update_select(name, choices=AUTOMATIC | {choice: choice for choice in choices}, selected=chosen)
 
     @reactive.effect
     def offer_sheets() -> None:
@@ -74,8 +82,10 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
     @reactive.calc
     def models() -> list[str]:
         terms = input.terms().strip()
-        plain = list(input.models()) or ["egss"] * bool(terms)
-        return plain + [f"{model} + {terms}" for model in plain if terms]
+        if not terms:
+            return list(input.models())
+        plain = list(input.models()) or ["egss"]
+        return plain + [f"{model} + {terms}" for model in plain]
 
     @reactive.calc
     def outcome() -> Any:

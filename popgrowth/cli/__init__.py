@@ -26,11 +26,17 @@ def main(arguments: list[str] | None = None) -> None:
         app.command(name)(expand_groups(importlib.import_module(f"{commands.__name__}.{name}").command))
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
-        with called_by(CommandCaller(arguments[0] if arguments else "")):
+        with called_by(CommandCaller(flags_of(app))):
             app(arguments, prog_name="popgrowth", obj=arguments)
     except PopGrowthError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def flags_of(app: typer.Typer) -> set[str]:
+    """The flags of all the commands that `app` has."""
+    loaded = getattr(typer.main.get_command(app), "commands", {})
+    return {flag for command in loaded.values() for parameter in command.params for flag in parameter.opts}
 
 
 def _show_version(asked: bool) -> None:

@@ -1,27 +1,37 @@
 """The command line's names for the library's options, for the remedies in messages."""
 
 import shlex
+from collections.abc import Collection
 
-from popgrowth.common.callers import PythonCaller, Setting
-from popgrowth.common.phrases import moment
+from popgrowth.common.callers import PythonCaller, Setting, as_typed
 
-_WHOLE_FLAGS: dict[tuple[str, Setting], str] = {("start", "diffuse"): "--diffuse"}
 _FLAGS = {"priors": "prior", "models": "model", "covariates": "future"}
-_FLAGS_BY_COMMAND = {"leks": {"first_year": "start", "last_year": "end"}}
 
 
 class CommandCaller(PythonCaller):
-    def __init__(self, command: str) -> None:
-        self._flags = _FLAGS | _FLAGS_BY_COMMAND.get(command, {})
+    """`flags` are those of the command that was run. For any other, a message sends the user to `report`."""
+
+    def __init__(self, flags: Collection[str]) -> None:
+        self._flags = flags
 
     def option(self, name: str, value: Setting) -> str:
-        if (name, value) in _WHOLE_FLAGS:
-            return _WHOLE_FLAGS[name, value]
-        flag = "--" + self._flags.get(name, name).replace("_", "-")
-        if value is None or value is True:
-            return flag
-        text = value if isinstance(value, str) else moment(value)
-        return f"{flag}={text}" if text.startswith("-") else f"{flag} {shlex.quote(text)}"
+        if (name, value) == ("start", "diffuse"):
+            name, value = "diffuse", True
+        flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+        typed = _with_value(flag, value)
+        return typed if flag in self._flags else f"{typed} (in popgrowth report)"
 
     def action(self, function: str, command: str) -> str:
         return f"popgrowth {command}"
+
+
+def _with_value(flag: str, value: Setting) -> str:
+    if value is None or value is True:
+        return flag
+    if isinstance(value, list):
+        return " ".join(_with_value(flag, each) for each in value)
+    if isinstance(value, tuple):
+        return shlex.join([flag, *value])
+    text = as_typed(value)
+    joint = "=" if text.startswith("-") else " "
+    return f"{flag}{joint}{shlex.quote(text)}"

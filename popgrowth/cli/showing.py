@@ -65,7 +65,7 @@ class Output:
 def _tell_remarks(result: Result, format: str) -> None:
     """Text shows its notes itself. Of a report's, those that it opens with are told."""
     parts = list(outline(result))
-    notes = {"text": (), "html": result.notes}.get(format, [note for _, own in parts for note in own])
+    notes = {"text": (), "html": result.notes}.get(format, [note for _, of_part in parts for note in of_part])
     lines = [*(line for summary, _ in parts for line in summary.reading), *(f"Note: {note}" for note in notes)]
     for line in dict.fromkeys(lines):
         print(line, file=sys.stderr)

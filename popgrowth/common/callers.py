@@ -1,12 +1,19 @@
 """Naming an option in the terms of whoever called: Python, the command line or the page."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from popgrowth.common.phrases import moment
+# A mapping gives a column and its value; a list, an option given several times; a tuple, one with several parts.
+Setting = str | float | bool | Mapping[str, str] | list[str] | tuple[str, ...] | None
 
-Setting = str | float | bool | None
+
+def as_typed(value: Setting) -> str:
+    """A value as one would type it in a box or after a flag."""
+    if isinstance(value, Mapping):
+        return " ".join(f"{column}={wanted}" for column, wanted in value.items())
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 class PythonCaller:
@@ -15,9 +22,9 @@ class PythonCaller:
     def option(self, name: str, value: Setting) -> str:
         if value is None:
             return f"{name}="
-        if isinstance(value, str):
-            return f'{name}="{value}"'
-        return f"{name}={value if isinstance(value, bool) else moment(value)}"
+        if isinstance(value, str | Mapping | list | tuple):
+            return f"{name}={json.dumps(value, ensure_ascii=False)}"
+        return f"{name}={as_typed(value)}"
 
     def action(self, function: str, command: str) -> str:
         return function

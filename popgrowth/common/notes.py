@@ -52,7 +52,11 @@ class Note(str):
     @property
     def bare(self) -> "Note":
         """The note without any heading."""
-        return self
+        return self.forms()[-1]
+
+    def forms(self) -> list["Note"]:
+        """The note as it is, then with one heading after another taken off."""
+        return [self]
 
 
 class _Headed(Note):
@@ -60,15 +64,14 @@ class _Headed(Note):
 
     def __new__(cls, plain: Note, text: str) -> "_Headed":
         note = str.__new__(cls, text)
-        note.code, note.weight, note._plain = plain.code, plain.weight, plain.bare
+        note.code, note.weight, note._plain = plain.code, plain.weight, plain
         return note
 
     def __reduce__(self) -> tuple[type["_Headed"], tuple[Note, str]]:  # type: ignore[override]
         return _Headed, (self._plain, str(self))
 
-    @property
-    def bare(self) -> Note:
-        return self._plain
+    def forms(self) -> list[Note]:
+        return [self, *self._plain.forms()]
 
 
 def as_note(text: str) -> Note:
@@ -81,6 +84,12 @@ def problem_of(error: PopGrowthError) -> Note:
     if isinstance(error.args[0], Note):
         return error.args[0]
     return Note("bad_data" if isinstance(error, DataError) else "bad_request", Weight.DECISIVE, str(error))
+
+
+def not_yet_shown(notes: Iterable[Note], shown: Iterable[Note]) -> list[Note]:
+    """Those that were not shown before, as they are or under a further heading."""
+    seen = {form for note in map(as_note, shown) for form in note.forms()}
+    return [note for note in notes if note not in seen]
 
 
 def weightiest_first(notes: Iterable[Note]) -> list[Note]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.notes import Note, as_note
+from popgrowth.common.notes import Note, as_note, not_yet_shown
 from popgrowth.common.phrases import chance, figure, moment
 from popgrowth.common.protection import Protected
 
@@ -128,12 +128,12 @@ def walk(result: Result) -> Iterator[tuple[Result, Summary]]:
         yield from walk(child)
 
 
-def outline(result: Result) -> Iterator[tuple[Summary, list[str]]]:
+def outline(result: Result) -> Iterator[tuple[Summary, list[Note]]]:
     """The summaries of `walk`, each with the notes that have not been shown yet."""
-    shown: set[str] = set()
+    shown: list[Note] = []
     for part, summary in walk(result):
-        yield summary, [note for note in part.notes if not any(note in earlier for earlier in shown)]
-        shown.update(part.notes)
+        yield summary, not_yet_shown(part.notes, shown)
+        shown += part.notes
 
 
 def input_files(summaries: Iterable[Summary]) -> list[Path]:

@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
-from popgrowth.common.notes import Note, as_note
+from popgrowth.common.notes import Note, Weight, as_note
 from popgrowth.common.phrases import counted, figure, listed, moment
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import DataError
@@ -58,14 +59,24 @@ class Counts(Result):
         values = _amounts("abundance", _by_year("abundance", abundance, times), times)
         errors = None if se is None else _amounts("se", _by_year("se", se, times), times)
         if np.isnan(values).all():
-            raise DataError("There are no counts: every abundance is empty. Check which column holds them.")
+            raise DataError(
+                Note(
+                    "no_counts",
+                    Weight.DECISIVE,
+                    "There are no counts: every abundance is empty. Check which column holds them.",
+                )
+            )
         order = np.argsort(times)
         if one_of("choice for zeros", zeros, ("keep", "missing"), DataError) == "missing" and 0 in values:
             years = listed(map(moment, np.sort(times[values == 0])))
             notes = [
                 *notes,
-                f"Zero counts ({years}) were treated as not surveyed, as asked. If they were true "
-                "zeros, the population is lower and the risk higher than shown.",
+                Note(
+                    "zeros_as_missing",
+                    Weight.MARKED,
+                    f"Zero counts ({years}) were treated as not surveyed, as asked. If they were true "
+                    "zeros, the population is lower and the risk higher than shown.",
+                ),
             ]
             values = np.where(values == 0, np.nan, values)
         vars(self).update(
@@ -93,9 +104,11 @@ class Counts(Result):
         if unusable.any():
             raise DataError(f"The start and end counts of {moment(starts.time[unusable][0])} must be above 0.")
         index = np.cumprod(np.r_[1, ends.abundance / starts.abundance])
-        note = (
+        note = Note(
+            "chained_from_pairs",
+            Weight.SLIGHT,
             "This is an index chained from start and end counts, net of animals added or taken out. "
-            "Only its last value is a number of animals, so fit egpn to it and no other model."
+            "Only its last value is a number of animals, so fit egpn to it and no other model.",
         )
         times = np.r_[starts.time, starts.time[-1] + steps[0]]
         return cls(times, index / index[-1] * ends.abundance[-1], name=name, notes=[note])
@@ -186,8 +199,12 @@ def _check_times(times: Array) -> None:
     if repeats.max() > 1:
         repeated = unique[repeats > 1][0]
         raise DataError(
-            f"Time {moment(repeated)} is repeated, in rows {listed(np.flatnonzero(times == repeated) + 1)}. "
-            "Keep one count for each time: correct the year, combine the visits, or choose one site."
+            Note(
+                "repeated_time",
+                Weight.DECISIVE,
+                f"Time {moment(repeated)} is repeated, in rows {listed(np.flatnonzero(times == repeated) + 1)}. "
+                "Keep one count for each time: correct the year, combine the visits, or choose one site.",
+            )
         )
 
 
@@ -223,10 +240,20 @@ def _amounts(what: str, values: Any, times: Array) -> Array:
         place = f"{what} at time {moment(times[row])} (row {row + 1}) is {numbers[row]:g}"
         if numbers[row] in MISSING_CODES:
             raise DataError(
-                f"{place}, which is likely a missing-value code. If so, leave the cell empty (NaN), or "
-                f"declare the code when reading the file: missing={numbers[row]:g} (--missing={numbers[row]:g})."
+                Note(
+                    "missing_code",
+                    Weight.DECISIVE,
+                    f"{place}, which is likely a missing-value code. If so, leave the cell empty (NaN), or "
+                    f"declare the code when reading the file: {option('missing', numbers[row])}.",
+                )
             )
-        raise DataError(f"{place}, but it cannot be negative or infinite. Correct it or leave it empty.")
+        raise DataError(
+            Note(
+                "negative_count",
+                Weight.DECISIVE,
+                f"{place}, but it cannot be negative or infinite. Correct it or leave it empty.",
+            )
+        )
     return numbers
 
 

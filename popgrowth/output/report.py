@@ -5,11 +5,11 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
 
+from popgrowth.common.notes import not_yet_shown
 from popgrowth.common.results import Result, Summary, Table, input_files, walk
 from popgrowth.common.version import __version__
 from popgrowth.data.counts import Counts
@@ -40,7 +40,7 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
     parts = list(walk(result))
     head = parts[0][1]
     doubts = list(dict.fromkeys(result.notes))
-    shown = set(doubts)
+    shown = list(doubts)
     sections = []
     for part, summary in parts:
         figures = [(base64.b64encode(svg).decode(), caption) for svg, caption in svg_figures(part, part is not result)]
@@ -50,11 +50,11 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
                 "statements": [] if part is result else [s for s in summary.statements if s not in head.statements],
                 "figures": figures,
                 "tables": [_table(table, part is not result) for table in summary.tables.values()],
-                "notes": [note for note in part.notes if not any(note in earlier for earlier in shown)],
+                "notes": not_yet_shown(part.notes, shown),
             }
         )
-        shown.update(part.notes)
-    record: dict[str, Any] = {"Version": f"popgrowth {__version__}"}
+        shown += part.notes
+    record: dict[str, str] = {"Version": f"popgrowth {__version__}"}
     if seeds := _distinct(summary.values.get("seed") for _, summary in parts):
         record["Seed"] = ", ".join(seeds)
     inputs = dict.fromkeys([*(path.absolute() for path in inputs), *input_files(summary for _, summary in parts)])
@@ -75,7 +75,7 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
     )
 
 
-def _table(table: Table, as_part: bool) -> Mapping[str, Any]:
+def _table(table: Table, as_part: bool) -> Mapping[str, object]:
     cells = table.for_people()
     return {
         "caption": table.caption,
@@ -98,7 +98,7 @@ def _methods(parts: list[tuple[Result, Summary]]) -> list[str]:
     return [*sentences, f"The analysis used popgrowth {__version__}."] if sentences else []
 
 
-def _distinct(items: Iterable[Any]) -> list[str]:
+def _distinct(items: Iterable[object]) -> list[str]:
     return list(dict.fromkeys(str(item) for item in items if item not in (None, "")))
 
 

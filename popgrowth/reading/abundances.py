@@ -5,7 +5,9 @@ import re
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
 from popgrowth.common.checks import number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import moment
 from popgrowth.data.counts import MISSING_CODES
 from popgrowth.errors import DataError
@@ -13,14 +15,17 @@ from popgrowth.reading.amounts import Numbers
 from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.stack import Findings, Stack
 from popgrowth.reading.table import RawTable
-from popgrowth.reading.wording import YEAR_NAMES, as_text, key, option, words
+from popgrowth.reading.wording import YEAR_NAMES, as_text, key, words
 
 _BASES = {"ln": np.e, "log10": 10.0}
 _LARGEST_LOG = 20  # of values that are suspected to be logarithms
-_SAY_SCALE = (
-    f"If they are logarithms, give {option('logged', 'ln')} or {option('logged', 'log10')}; "
-    f"if not, {option('logged', 'no')}."
-)
+
+
+def _say_scale() -> str:
+    return (
+        f"If they are logarithms, give {option('logged', 'ln')} or {option('logged', 'log10')}; "
+        f"if not, {option('logged', 'no')}."
+    )
 
 
 def check_times(stack: Stack, findings: Findings) -> None:
@@ -34,9 +39,11 @@ def check_times(stack: Stack, findings: Findings) -> None:
     findings.refuse(
         stack,
         np.isnan(times),
-        lambda i: (
+        lambda i: Note(
+            "unreadable_time",
+            Weight.DECISIVE,
             f"{cell(i)}, but the row needs a time written like the others: a year, a season such "
-            f"as 1958/59, or a date. Correct it, or choose another column with {option('time', 'COLUMN')}."
+            f"as 1958/59, or a date. Correct it, or choose another column with {option('time', 'COLUMN')}.",
         ),
     )
     far = (times < 1000) | (times > 2200)
@@ -45,7 +52,11 @@ def check_times(stack: Stack, findings: Findings) -> None:
     has_years = stack.mean((times > 1700) & (times < 2100)) >= 0.7
     if findings.strict:
         has_years |= np.mean((times > 1700) & (times < 2100)) >= 0.7
-    findings.refuse(stack, far & has_years[stack.codes], lambda i: f"{cell(i)}, far from the other years. Correct it.")
+    findings.refuse(
+        stack,
+        far & has_years[stack.codes],
+        lambda i: Note("stray_year", Weight.DECISIVE, f"{cell(i)}, far from the other years. Correct it."),
+    )
     if key(table.headers[column]) in YEAR_NAMES:
         order = np.lexsort((times, stack.codes))
         leaps = order[1:][(np.diff(stack.codes[order]) == 0) & (np.diff(times[order]) > 30)]
@@ -54,9 +65,11 @@ def check_times(stack: Stack, findings: Findings) -> None:
         findings.refuse(
             stack,
             (wraps & (stack.largest(-times) <= 0))[stack.codes],
-            lambda i: (
+            lambda i: Note(
+                "two_digit_years",
+                Weight.DECISIVE,
                 f"{cell(i)}: these look like two-digit years on both sides of 2000, which would be put in the "
-                "wrong order. Write all four digits."
+                "wrong order. Write all four digits.",
             ),
         )
 
@@ -75,14 +88,24 @@ def in_period(table: RawTable, times: Array, options: ReadOptions) -> Array:
     return keep
 
 
-def negative_complaint(numbers: Numbers, position: int, may_be_logged: bool = False) -> str:
+def negative_complaint(numbers: Numbers, position: int, may_be_logged: bool = False) -> Note:
     if (value := numbers.values[position]) in MISSING_CODES:
-        return (
+        return Note(
+            "missing_code",
+            Weight.DECISIVE,
             f"{numbers.cell(position)}, which is likely a missing-value code. If so, declare it with "
-            f"{option('missing', value)}."
+            f"{option('missing', value)}.",
         )
-    hint = f" If the counts are logarithms, give {option('logged', 'ln')} or 'log10'." if may_be_logged else ""
-    return f"{numbers.cell(position)}, but it cannot be negative. Correct it or leave it empty.{hint}"
+    hint = (
+        f" If the counts are logarithms, give {option('logged', 'ln')} or {option('logged', 'log10')}."
+        if may_be_logged
+        else ""
+    )
+    return Note(
+        "negative_count",
+        Weight.DECISIVE,
+        f"{numbers.cell(position)}, but it cannot be negative. Correct it or leave it empty.{hint}",
+    )
 
 
 def not_negative(numbers: Numbers, may_be_logged: bool = False) -> Array:
@@ -99,9 +122,11 @@ def note_high_codes(stack: Stack, counts: Array, findings: Findings) -> None:
             stack,
             coded & (counts > 3 * others[stack.codes]),
             lambda i: f"{counts[i]:g} may be a missing-value code",
-            lambda i: (
+            lambda i: Note(
+                "high_missing_code",
+                Weight.DECISIVE,
                 f"{stack.counts.cell(i)}, far above the other counts. If it is a missing-value code, declare "
-                f"it with {option('missing', counts[i])}."
+                f"it with {option('missing', counts[i])}.",
             ),
         )
 
@@ -121,7 +146,11 @@ def unlogged(stack: Stack, logged: str | None, findings: Findings) -> Array:
         findings.refuse(
             stack,
             np.abs(numbers.values) > 90,
-            lambda i: f"{numbers.cell(i)}, too far from 0 to be a logarithm. Check logged (--logged).",
+            lambda i: Note(
+                "not_a_logarithm",
+                Weight.DECISIVE,
+                f"{numbers.cell(i)}, too far from 0 to be a logarithm. Check {option('logged')}.",
+            ),
         )
         stack.table.reading.append(f"The values were logarithms ({logged}) and were turned back into counts.")
     return on_count_scale(numbers.values, logged)
@@ -134,7 +163,13 @@ def _refuse_logarithms(stack: Stack, findings: Findings) -> None:
     column = numbers.column_name(0)
     largest = np.nanmax(values, initial=0)
     if is_one_column and _names_logarithms(column) and largest <= 90:
-        raise DataError(f"By its name, {column!r} may hold logarithms, not counts. {_SAY_SCALE}")
+        raise DataError(
+            Note(
+                "logarithms",
+                Weight.DECISIVE,
+                f"By its name, {column!r} may hold logarithms, not counts. {_say_scale()}",
+            )
+        )
     has_decimals = np.abs(values - np.rint(values)) > 0
     if not has_decimals.any():  # so a site called Log Creek says nothing about its counts
         return
@@ -142,15 +177,25 @@ def _refuse_logarithms(stack: Stack, findings: Findings) -> None:
     part = stack.take(np.flatnonzero(could_be[stack.codes] & (values > 0)))
     names = [column] if len(stack.labels) == 1 and is_one_column else list(map(as_text, stack.labels.tolist()))
     reasons = {
-        code: f"The values of {names[code]!r} look like logarithms of whole numbers. {_SAY_SCALE}"
+        code: Note(
+            "logarithms",
+            Weight.DECISIVE,
+            f"The values of {names[code]!r} look like logarithms of whole numbers. {_say_scale()}",
+        )
         for code in _logs_of_whole_numbers(part, part.codes, len(names))
     }
     if stack.labels.dtype == object:
         for code in np.flatnonzero(could_be).tolist():
             if _names_logarithms(names[code]):
-                reasons[code] = f"By its name, {names[code]!r} may hold logarithms, not counts. {_SAY_SCALE}"
+                reasons[code] = Note(
+                    "logarithms",
+                    Weight.DECISIVE,
+                    f"By its name, {names[code]!r} may hold logarithms, not counts. {_say_scale()}",
+                )
     if largest <= _LARGEST_LOG and not reasons and _logs_of_whole_numbers(part, np.zeros_like(part.codes), 1):
-        raise DataError(f"The values look like logarithms of whole numbers. {_SAY_SCALE}")
+        raise DataError(
+            Note("logarithms", Weight.DECISIVE, f"The values look like logarithms of whole numbers. {_say_scale()}")
+        )
     if reasons and (largest <= _LARGEST_LOG or 2 * len(reasons) > len(names)):
         raise DataError(reasons[min(reasons)])
     if reasons:
@@ -160,7 +205,13 @@ def _refuse_logarithms(stack: Stack, findings: Findings) -> None:
 def check_not_named_logs(header: str, logged: str | None) -> None:
     """For the header of a year, such as ln_2001."""
     if logged is None and _names_logarithms(re.sub(r"\d{4}", " ", header)):
-        raise DataError(f"By its name, {header!r} may hold logarithms, not counts. {_SAY_SCALE}")
+        raise DataError(
+            Note(
+                "logarithms",
+                Weight.DECISIVE,
+                f"By its name, {header!r} may hold logarithms, not counts. {_say_scale()}",
+            )
+        )
 
 
 def _names_logarithms(name: str) -> bool:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, first_true
 from popgrowth.errors import DataError
 from popgrowth.reading import columns
 from popgrowth.reading.abundances import check_not_named_logs, on_count_scale
 from popgrowth.reading.amounts import NumberReader
 from popgrowth.reading.options import ReadOptions
-from popgrowth.reading.repeats import OFFER, copies
+from popgrowth.reading.repeats import copies, offer
 from popgrowth.reading.table import RawTable, blank, distinct, each
 from popgrowth.reading.times import header_label, header_year, read_times
 from popgrowth.reading.totals import total_rows
@@ -24,9 +24,9 @@ from popgrowth.reading.wording import (
     as_text,
     is_figure,
     is_word,
+    keep_rows,
     key,
     names_a_marker,
-    option,
 )
 
 
@@ -34,13 +34,13 @@ def header_times(table: RawTable, years: Sequence[int], options: ReadOptions) ->
     check_not_named_logs(table.headers[years[0]], options.logged)
     headers = _header_table(table, years)
     times = read_times(headers, 0, options.date_order, yearly=bool(options.repeats)).values
-    for position in np.flatnonzero(np.isnan(times))[:1].tolist():
+    if (position := first_true(np.isnan(times))) is not None:
         raise DataError(f"The header {table.headers[years[position]]!r} is not written like the other years.")
     table.reading.append(f"Years run across, from {table.headers[years[0]]!r} to {table.headers[years[-1]]!r}.")
     unique, uses = np.unique(times, return_counts=True)
     if uses.max() > 1 and not options.repeats:
         names = [table.names[years[i]] for i in np.flatnonzero(times == unique[uses > 1][0]).tolist()]
-        raise DataError(f"The columns {all_quoted(names)} are the same year. Correct the header. {OFFER}")
+        raise DataError(f"The columns {all_quoted(names)} are the same year. Correct the header. {offer()}")
     return times
 
 
@@ -70,7 +70,8 @@ def naming_columns(table: RawTable, labels: Sequence[int]) -> list[int]:
 def marker_rows(table: RawTable, years: Sequence[int], labels: Sequence[int]) -> tuple[RawTable, dict[str, Array]]:
     """The table without rows such as 'method, ground, ground, aerial', and those rows by their labels."""
     found, taken = {}, np.zeros(len(table), dtype=bool)
-    for j in labels[:1]:
+    if labels:
+        j = labels[0]
         for row in np.flatnonzero(each(table.columns[j], lambda cell: names_a_marker(as_text(cell)))).tolist():
             cells = np.array([table.columns[year][row] for year in years], dtype=object)
             if columns.mostly(cells, is_word):
@@ -120,7 +121,7 @@ def turned(
     times = header_times(table, years, options)
     if len(table) > 2000 and not holding:
         example = (table.names[labels[0]], table.columns[labels[0]][0]) if labels else ("COLUMN", "VALUE")
-        raise DataError(f"Each row is a series. Choose one, as in {option('where', example)}.")
+        raise DataError(f"Each row is a series. Choose one, as in {keep_rows(*example)}.")
     naming = holding[:1] or naming_columns(table, labels)
     names = [as_text(label) for label in np.take(*table.labels(naming)[::-1])] if naming else [""] * len(table)
     cells = np.array([table.columns[j] for j in years], dtype=object).T

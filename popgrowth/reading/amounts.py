@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
 from popgrowth.reading.table import RawTable, as_list, distinct
-from popgrowth.reading.wording import MISSING_MARKS, all_quoted, as_text, is_figure, option, quoted, simplified
+from popgrowth.reading.wording import MISSING_MARKS, all_quoted, as_text, is_figure, quoted, simplified
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _THOUSANDS = {".": ", '\u2019", ",": ". '\u2019"}  # by decimal mark
@@ -72,11 +74,11 @@ class Numbers:
     def cell(self, position: int) -> str:
         return self.table.cell(*self.place(position))
 
-    def complaint(self, position: int) -> str:
+    def complaint(self, position: int) -> Note:
         row, column = self.place(position)
         text = as_text(self.table.columns[column][row])
         if self.doubt and _EITHER.fullmatch(text):
-            return f"{self.cell(position)}, {self.doubt}"
+            return Note("decimal_mark_unknown", Weight.DECISIVE, f"{self.cell(position)}, {self.doubt}")
         cause = "not a number"
         if re.match(r"[<>~≈≤≥]|(ca?\.?|about|approx\.?) ?\d|\d+ ?(\+$|- ?\d)", simplified(text), re.I):
             cause = "a bound, range or rough figure, not one number"
@@ -84,9 +86,11 @@ class Numbers:
             cause = "a number with a footnote mark"
         elif any(form.fullmatch(text) for form in _FORMS.values()):
             cause = "written with another decimal mark than the rest, or too large"
-        return (
+        return Note(
+            "unreadable_cell",
+            Weight.DECISIVE,
             f"{self.cell(position)}, which is {cause}. Type the number to use in the file, or treat such "
-            f"cells as not surveyed with {option('missing', text[:60])}."
+            f"cells as not surveyed with {option('missing', text[:60])}.",
         )
 
     def checked(self) -> Array:
@@ -148,10 +152,7 @@ class NumberReader:
         if evidence:
             mark, example = evidence
             if mark == "," or any("," in text for text in either):
-                self._say(
-                    self._whole.reading,
-                    f"The decimal mark is a {_MARK_NAMES[mark]}, as in {quoted(example)}.",
-                )
+                self._tell_mark(mark, example)
             return mark, ""
         return self._without_evidence(either, texts) if either else (".", "")
 
@@ -171,7 +172,13 @@ class NumberReader:
                 f"or {option('decimal', seen)} for {small}."
             )
         opposite = option("decimal", "," if mark == "." else ".")
-        self._say(self._whole.notes, f"{quoted(example)} was read as {taken}. If that is wrong, give {opposite}.")
+        note = Note(
+            "decimal_mark_guessed",
+            Weight.MARKED,
+            f"{quoted(example)} was read as {taken}. If that is wrong, give {opposite}.",
+        )
+        if note not in self._whole.notes:
+            self._whole.notes.append(note)
         return mark, ""
 
     @cached_property
@@ -184,10 +191,10 @@ class NumberReader:
                 found[evidence[0]] = evidence
         return next(iter(found.values())) if len(found) == 1 else None
 
-    @staticmethod
-    def _say(lines: list[str], line: str) -> None:
-        if not any(known[:22] == line[:22] for known in lines):
-            lines.append(line)
+    def _tell_mark(self, mark: str, example: str) -> None:
+        if mark not in self._whole.marks_told:
+            self._whole.marks_told.add(mark)
+            self._whole.reading.append(f"The decimal mark is a {_MARK_NAMES[mark]}, as in {quoted(example)}.")
 
 
 def _evidence(texts: Iterable[str]) -> tuple[str, str] | None:

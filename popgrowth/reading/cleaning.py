@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.data.counts import Counts
 from popgrowth.reading import repeats
@@ -61,7 +62,13 @@ def cleaned(stack: Stack, options: ReadOptions, findings: Findings) -> Cleaned:
             stack, counts, errors = repeats.combined(stack, counts, errors, options.repeats)
         else:
             findings.refuse(
-                stack, twice, lambda i: f"{repeated_time(stack, i)} Correct the year or the rows. {repeats.OFFER}"
+                stack,
+                twice,
+                lambda i: Note(
+                    "repeated_time",
+                    Weight.DECISIVE,
+                    f"{repeated_time(stack, i)} Correct the year or the rows. {repeats.offer()}",
+                ),
             )
     return Cleaned(stack, counts, {} if errors is None else {"se": errors})
 
@@ -87,8 +94,12 @@ def checked_counts(stack: Stack, options: ReadOptions, findings: Findings) -> Ar
         if len(stack.labels) == 1:
             which = f"Zero counts ({listed(map(moment, np.sort(stack.times[zero])))})"
         stack.table.notes.append(
-            f"{which} were treated as not surveyed, as asked. If they were true zeros, the population is lower and "
-            "the risk higher than shown."
+            Note(
+                "zeros_as_missing",
+                Weight.MARKED,
+                f"{which} were treated as not surveyed, as asked. If they were true zeros, the population is lower and "
+                "the risk higher than shown.",
+            )
         )
         counts = np.where(zero, np.nan, counts)
     return counts

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
 from popgrowth.reading import wording
@@ -17,7 +18,7 @@ from popgrowth.reading.companions import column_roles
 from popgrowth.reading.roles import asked_role, role_of
 from popgrowth.reading.table import RawTable, blank, distinct, each
 from popgrowth.reading.times import header_label, header_year, is_time
-from popgrowth.reading.wording import TOTAL, all_quoted, is_figure, is_word, key, option, quoted, words
+from popgrowth.reading.wording import TOTAL, all_quoted, is_figure, is_word, key, quoted, words
 
 _LIKELY_CODES = (-99, -999, -9999, -99.9, -999.9)
 _SUMMARY_WORD = re.compile(r"\b(sub|grand)?(totals?|sum|mean|average|median|min|max|sd|overall)\b", re.I)
@@ -147,8 +148,12 @@ def count_column(table: RawTable, asked: Any, *used: int | None, option_name: st
 def _by_its_name(table: RawTable, chosen: int, rivals: Sequence[int], option_name: str) -> int:
     if rest := [table.names[j] for j in rivals if j != chosen]:
         table.notes.append(
-            f"{table.names[chosen]!r} was taken as the counts, by its name, and not "
-            f"{all_quoted(rest, last='or')}. Choose with {option(option_name, table.names[chosen])}."
+            Note(
+                "count_column_guessed",
+                Weight.MARKED,
+                f"{table.names[chosen]!r} was taken as the counts, by its name, and not "
+                f"{all_quoted(rest, last='or')}. Choose with {option(option_name, table.names[chosen])}.",
+            )
         )
     return chosen
 
@@ -160,7 +165,7 @@ def check_not_split(table: RawTable, counts: int) -> None:
         return
     split = each(table.columns[counts], lambda cell: re.fullmatch(r"\d{1,3}", str(cell)))
     split &= each(table.columns[beside[0]], lambda cell: re.fullmatch(r"\d{3}", str(cell)))
-    for row in np.flatnonzero(split)[:1].tolist():
+    if (row := first_true(split)) is not None:
         raise DataError(
             f"{table.cell(row, beside[0])}, which may be the end of a count written with a comma. Write counts "
             "without commas; or, if it is a remark, add a word to it."
@@ -185,15 +190,23 @@ def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTab
     remarks &= ~totals & ~repeats
     if repeats.any():
         table.notes.append(
-            f"The header is repeated in {table.lines(np.flatnonzero(repeats))}; all was read as one table. "
-            "If the parts are different populations, give each its own file or a site column."
-        )
-    for row in np.flatnonzero(remarks[:-1] & each(cells[1:], is_time))[:1].tolist():
-        if is_word(cells[row]) and not cells[row].startswith("#"):
-            table.notes.append(
-                f"{table.cell(row, time)}, and was left out. If it heads the counts of another population, "
-                "give each its own file or a site column."
+            Note(
+                "header_repeated",
+                Weight.MARKED,
+                f"The header is repeated in {table.lines(np.flatnonzero(repeats))}; all was read as one table. "
+                "If the parts are different populations, give each its own file or a site column.",
             )
+        )
+    row = first_true(remarks[:-1] & each(cells[1:], is_time))
+    if row is not None and is_word(cells[row]) and not cells[row].startswith("#"):
+        table.notes.append(
+            Note(
+                "heading_among_rows",
+                Weight.MARKED,
+                f"{table.cell(row, time)}, and was left out. If it heads the counts of another population, "
+                "give each its own file or a site column.",
+            )
+        )
     table.tell_left_out(totals, "totals")
     table.tell_left_out(remarks, "no time and no count")
     return table.take(~(totals | repeats | remarks))
@@ -201,7 +214,7 @@ def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTab
 
 def plain_numbers(table: RawTable, columns: Sequence[int], reader: NumberReader | None = None) -> Array:
     """The numbers of some columns, end to end, for a check that should add nothing to the notes."""
-    return (reader or NumberReader(replace(table, reading=[], notes=[]))).read(table, columns).values
+    return (reader or NumberReader(table.quiet())).read(table, columns).values
 
 
 def covariates(table: RawTable, reader: NumberReader, columns: Sequence[int]) -> dict[str, Array]:
@@ -214,9 +227,15 @@ def covariates(table: RawTable, reader: NumberReader, columns: Sequence[int]) ->
         numbers = reader.read(table, [j])
         if not numbers.bad.any():
             found[name] = numbers.values
-            for row in np.flatnonzero(np.isin(numbers.values, _LIKELY_CODES))[:1]:
+            if (row := first_true(np.isin(numbers.values, _LIKELY_CODES))) is not None:
                 code = option("missing", numbers.values[row])
-                table.notes.append(f"{numbers.cell(row)}, likely a missing-value code. If so, give {code}.")
+                table.notes.append(
+                    Note(
+                        "covariate_missing_code",
+                        Weight.MARKED,
+                        f"{numbers.cell(row)}, likely a missing-value code. If so, give {code}.",
+                    )
+                )
             continue
         codes, known = distinct(cells)
         texts = np.array([wording.as_text(cell) for cell in known.tolist()], dtype=object)[codes]

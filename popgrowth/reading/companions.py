@@ -11,12 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
 from popgrowth.reading.amounts import NumberReader, Numbers
 from popgrowth.reading.options import PRECISION_KINDS, ReadOptions
 from popgrowth.reading.roles import Role, as_asked, asked_role, role_of, roles_of, subject_of, tokens
 from popgrowth.reading.table import RawTable, distinct
-from popgrowth.reading.wording import ANIMAL_WORDS, all_quoted, is_figure, key, option
+from popgrowth.reading.wording import ANIMAL_WORDS, all_quoted, is_figure, key
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,10 @@ def pair_columns(
     ]
 
 
+def precision_options() -> str:
+    return f"{option('se')}, {option('cv')}, {option('variance')}, or {option('lower')} and {option('upper')}"
+
+
 def note_unused(table: RawTable, names: Sequence[str], options: ReadOptions) -> None:
     if names and not any(map(options.declines, PRECISION_KINDS)):
         role = role_of(names[0])
@@ -155,10 +161,14 @@ def note_unused(table: RawTable, names: Sequence[str], options: ReadOptions) -> 
         elif kind != "se" or re.search(r"\b(s ?[de]|std?|standard|err\w*)\b", " ".join(tokens(names[0]))):
             remedy = option(kind, names[0])
         else:
-            remedy = "--se, --cv, --variance, or --lower and --upper, each for a column of single numbers"
+            remedy = f"{precision_options()}, each for a column of single numbers"
         table.notes.append(
-            f"{all_quoted(dict.fromkeys(names), 4)} may be survey precision, which was not used. "
-            f"If it is, give {remedy}."
+            Note(
+                "precision_unused",
+                Weight.SLIGHT,
+                f"{all_quoted(dict.fromkeys(names), 4)} may be survey precision, which was not used. "
+                f"If it is, give {remedy}.",
+            )
         )
 
 
@@ -198,7 +208,7 @@ def _is_a_limit(table: RawTable, column: int, roles: Mapping[int, Role]) -> bool
     low, high = (column, partner)[::step]
     near = sorted(set(range(len(table.headers))) - set(roles), key=lambda j: abs(j - column))
     inside = [j for j in near if role.subject <= subject_of(table.headers[j])][:6]
-    quiet = replace(table, reading=[], notes=[])
+    quiet = table.quiet()
     lower, upper, *others = (NumberReader(quiet).read(quiet, [j]).values for j in (low, high, *inside))
     for values in others:
         known = ~np.isnan(lower + values + upper)

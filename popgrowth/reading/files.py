@@ -6,8 +6,8 @@ import re
 import zlib
 from pathlib import Path
 
+from popgrowth.common.callers import option
 from popgrowth.errors import DataError
-from popgrowth.reading.wording import option
 
 MAX_BYTES = 200_000_000  # of a file, and of what a compressed file or a workbook unpacks to
 MAX_CELLS = 25_000_000

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
 from popgrowth.common.results import FileRead
 from popgrowth.errors import DataError
 from popgrowth.reading.across import turned
@@ -71,7 +72,7 @@ def open_table(source: Source, sheet: str | int | None = None, encoding: str | N
     if is_workbook(content):
         grid = workbook_grid(path.name, content, sheet)
     elif sheet is not None:
-        raise DataError(f"{path.name} is a text file, which has no sheets. Leave out sheet (--sheet).")
+        raise DataError(f"{path.name} is a text file, which has no sheets. Leave out {option('sheet')}.")
     else:
         grid = text_grid(path.name, content, encoding)
     table = _from_grid(path.name, grid)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note
 from popgrowth.errors import DataError
 from popgrowth.reading.files import check_shape, decode
 
@@ -28,7 +29,7 @@ class Grid:
     description: str
     delimiter: str | None = None
     lengths: Array | None = None  # of the rows of a text file, which may be ragged
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     filled: Array | None = None  # cells != "", where the parser knows it already
 
 

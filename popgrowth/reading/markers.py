@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import moment
 from popgrowth.reading.stack import Findings, Stack
 from popgrowth.reading.table import distinct
-from popgrowth.reading.wording import MISSING_MARKS, UNIT_WORDS, as_text, names_a_marker, option, quoted, words
+from popgrowth.reading.wording import MISSING_MARKS, UNIT_WORDS, as_text, keep_rows, names_a_marker, quoted, words
 
 _HARM = "If that changes what is counted or how, the trend and the risk mix unlike counts."
 _SMALLEST_ERA = 0.02  # of all counts: a stray visit in an early year is no change of method
@@ -61,16 +63,18 @@ def _note_change(stack: Stack, counts: Array, findings: Findings, name: str, las
     before = np.full(len(counts), -1)
     before[order[changes]] = order[changes - 1]
 
-    def why(position: int) -> str:
+    def why(position: int) -> Note:
         series = order[stack.codes[order] == stack.codes[position]]
         old, new, latest = cells[before[position]], cells[position], cells[series[-1]]
         again = ", and changes again later" if np.count_nonzero(np.diff(kinds[series])) > 1 else ""
-        remedy = f"Keep one kind, as in {option('where', (name, latest))}."
+        remedy = f"Keep one kind, as in {keep_rows(name, latest)}."
         if stack.table.turned:
             remedy = f"Keep one kind, as in {option('first_year', stack.times[position])}."
-        return (
+        return Note(
+            "method_changes",
+            Weight.DECISIVE,
             f"{name!r} turns from {quoted(old)} to {quoted(new)} in {moment(stack.times[position])}{again}. "
-            f"{_HARM} {remedy}"
+            f"{_HARM} {remedy}",
         )
 
     findings.doubt(stack, before >= 0, lambda i: f"{name} changes in {moment(stack.times[i])}", why)
@@ -92,8 +96,12 @@ def _note_general_change(stack: Stack, name: str, used: Array, moments: Array, k
     old, new = (used[((moments == year) & (kinds == ruling[year])).argmax()] for year in (earlier, later))
     cells = stack.covariates[name]
     stack.table.notes.append(
-        f"In most counts, {name!r} turns from {quoted(cells[old])} to {quoted(cells[new])} in "
-        f"{moment(stack.times[new])}. {_HARM} Keep one kind, as in {option('where', (name, cells[new]))}."
+        Note(
+            "method_changes",
+            Weight.DECISIVE,
+            f"In most counts, {name!r} turns from {quoted(cells[old])} to {quoted(cells[new])} in "
+            f"{moment(stack.times[new])}. {_HARM} Keep one kind, as in {keep_rows(name, cells[new])}.",
+        )
     )
     return True
 

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from popgrowth.common.callers import option
 from popgrowth.common.checks import number, one_of
 from popgrowth.errors import DataError
-from popgrowth.reading.wording import as_text, option
+from popgrowth.reading.wording import as_text
 
 PRECISION_KINDS = ("se", "cv", "variance", "lower", "upper")
 Column = str | bool | None  # a name; None to find it; False or "none" to do without

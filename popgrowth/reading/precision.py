@@ -5,12 +5,13 @@ from statistics import NormalDist
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
 from popgrowth.reading.abundances import negative_complaint
-from popgrowth.reading.companions import Companion
+from popgrowth.reading.companions import Companion, precision_options
 from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.stack import Findings, Stack
-from popgrowth.reading.wording import option
 
 _USUAL_LEVEL = 95.0
 
@@ -48,8 +49,11 @@ def standard_errors(stack: Stack, counts: Array, options: ReadOptions, findings:
     for name in [*unused, *(upper.name for upper in uppers.values())]:
         reason = f"in favour of {used[0]}" if used else "which needs both limits, and counts that are not logarithms"
         stack.table.notes.append(
-            f"The survey precision in {name} was not used, {reason}. Choose with --se, --cv, --variance, or "
-            "--lower and --upper."
+            Note(
+                "precision_unused",
+                Weight.SLIGHT,
+                f"The survey precision in {name} was not used, {reason}. Choose with {precision_options()}.",
+            )
         )
     return errors if used else None
 
@@ -70,14 +74,17 @@ def _checked(stack: Stack, form: Companion, findings: Findings, may_be_negative:
     numbers = form.numbers
     negative = np.zeros_like(numbers.bad) if may_be_negative else numbers.values < 0
 
-    def why(position: int) -> str:
+    def why(position: int) -> Note:
         return numbers.complaint(position) if numbers.bad[position] else negative_complaint(numbers, position)
 
     if form.role.asked or form.role.kind == "se":
         findings.refuse(stack, numbers.bad | negative, why)
     else:
         findings.doubt(
-            stack, numbers.bad | negative, lambda _: "precision unread", lambda i: f"{why(i)} It was not used."
+            stack,
+            numbers.bad | negative,
+            lambda _: "precision unread",
+            lambda i: Note("precision_unreadable", Weight.SLIGHT, f"{why(i)} It was not used."),
         )
     return np.where(negative, np.nan, numbers.values)
 
@@ -90,9 +97,11 @@ def _question_small_errors(stack: Stack, counts: Array, form: Companion, errors:
         stack,
         is_cv[stack.codes] & (errors > 0),
         lambda _: "se looks like a CV",
-        lambda i: (
+        lambda i: Note(
+            "errors_look_like_cvs",
+            Weight.MARKED,
             f"The standard errors in {form.name} look like CVs: {errors[i]:g} beside a count of {counts[i]:g}. They "
-            f"were taken as animals. If they are CVs, give {option('cv', form.numbers.column_name(i))}."
+            f"were taken as animals. If they are CVs, give {option('cv', form.numbers.column_name(i))}.",
         ),
     )
 
@@ -115,10 +124,12 @@ def _from_cv(
             stack,
             given & in_doubt,
             lambda _: "unit of the CV in doubt",
-            lambda i: (
+            lambda i: Note(
+                "cv_unit_guessed",
+                Weight.MARKED,
                 f"{form.numbers.cell(i)}, and was read as a CV of {cv[i] if is_percent[i] else 100 * cv[i]:g}%. If "
                 f"that is wrong, give {option('cv_unit', 'fraction' if is_percent[i] else 'percent')}, with the "
-                "whole column in one unit."
+                "whole column in one unit.",
             ),
         )
     units = _either(is_percent[given], "in percent", "as a fraction")
@@ -137,9 +148,22 @@ def _from_limits(
         return f"{numbers.cell(position)}, so the limits do not enclose the count of {counts[position]:g}."
 
     if lower.role.asked:
-        findings.refuse(stack, outside, lambda i: f"{why(i)} Correct them, or check which is lower and which upper.")
+        findings.refuse(
+            stack,
+            outside,
+            lambda i: Note(
+                "limits_exclude_count",
+                Weight.DECISIVE,
+                f"{why(i)} Correct them, or check which is lower and which upper.",
+            ),
+        )
     else:
-        findings.doubt(stack, outside, lambda _: "limits unused", lambda i: f"{why(i)} Such limits were not used.")
+        findings.doubt(
+            stack,
+            outside,
+            lambda _: "limits unused",
+            lambda i: Note("limits_unused", Weight.SLIGHT, f"{why(i)} Such limits were not used."),
+        )
     low = np.where(outside, np.nan, low)
     named_level = options.stated_level() or lower.role.level or upper.role.level
     level = named_level or _USUAL_LEVEL
@@ -157,7 +181,7 @@ def _from_limits(
     symmetric = np.where(low == 0, high - counts, (high - low) / 2) / z  # a lower limit of 0 was cut off there
     shape = _either(is_lognormal[low > 0], "lognormal", "symmetric")
     if not options.limits_shape:
-        shape += " by where the counts lie in them (--limits-shape)"
+        shape += f" by where the counts lie in them ({option('limits_shape')})"
     assumed = "" if named_level else f" (assumed; if not, give {option('limits_level', 90)} or the like)"
     return np.where(is_lognormal, lognormal, symmetric), f"used as {level:g}% limits{assumed}, {shape}"
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.callers import action, option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError
@@ -20,7 +22,7 @@ from popgrowth.reading.markers import is_marker
 from popgrowth.reading.options import Column, ReadOptions
 from popgrowth.reading.stack import Findings, Stack
 from popgrowth.reading.table import RawTable, Where, as_list, blank, distinct
-from popgrowth.reading.wording import COUNT_NAMES, PLACE_WORDS, all_quoted, as_text, is_word, key, option
+from popgrowth.reading.wording import COUNT_NAMES, PLACE_WORDS, all_quoted, as_text, is_word, keep_rows, key
 
 
 def read_counts(
@@ -172,9 +174,9 @@ def _check_one_series(stack: Stack, rest: Sequence[int], options: ReadOptions) -
         if differs.any() and (is_place or (not options.repeats and (j in places or 2 * len(found) <= len(table)))):
             raise DataError(
                 f"{repeated_time(stack, int(differs.argmax()))} The column {table.names[j]!r} holds several series: "
-                f"{all_quoted(found)}. Choose one, as in {option('where', (table.names[j], found[0]))}, or use "
-                "popgrowth batch for all of them, or popgrowth leks for visits to leks or routes."
-                + (f" {repeated_rows.OFFER}" if not is_place else "")
+                f"{all_quoted(found)}. Choose one, as in {keep_rows(table.names[j], found[0])}, or use "
+                f"{action('fit_many', 'batch')} for all of them, or {action('read_leks', 'leks')} for visits to leks "
+                "or routes." + (f" {repeated_rows.offer()}" if not is_place else "")
             )
         if (
             j in places
@@ -182,8 +184,12 @@ def _check_one_series(stack: Stack, rest: Sequence[int], options: ReadOptions) -
             and not is_marker(table.names[j], table.columns[j])
         ):
             table.notes.append(
-                f"{table.names[j]!r} holds {all_quoted(found)}, and all were read as one population. "
-                f"If they are not, choose one, as in {option('where', (table.names[j], found[0]))}."
+                Note(
+                    "places_read_as_one",
+                    Weight.DECISIVE,
+                    f"{table.names[j]!r} holds {all_quoted(found)}, and all were read as one population. "
+                    f"If they are not, choose one, as in {keep_rows(table.names[j], found[0])}.",
+                )
             )
 
 

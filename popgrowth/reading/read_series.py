@@ -1,12 +1,13 @@
 """Many series from one table, whatever its shape."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.reading import columns, shapes
 from popgrowth.reading.across_companions import split_off
@@ -31,10 +32,10 @@ class SeriesTable:
 
     frame: pd.DataFrame
     by: str
-    problems: Mapping[Any, str]
+    problems: Mapping[Hashable, Note]
     reading: tuple[str, ...]
-    notes: tuple[str, ...]
-    doubts: Mapping[Any, str] = field(default_factory=dict)
+    notes: tuple[Note, ...]
+    doubts: Mapping[Hashable, str] = field(default_factory=dict)
 
 
 def read_series(
@@ -79,7 +80,11 @@ def read_series(
     problems = {names[code]: problem for code, problem in findings.problems.items()}
     if NO_LABEL in names:
         rows = np.unique(stack.counts.table_rows()[stack.codes == names.index(NO_LABEL)])
-        problems[NO_LABEL] = f"{stack.by!r} is empty in {stack.table.lines(rows)}. Fill in the label on every row."
+        problems[NO_LABEL] = Note(
+            "no_label",
+            Weight.DECISIVE,
+            f"{stack.by!r} is empty in {stack.table.lines(rows)}. Fill in the label on every row.",
+        )
     doubts = {names[code]: "; ".join(briefs) for code, briefs in findings.doubts.items()}
     return SeriesTable(result.frame(labels), stack.by, problems, tuple(table.reading), tuple(table.notes), doubts)
 
@@ -94,5 +99,10 @@ def _note_unnamed_total(result: Cleaned) -> None:
         counts[stack.codes, moments] = result.abundance
         if (row := sum_of_the_others(counts)) is not None:
             stack.table.notes.append(
-                f"{quoted(stack.labels[row])} is the sum of the other series, so it is a total, not one more place."
+                Note(
+                    "total_among_series",
+                    Weight.MARKED,
+                    f"{quoted(stack.labels[row])} is the sum of the other series, so it is a total, not one "
+                    "more place.",
+                )
             )

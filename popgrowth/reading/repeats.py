@@ -6,15 +6,19 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, moment
 from popgrowth.reading import columns
 from popgrowth.reading.markers import is_marker
 from popgrowth.reading.roles import role_of
 from popgrowth.reading.stack import Findings, Stack
 from popgrowth.reading.table import RawTable, each
-from popgrowth.reading.wording import VISIT_WORDS, option, quoted, words
+from popgrowth.reading.wording import VISIT_WORDS, keep_rows, quoted, words
 
-OFFER = f"If they are surveys of the same animals, give {option('repeats', 'mean')} or {option('repeats', 'max')}."
+
+def offer() -> str:
+    return f"If they are surveys of the same animals, give {option('repeats', 'mean')} or {option('repeats', 'max')}."
 
 
 def repeated(stack: Stack) -> Array:
@@ -31,8 +35,12 @@ def copies(table: RawTable) -> Array:
     found = pd.DataFrame(cells).duplicated().to_numpy()
     if found.any():
         table.notes.append(
-            f"Left out {table.lines(np.flatnonzero(found))}: identical to an earlier row, which counts once. If such "
-            "rows are separate surveys, add a column that tells them apart."
+            Note(
+                "copied_rows",
+                Weight.SLIGHT,
+                f"Left out {table.lines(np.flatnonzero(found))}: identical to an earlier row, which counts once. "
+                "If such rows are separate surveys, add a column that tells them apart.",
+            )
         )
     return found
 
@@ -51,18 +59,22 @@ def _question_column(stack: Stack, twice: Array, findings: Findings, name: str) 
     findings.refuse(
         stack,
         differs & is_precision,
-        lambda i: (
+        lambda i: Note(
+            "precision_in_rows",
+            Weight.DECISIVE,
             f"The rows where {name!r} is {quoted(cells[i])} hold survey precision, not repeated counts. Give it a "
-            "column of its own, or keep only the counts with where (--where)."
+            f"column of its own, or keep only the counts with {option('where')}.",
         ),
     )
     findings.doubt(
         stack,
         differs & pd.notna(cells),
         lambda _: f"repeats differ in {name}",
-        lambda i: (
+        lambda i: Note(
+            "unlike_repeats",
+            Weight.MARKED,
             f"The rows combined for {moment(stack.times[i])} differ in {name!r}. If they are not surveys of the same "
-            f"animals, choose some, as in {option('where', (name, cells[i]))}."
+            f"animals, choose some, as in {keep_rows(name, cells[i])}.",
         ),
     )
 

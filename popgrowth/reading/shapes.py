@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
 from popgrowth.reading import across, columns, repeats, totals
@@ -19,7 +21,7 @@ from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.stack import Stack
 from popgrowth.reading.table import RawTable, distinct
 from popgrowth.reading.times import read_times
-from popgrowth.reading.wording import COUNT_NAMES, PLACE_WORDS, VISIT_WORDS, all_quoted, is_word, option
+from popgrowth.reading.wording import COUNT_NAMES, PLACE_WORDS, VISIT_WORDS, all_quoted, is_word
 
 
 def timed_rows(table: RawTable, when: int, options: ReadOptions, groups: Array | None = None) -> tuple[RawTable, Array]:
@@ -62,7 +64,7 @@ def series_columns(table: RawTable, when: int, abundance: Sequence[Any], options
     if not varied:
         raise DataError(
             f"Times repeat in {table.names[when]!r}, but no column plainly tells the series apart. "
-            f"Name it with {option('by', 'COLUMN')}. {repeats.OFFER}"
+            f"Name it with {option('by', 'COLUMN')}. {repeats.offer()}"
         )
     if len(varied) > 1:
         splits = [j for j in varied if pd.Index(distinct(table.columns[j])[0] * len(times) + codes).is_unique]
@@ -142,7 +144,13 @@ def column_a_series(
         + (f" Not series: {all_quoted(table.names[j] for j in rest)}." if rest else "")
     )
     if repeated := [table.names[j] for j in found if table.headers[j] not in ("", table.names[j])]:
-        table.notes.append(f"A header is repeated: {all_quoted(repeated)} were kept apart. Check which is which.")
+        table.notes.append(
+            Note(
+                "column_name_repeated",
+                Weight.SLIGHT,
+                f"A header is repeated: {all_quoted(repeated)} were kept apart. Check which is which.",
+            )
+        )
     stack = Stack(
         "series",
         np.repeat(np.arange(len(found)), len(table)),

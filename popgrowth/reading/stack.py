@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
 from popgrowth.reading.amounts import NumberReader, Numbers
@@ -13,7 +14,9 @@ from popgrowth.reading.companions import Companion, Pairing
 from popgrowth.reading.table import RawTable
 from popgrowth.reading.wording import all_quoted, quoted
 
-Sentence = Callable[[int], str]  # about the count at a position of the stack
+# Each speaks of the count at a position of the stack.
+InBrief = Callable[[int], str]
+InFull = Callable[[int], Note]
 _TOLD_IN_FULL = 3  # series with the same doubt
 
 
@@ -75,19 +78,19 @@ class Stack:
 
 @dataclass(eq=False)
 class Findings:
-    """Problems stop a series, and doubts go with it; both are by its code. With `strict`, a problem stops the read."""
+    """By series number: problems, which stop a series (with `strict`, the whole read), and doubts."""
 
     strict: bool
-    problems: dict[int, str] = field(default_factory=dict)
+    problems: dict[int, Note] = field(default_factory=dict)
     doubts: dict[int, list[str]] = field(default_factory=dict)
 
-    def refuse(self, stack: Stack, marked: Array, why: Sentence) -> None:
+    def refuse(self, stack: Stack, marked: Array, why: InFull) -> None:
         for position in stack.first_of_each(marked):
             if self.strict:
                 raise DataError(why(position))
             self.problems.setdefault(int(stack.codes[position]), why(position))
 
-    def doubt(self, stack: Stack, marked: Array, brief: Sentence, why: Sentence) -> None:
+    def doubt(self, stack: Stack, marked: Array, brief: InBrief, why: InFull) -> None:
         """One note for all the series, and a few words for each."""
         positions = stack.first_of_each(marked)
         if not positions:
@@ -104,4 +107,5 @@ class Findings:
             sentences.append(
                 f"The like holds for {counted(len(rest), 'more series', 'more series')}: {all_quoted(rest)}."
             )
-        stack.table.notes.append(" ".join(sentences))
+        first = why(positions[0])
+        stack.table.notes.append(Note(first.code, first.weight, " ".join(sentences)))

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
 from popgrowth.common.checks import unknown_name
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
-from popgrowth.reading.wording import all_quoted, as_text, key, option, quoted, rows_named, simplified
+from popgrowth.reading.wording import all_quoted, as_text, keep_rows, key, quoted, rows_named, simplified
 
 Where = Mapping[Any, Any] | None
 
@@ -30,8 +32,9 @@ class RawTable:
     delimiter: str | None = None
     turned: Sequence[int] | None = None  # the file row of each column, if years ran across
     reading: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     names: Sequence[str] = ()  # the headers, made distinct
+    marks_told: set[str] = field(default_factory=set)  # decimal marks that `reading` has named
 
     def __post_init__(self) -> None:
         if not self.names:
@@ -50,6 +53,10 @@ class RawTable:
         """The columns not yet used that hold anything."""
         taken = set(used)
         return [j for j, cells in enumerate(self.columns) if j not in taken and _holds_anything(cells)]
+
+    def quiet(self) -> "RawTable":
+        """The same cells, for a check that should add nothing to `reading` or `notes`."""
+        return replace(self, reading=[], notes=[], marks_told=set())
 
     def take(self, keep: Array) -> "RawTable":
         if keep.all():
@@ -92,17 +99,17 @@ class RawTable:
     def only(self, found: Sequence[int], doubt: str, option_name: str) -> int:
         if len(found) > 1:
             names = [self.names[j] for j in found]
-            example = (names[0], "...") if option_name == "where" else names[0]
+            example = keep_rows(names[0], "...") if option_name == "where" else option(option_name, names[0])
             raise DataError(
                 f"The {'rows' if self.turned else 'columns'} {all_quoted(names, 12)} {doubt}. "
-                f"Choose one, as in {option(option_name, example)}."
+                f"Choose one, as in {example}."
             )
         return found[0]
 
     def select(self, where: Where) -> "RawTable":
         """The rows that have, in each column of `where`, its value or one of its list of values."""
         if not isinstance(where, Mapping | None):
-            raise DataError(f"where must map columns to values, as in {option('where', ('site', 'North'))}.")
+            raise DataError(f"where must map columns to values, as in {keep_rows('site', 'North')}.")
         table = self
         for name, wanted in (where or {}).items():
             column = table.find(name, "where")
@@ -141,8 +148,12 @@ class RawTable:
             twins = [(twin, label) for label in known if (twin := first.setdefault(label.casefold(), label)) != label]
             if twins:
                 self.notes.append(
-                    f"{all_quoted(twins[0])} differ only in capitals and were kept apart "
-                    f"({counted(len(twins), 'such pair')}). If they are one, spell them alike in the file."
+                    Note(
+                        "labels_differ_in_case",
+                        Weight.MARKED,
+                        f"{all_quoted(twins[0])} differ only in capitals and were kept apart "
+                        f"({counted(len(twins), 'such pair')}). If they are one, spell them alike in the file.",
+                    )
                 )
         return codes, known
 

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
 from popgrowth.errors import DataError
 from popgrowth.reading.table import RawTable, distinct
-from popgrowth.reading.wording import DATE_NAMES, all_quoted, as_text, key, option, quoted, simplified
+from popgrowth.reading.wording import DATE_NAMES, all_quoted, as_text, key, quoted, simplified
 
 SEASON_DAYS = 122  # dates that all fall within four months of the year are one yearly survey
 _YEAR = r"(1[5-9]\d\d|2[01]\d\d)"

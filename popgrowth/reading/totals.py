@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
 from popgrowth.reading.table import RawTable, distinct, each
 from popgrowth.reading.wording import LEK_SUMMARY, TOTAL, all_quoted, quoted
@@ -93,14 +94,22 @@ def judged(
         np.fmax.at(largest, moments[is_part], counts[is_part])
         if (too_large := doubtful & mostly(counts > largest[moments], 0.9)).any():
             table.notes.append(
-                f"{all_quoted(names[too_large])} is not the sum of the others, but is above them all, so it was left "
-                "out as a total. If it is a place, rename it."
+                Note(
+                    "left_out_as_total",
+                    Weight.MARKED,
+                    f"{all_quoted(names[too_large])} is not the sum of the others, but is above them all, so it was "
+                    "left out as a total. If it is a place, rename it.",
+                )
             )
         is_total, doubtful = is_total | too_large, doubtful & ~too_large
     if doubtful.any():
         table.notes.append(
-            f"{all_quoted(names[doubtful])} is not the sum of the others, so it was read as a place. If it is a "
-            "total, remove it from the file."
+            Note(
+                "total_read_as_place",
+                Weight.MARKED,
+                f"{all_quoted(names[doubtful])} is not the sum of the others, so it was read as a place. If it is a "
+                "total, remove it from the file.",
+            )
         )
     return is_total
 

@@ -1,11 +1,11 @@
 """The words that headers and cells use, and the words that messages use about them."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+from popgrowth.common.callers import option
 from popgrowth.common.phrases import listed
 
 
@@ -120,15 +120,9 @@ def all_quoted(cells: Iterable[Any], most: int = 6, last: str = "and") -> str:
     return listed(map(quoted, cells), most, last)
 
 
-def option(name: str, value: Any) -> str:
-    """An option as Python and the command line spell it."""
-    if name == "where":
-        column, wanted = map(as_text, value)
-        return f"where={{{column!r}: {wanted!r}}} (--where {shlex.quote(f'{column}={wanted}')})"
-    text = as_text(value)
-    joint = "=" if text.startswith("-") else " "
-    python = repr(text) if isinstance(value, str) else text
-    return f"{name}={python} (--{name.replace('_', '-')}{joint}{shlex.quote(text)})"
+def keep_rows(column: object, value: object) -> str:
+    """The option that keeps the rows with this value in this column."""
+    return option("where", {as_text(column): as_text(value)})
 
 
 def rows_named(rows: Iterable[int]) -> str:

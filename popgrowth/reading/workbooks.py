@@ -11,12 +11,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from popgrowth.common.callers import option
 from popgrowth.common.checks import unknown_name
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.errors import DataError
 from popgrowth.reading.files import MAX_CELLS, SAVE_AGAIN, check_bytes, check_shape
 from popgrowth.reading.grids import Grid, tidy
-from popgrowth.reading.wording import all_quoted, is_figure, option
+from popgrowth.reading.wording import all_quoted, is_figure
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 # t="str" marks a formula whose saved result is text, which may be empty.
@@ -55,14 +57,18 @@ def workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
         return Grid(cells, f"a workbook, sheet {chosen!r}{alone}", notes=_unsaved_formulas(part))
 
 
-def _unsaved_formulas(part: bytes) -> tuple[str, ...]:
+def _unsaved_formulas(part: bytes) -> tuple[Note, ...]:
     """Programs other than spreadsheets write a formula without its result."""
     places = [cell[1].decode() for cell in _BARE_FORMULA.finditer(part)]
     if not places:
         return ()
     return (
-        f"The workbook has formulas with no saved result ({listed(places)}), which count as empty. Open it in a "
-        "spreadsheet program and save it again.",
+        Note(
+            "unsaved_formulas",
+            Weight.MARKED,
+            f"The workbook has formulas with no saved result ({listed(places)}), which count as empty. Open it in a "
+            "spreadsheet program and save it again.",
+        ),
     )
 
 

@@ -36,9 +36,9 @@ def relative_trends(peaks: pd.DataFrame) -> pd.DataFrame:
     expected = _fitted(seen, regional, time, np.zeros(len(seen)))
     fitted = _fitted(seen, regional, time, _slopes(seen, regional, time))
     freedom = counted.sum(axis=1) - 2
-    own = ((seen - fitted) ** 2 / np.maximum(fitted, 1e-9)).sum(axis=1) / freedom
-    pooled = (own * freedom + np.median(own) * _POOLED_WEIGHT) / (freedom + _POOLED_WEIGHT)
-    dispersion = np.maximum(np.maximum(own, pooled), 1)
+    scatter = ((seen - fitted) ** 2 / np.maximum(fitted, 1e-9)).sum(axis=1) / freedom
+    pooled = (scatter * freedom + np.median(scatter) * _POOLED_WEIGHT) / (freedom + _POOLED_WEIGHT)
+    dispersion = np.maximum(np.maximum(scatter, pooled), 1)
     centred = time - (expected @ time / expected.sum(axis=1))[:, None]
     score = (seen - expected) @ time / np.sqrt(dispersion * (expected * centred**2).sum(axis=1))
     ends, steepness = pd.DataFrame(males[tested]), _slopes(seen, counted, time)

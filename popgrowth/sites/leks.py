@@ -1,6 +1,5 @@
 """Counts of males at many leks."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.checks import number, unknown_name, whole_number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, moment
 from popgrowth.common.randomness import Seed, generator
 from popgrowth.common.results import Result, Summary, Table
@@ -25,7 +25,7 @@ class Leks(Result):
     _habitat: pd.DataFrame | None = None
     _regions: pd.Series | None = None
     name: str | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     reading: tuple[str, ...] = ()
 
     @property
@@ -152,14 +152,18 @@ class Leks(Result):
             _regions=None if self._regions is None else self._regions.loc[rows],
         )
 
-    def _visit_notes(self) -> Sequence[str]:
+    def _visit_notes(self) -> list[Note]:
         visits = (self._visits.sum() / self._peaks.notna().sum()).to_numpy()
         third = max(1, len(visits) // 3)
         early, late = visits[:third].mean(), visits[-third:].mean()
         if max(early, late) < 1.25 * min(early, late):
             return []
         return [
-            f"Visits to a lek went from {early:.1f} a year in the first third of the years to {late:.1f} in "
-            "the last. More visits find a higher peak, which the index does not correct, so the trend may "
-            f"look {'better' if late > early else 'worse'} than it is."
+            Note(
+                "visits_change",
+                Weight.MARKED,
+                f"Visits to a lek went from {early:.1f} a year in the first third of the years to {late:.1f} in "
+                "the last. More visits find a higher peak, which the index does not correct, so the trend may "
+                f"look {'better' if late > early else 'worse'} than it is.",
+            )
         ]

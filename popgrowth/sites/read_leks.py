@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.callers import action, option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
 from popgrowth.errors import DataError
 from popgrowth.reading import across, columns, shapes
@@ -26,7 +28,7 @@ from popgrowth.reading.stack import Findings, Stack
 from popgrowth.reading.table import RawTable, Where, as_list, blank, distinct
 from popgrowth.reading.times import month_number, read_times
 from popgrowth.reading.totals import check_no_sum, may_be_summary
-from popgrowth.reading.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, key, option
+from popgrowth.reading.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, key
 from popgrowth.sites.leks import Leks
 
 MAX_YEARS = 300
@@ -97,8 +99,13 @@ def read_leks(
     table.reading.append(f"Leks are named by {all_quoted(table.names[j] for j in naming)}.")
     if precision:
         table.notes.append(
-            f"{listed(precision)} may be survey precision, which a lek index does not use: its errors come from "
-            "differences between leks. To weigh counts by their precision, use popgrowth report with --shared."
+            Note(
+                "lek_precision_unused",
+                Weight.SLIGHT,
+                f"{listed(precision)} may be survey precision, which a lek index does not use: its errors come from "
+                f"differences between leks. To weigh counts by their precision, "
+                f"use {action('fit_sites', 'report --shared')}.",
+            )
         )
 
     findings = Findings(strict=True)
@@ -109,8 +116,9 @@ def read_leks(
     if not len(surveyed):
         raise DataError("There are no counts in the rows read. Check the count column and the filters.")
     rows = stack.counts.table_rows()[surveyed]
-    for row in rows[np.all([blank(table.columns[j]) for j in naming], axis=0)[rows]][:1]:
-        raise DataError(f"{table.cell(row, naming[0])}, but the row has a count. Fill in its lek.")
+    unnamed = rows[np.all([blank(table.columns[j]) for j in naming], axis=0)[rows]]
+    if len(unnamed):
+        raise DataError(f"{table.cell(unnamed[0], naming[0])}, but the row has a count. Fill in its lek.")
     leks, used = distinct(stack.codes[surveyed])
     if len(used) < len(labels):
         table.reading.append(f"Left out {counted(len(labels) - len(used), 'lek')} with no count in the rows read.")
@@ -127,7 +135,13 @@ def read_leks(
         sums = np.zeros(peaks.shape)
         np.add.at(sums, cells, males[surveyed])
         peaks = sums / np.where(visits > 0, visits, np.nan)
-        table.notes.append("As asked, each lek's count for a year is the mean of its visits, wherever a peak is named.")
+        table.notes.append(
+            Note(
+                "mean_of_visits",
+                Weight.NONE,
+                "As asked, each lek's count for a year is the mean of its visits, wherever a peak is named.",
+            )
+        )
     check_no_sum(labels[used].tolist(), peaks, "Remove it from the file, or label it Total.")
     index, by_year = pd.Index(labels[used], name="lek"), pd.Index(all_years, name="time")
 
@@ -225,8 +239,7 @@ def _in_season(table: RawTable, when: int, counts: int, season: Any, date_order:
         first, last = (dt.datetime.strptime(f"2000-{day}", "%Y-%m-%d") for day in as_list(season))
     except ValueError:
         raise DataError(
-            "season takes two days as month-day, as in season=('03-15', '05-15') (--season 03-15 05-15), "
-            f"not {season!r}."
+            f"season takes two days as month-day, as in {option('season', ('03-15', '05-15'))}, not {season!r}."
         ) from None
     if first > last:
         raise DataError("The season must start before it ends, within one calendar year.")
@@ -238,7 +251,13 @@ def _in_season(table: RawTable, when: int, counts: int, season: Any, date_order:
     undated = sum(map(is_figure, table.columns[counts][np.isnan(days)].tolist()))
     table.reading.append(f"Kept {keep.sum():,} of {counted(len(table), 'row')}, dated from {span}.")
     if undated:
-        table.notes.append(f"The season left out {counted(undated, 'count')} with no readable date.")
+        table.notes.append(
+            Note(
+                "undated_visits",
+                Weight.SLIGHT,
+                f"The season left out {counted(undated, 'count')} with no readable date.",
+            )
+        )
     return table.take(keep)
 
 
@@ -257,21 +276,24 @@ def _days(table: RawTable, when: int, date_order: str | None) -> Array:
     return 100 * month + np.where((day >= 1) & (day <= 31), day, np.nan)
 
 
-def _in_two_places(places: Array, leks: Array) -> Array:
-    """The positions of visits whose place is not that of the lek's first visit."""
-    return np.flatnonzero(places != places[np.unique(leks, return_index=True)[1]][leks])
+def _first_in_another_place(places: Array, rows: Array, leks: Array) -> int | None:
+    """The first of `rows` whose place is not that of its lek's first visit."""
+    first_visits = rows[np.unique(leks, return_index=True)[1]]
+    moved = first_true(places[rows] != places[first_visits][leks])
+    return None if moved is None else int(rows[moved])
 
 
 def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Array, leks: Array) -> Array:
     column = table.find(region, "region")
-    for row in rows[blank(table.columns[column])[rows]][:1]:
-        raise DataError(f"{table.cell(row, column)}, but the row has a count. Fill in its region.")
+    unplaced = rows[blank(table.columns[column])[rows]]
+    if len(unplaced):
+        raise DataError(f"{table.cell(unplaced[0], column)}, but the row has a count. Fill in its region.")
     codes, labels = table.labels([column])
-    for row in rows[_in_two_places(codes[rows], leks)][:1]:
+    if (row := _first_in_another_place(codes, rows, leks)) is not None:
         both = [table.names[column], table.names[naming[0]]]
         raise DataError(
             f"{table.cell(row, column)}, but an earlier row puts that lek in another region. Correct it; "
-            f"or, if regions reuse lek names, give lek={both!r} (--lek twice)."
+            f"or, if regions reuse lek names, give {option('lek', both)}."
         )
     return labels[codes[rows][np.unique(leks, return_index=True)[1]]]
 
@@ -279,11 +301,15 @@ def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Array, l
 def _note_shared_names(table: RawTable, naming: Sequence[int], rows: Array, leks: Array) -> None:
     areas = PLACE_WORDS - {"lek"} | {"county", "district", "zone", "complex", "workinggroup"}
     for column in columns.named(table, table.others(*naming), areas):
-        for row in rows[_in_two_places(distinct(table.columns[column])[0][rows], leks)][:1]:
+        if (row := _first_in_another_place(distinct(table.columns[column])[0], rows, leks)) is not None:
             both = [table.names[column], table.names[naming[0]]]
             table.notes.append(
-                f"{table.cell(row, column)}, unlike an earlier row of that lek, and both were read as one "
-                f"lek. If they are two, give lek={both!r} (--lek twice)."
+                Note(
+                    "lek_name_shared",
+                    Weight.MARKED,
+                    f"{table.cell(row, column)}, unlike an earlier row of that lek, and both were read as one "
+                    f"lek. If they are two, give {option('lek', both)}.",
+                )
             )
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, figure, listed, moment
 from popgrowth.common.results import Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError
-from popgrowth.reading.wording import option
 from popgrowth.sites import lek_index
 
 FEW_LEKS = 5
@@ -80,7 +81,7 @@ def reconstruct(
     *,
     habitat: pd.Series | None = None,
     name: str | None = None,
-    notes: Sequence[str] = (),
+    notes: Sequence[Note] = (),
     reading: Sequence[str] = (),
 ) -> LekIndex:
     one_of("method", method, METHODS, DataError)
@@ -138,22 +139,30 @@ def _anchor(years: Array, totals: Array, asked: float | None) -> int:
     return int(np.flatnonzero(years == asked)[0])
 
 
-def _chain_notes(years: Array, links: Sequence[lek_index.Link], step: float) -> list[str]:
+def _chain_notes(years: Array, links: Sequence[lek_index.Link], step: float) -> list[Note]:
     notes = [
-        "Errors in a chained index add up from year to year, and a fit takes them for real ups and downs: "
-        "process variance, and with it the risk, may be overstated."
+        Note(
+            "chained_errors",
+            Weight.SLIGHT,
+            "Errors in a chained index add up from year to year, and a fit takes them for real ups and downs: "
+            "process variance, and with it the risk, may be overstated.",
+        )
     ]
     pairs = sorted((*sorted(years[[link.year, link.known]]), len(link.leks)) for link in links)
     bridges = [f"{moment(a)} to {moment(b)} ({counted(leks, 'lek')})" for a, b, leks in pairs if b - a > step]
     if bridges:
         notes.append(
-            f"Where no lek with males links one year to the next, the chain was bridged: {listed(bridges)}. "
-            f"To end it at the break instead, give {option('gaps', 'stop')}."
+            Note(
+                "chain_bridged",
+                Weight.SLIGHT,
+                f"Where no lek with males links one year to the next, the chain was bridged: {listed(bridges)}. "
+                f"To end it at the break instead, give {option('gaps', 'stop')}.",
+            )
         )
     return notes
 
 
-def _drift_notes(years: Array, index: Array, males: Array, anchor: int) -> list[str]:
+def _drift_notes(years: Array, index: Array, males: Array, anchor: int) -> list[Note]:
     logs = np.log([index, lek_index.poisson_index(males, anchor)[0]]).T
     both = np.isfinite(logs).all(axis=1)
     if both.sum() < 5:
@@ -162,37 +171,67 @@ def _drift_notes(years: Array, index: Array, males: Array, anchor: int) -> list[
     if abs(chained - modelled) < 1:
         return []
     return [
-        f"The two reconstructions disagree: a straight line through the log index has a slope of {chained:+.1f}% a "
-        f"year by ratio and {modelled:+.1f}% by poisson. A chain drifts where few leks link the years, and "
-        "downward where leks enter the survey in their good years. Run both before relying on either."
+        Note(
+            "indices_disagree",
+            Weight.MARKED,
+            f"The two reconstructions disagree: a straight line through the log index has a slope of {chained:+.1f}% a "
+            f"year by ratio and {modelled:+.1f}% by poisson. A chain drifts where few leks link the years, and "
+            "downward where leks enter the survey in their good years. Run both before relying on either.",
+        )
     ]
 
 
 def _coverage_notes(
     years: Array, index: Array, totals: Array, effort: Array, anchor: int | None, support: dict[int, int]
-) -> list[str]:
+) -> list[Note]:
     def these(chosen: Array | list[int]) -> str:
         return listed(map(moment, years[chosen]))
 
     notes = []
     if (index == 0).any():
-        notes.append(f"No male was seen at any lek counted in {these(index == 0)}: the index is 0 there.")
+        notes.append(
+            Note(
+                "index_is_zero",
+                Weight.MARKED,
+                f"No male was seen at any lek counted in {these(index == 0)}: the index is 0 there.",
+            )
+        )
     if (empty := np.isnan(index) & (totals == 0)).any():
         notes.append(
-            f"The index leaves out {these(empty)}, when no male was seen at the leks counted. If those were "
-            "true lows, the population varies more than shown."
+            Note(
+                "empty_years_left_out",
+                Weight.MARKED,
+                f"The index leaves out {these(empty)}, when no male was seen at the leks counted. If those were "
+                "true lows, the population varies more than shown.",
+            )
         )
     if (cut := np.isnan(index) & (totals > 0)).any():
-        notes.append(f"The index leaves out {these(cut)}, which could not be linked to the later years.")
+        notes.append(
+            Note(
+                "unlinked_years",
+                Weight.SLIGHT,
+                f"The index leaves out {these(cut)}, which could not be linked to the later years.",
+            )
+        )
     if thin := sorted(year for year, leks in support.items() if leks < FEW_LEKS):
         later = years[thin[-1] + 1 :]
         remedy = f" To leave those years out, give {option('start', later[0])}." if len(later) >= 10 else ""
-        notes.append(f"The index rests on fewer than {FEW_LEKS} leks in {these(thin)}, so it is rough.{remedy}")
+        notes.append(
+            Note(
+                "few_leks",
+                Weight.MARKED,
+                f"The index rests on fewer than {FEW_LEKS} leks in {these(thin)}, so it is rough.{remedy}",
+            )
+        )
     if anchor is not None and effort[anchor] < 0.7 * effort.max():
         notes.append(
-            f"The index is scaled to the {counted(effort[anchor], 'lek')} counted in "
-            f"{moment(years[anchor])}, but {effort.max():,} were counted in "
-            f"{moment(years[effort.argmax()])}, so its level is too low for a threshold in birds. Choose "
-            "another anchor year (--anchor), or the poisson method."
+            Note(
+                "thin_anchor_year",
+                Weight.MARKED,
+                f"The index is scaled to the {counted(effort[anchor], 'lek')} counted in "
+                f"{moment(years[anchor])}, but {effort.max():,} were counted in "
+                f"{moment(years[effort.argmax()])}, so its level is too low for a threshold in birds. Choose "
+                f"another anchor year ({option('anchor')}), or the poisson method.",
+            )
         )
     return notes

@@ -104,7 +104,7 @@ def test_a_mistyped_request_is_one_error():
 @pytest.mark.parametrize("model", MODELS)
 def test_all_real_series(public_data, model):
     table = pg.fit_many(public_data / "gpdd.csv", model, by="series", time="time", abundance="count")
-    causes = problem_causes(table["problem"])
+    causes = problem_causes(table["problem_code"])
     assert len(table) == 1671
     assert causes[["zero count", "negative count or missing-value code"]].to_list() == [283, 31]
     assert causes.sum() < 330 and "other; see its row" not in causes

@@ -147,7 +147,7 @@ def test_doubtful_precision_is_noted(columns, noted):
 def test_precision_may_be_declined_and_a_cv_is_no_se():
     counts = pg.read_counts(CASES / "cv.csv", se=False)
     assert counts.se is None and counts.notes == () and "cv" in counts.covariates
-    with pytest.raises(pg.DataError, match="--cv cv"):
+    with pytest.raises(pg.DataError, match='cv="cv"'):
         pg.read_counts(CASES / "cv.csv", se="cv")
 
 
@@ -240,9 +240,9 @@ def test_provisional_years_and_periods(tmp_path, times):
 @pytest.mark.parametrize(("rule", "count", "se"), [("mean", 412.5, 25), ("max", 440, 40)])
 def test_repeats(rule, count, se, tmp_path):
     path = CASES / "two_surveys.csv"
-    with pytest.raises(pg.DataError, match=f"--repeats {rule}"):
+    with pytest.raises(pg.DataError, match=f'repeats="{rule}"'):
         pg.read_counts(path)
-    assert f"--repeats {rule}" in pg.fit_many(path)["problem"].iloc[0]
+    assert f'repeats="{rule}"' in pg.fit_many(path)["problem"].iloc[0]
     rows = pd.read_csv(path).assign(se=[9, 30, 40, 9, 9, 9, 9, 9], observer=list("aabaaaaa"))
     counts = pg.read_counts(rows, repeats=rule)
     assert (counts.abundance[1], counts.se[1]) == (count, se)
@@ -291,7 +291,7 @@ def test_a_stray_cell_on_another_sheet_does_no_harm():
 
 def test_leks_have_the_guards_of_counts():
     logs = pd.read_csv(CASES / "logs.csv").melt("year", var_name="lek", value_name="males")
-    with pytest.raises(pg.DataError, match="--logged ln"):
+    with pytest.raises(pg.DataError, match='logged="ln"'):
         pg.read_leks(logs)
     leks = pg.read_leks(logs.assign(se=0.1), logged="ln", first_year=2002)
     assert leks.peaks.iloc[0, 0] == pytest.approx(789) and "'se' may be survey precision" in leks.notes[0]

@@ -40,26 +40,26 @@ def refusal(source, **options):
 @pytest.mark.parametrize(
     ("text", "named", "options", "expected"),
     [
-        ('year,n\n1,"1,234"\n2,"2,345"', ["Row 2", "'1,234'", "--decimal ."], {"decimal": "."}, [1234, 2345]),
-        ("year;n\n1;1.234\n2;2.345", ["Row 2", "decimal=','"], {"decimal": ","}, [1234, 2345]),
+        ('year,n\n1,"1,234"\n2,"2,345"', ["Row 2", "'1,234'", 'decimal="."'], {"decimal": "."}, [1234, 2345]),
+        ("year;n\n1;1.234\n2;2.345", ["Row 2", 'decimal=","'], {"decimal": ","}, [1234, 2345]),
         ("year,n\n1,987\n2,1.045", ["Row 3", "1045 or 1.045"], {"decimal": ","}, [987, 1045]),
-        ("Title\n\nyear,n\n1,8\n2,<5", ["Row 5", "'<5'", "--missing '<5'"], {"missing": "<5"}, [8, NAN]),
+        ("Title\n\nyear,n\n1,8\n2,<5", ["Row 5", "'<5'", 'missing="<5"'], {"missing": "<5"}, [8, NAN]),
         ("year,n\n1,~20\n2,8", ["Row 2", "'~20'", "rough"], {"missing": ["~20"]}, [NAN, 8]),
         ("year,n\n1,8\n2,3824d", ["'3824d'", "footnote"], {"missing": "3824d"}, [8, NAN]),
         ("year,n\n1,8\n2,38²", ["'38²'", "footnote"], {"missing": "38²"}, [8, NAN]),
         ("year,n\n1,8\n2,none", ["'none'", "not a number"], {"missing": "None"}, [8, NAN]),
-        ("year,n\n1,8\n2,-99.0", ["Row 3", "missing-value code", "--missing=-99"], {"missing": -99}, [8, NAN]),
-        ("year,elk,deer\n1,8,3\n2,9,4", ["'elk' and 'deer'", "--abundance"], {"abundance": "Deer"}, [3, 4]),
+        ("year,n\n1,8\n2,-99.0", ["Row 3", "missing-value code", "missing=-99"], {"missing": -99}, [8, NAN]),
+        ("year,elk,deer\n1,8,3\n2,9,4", ["'elk' and 'deer'", "abundance="], {"abundance": "Deer"}, [3, 4]),
         ("year,MI,MI\n1,8,3\n2,9,4", ["'MI (column 3)'"], {"abundance": "MI (column 3)"}, [3, 4]),
         ("year,ID,WY\n1,8,3\n2,9,4", ["'ID' and 'WY'"], {"abundance": "ID"}, [8, 9]),
-        ("site,year,n\nA,1,8\nB,1,3\nB,2,4", ["rows 2 and 3", "--where site=A"], {"where": {"site": "B"}}, [3, 4]),
+        ("site,year,n\nA,1,8\nB,1,3\nB,2,4", ["rows 2 and 3", 'where={"site": "A"}'], {"where": {"site": "B"}}, [3, 4]),
         ("site,2001,2002,2003\nA,1,2,3\nB,4,5,6", ["rows 'A' and 'B'"], {"abundance": "B"}, [4, 5, 6]),
-        ("year,log_count\n1,1\n2,2", ["'log_count'", "--logged log10"], {"logged": "log10"}, [10, 100]),
+        ("year,log_count\n1,1\n2,2", ["'log_count'", 'logged="log10"'], {"logged": "log10"}, [10, 100]),
         (LOGS, ["look like logarithms"], {"logged": "ln"}, [12, 30, 25, 41, 9]),
-        ("year,n\n1,-0.5\n2,1", ["Row 2", "negative", "--logged"], {"logged": "ln"}, np.exp([-0.5, 1])),
-        ("date,n\n01/02/2001,5\n02/01/2001,6", ["Row 2", "--date-order dmy"], {"date_order": "dmy"}, [6, 5]),
-        ("step,elk\n1,2000\n2,2010\n3,1980", ["--time"], {"time": "step"}, [2000, 2010, 1980]),
-        ("a,b\n1,5\n2,6", ["'a' and 'b'", "--time"], {"time": "a"}, [5, 6]),
+        ("year,n\n1,-0.5\n2,1", ["Row 2", "negative", "logged="], {"logged": "ln"}, np.exp([-0.5, 1])),
+        ("date,n\n01/02/2001,5\n02/01/2001,6", ["Row 2", 'date_order="dmy"'], {"date_order": "dmy"}, [6, 5]),
+        ("step,elk\n1,2000\n2,2010\n3,1980", ["time="], {"time": "step"}, [2000, 2010, 1980]),
+        ("a,b\n1,5\n2,6", ["'a' and 'b'", "time="], {"time": "a"}, [5, 6]),
     ],
 )
 def test_a_doubt_is_refused_until_its_option_is_given(file, text, named, options, expected):
@@ -113,8 +113,8 @@ def test_bad_options_and_paths(file, tmp_path):
     [
         ('year,n\n1,941\n2,"6,500"', "'6,500' was read as 6500", [941, 6500]),
         ("year\tn\n1\t4.910\n2\t2.470", "'4.910' was read as 4.91", [4.91, 2.47]),
-        ("year,n\n1,5\n2,9999", "--missing 9999", [5, 9999]),
-        ("year,n,rain\n1,5,-99\n2,6,3", "--missing=-99", [5, 6]),
+        ("year,n\n1,5\n2,9999", "missing=9999", [5, 9999]),
+        ("year,n,rain\n1,5,-99\n2,6,3", "missing=-99", [5, 6]),
         ("year,n\n1,5\nyear,n\n2,6", "header is repeated in row 3", [5, 6]),
         ("year,n\n1,5\nSite B\n2,6", "'Site B', and was left out", [5, 6]),
         ("site,year,n\nA,1,5\nB,2,6", "read as one population", [5, 6]),
@@ -166,7 +166,7 @@ def test_several_sheets_of_counts_need_a_choice(tmp_path):
     with pd.ExcelWriter(tmp_path / "w.xlsx") as book:
         for title, level in (("North", 5), ("South", 9)):
             pd.DataFrame({"year": [1, 2, 3], "n": level}).to_excel(book, sheet_name=title, index=False)
-    assert "'North' and 'South'. Choose one, as in sheet='North' (--sheet North)" in refusal(tmp_path / "w.xlsx")
+    assert "'North' and 'South'. Choose one, as in sheet=\"North\"" in refusal(tmp_path / "w.xlsx")
     assert read_counts(tmp_path / "w.xlsx", sheet="south").last_count == 9
 
 

@@ -74,7 +74,7 @@ def test_regions_that_reuse_lek_names():
         ({"lek": ["A", None, "B"]}, {}, "Row 2.*Fill in its lek"),
         ({"year": [2001, None, 2002]}, {}, "Row 2.*needs a time"),
         ({"year": [2001, 2001.5, 2002]}, {}, "whole years"),
-        ({"peak males": 1}, {}, "'males' and 'peak males' could each.*--count"),
+        ({"peak males": 1}, {}, "'males' and 'peak males' could each.*count="),
         ({}, {"season": ("03-15", "05-15")}, "needs a column of dates"),
         ({}, {"season": "spring"}, "month-day"),
     ],

@@ -9,6 +9,7 @@ import pandas as pd
 from popgrowth.analyses.full_risk import full_risks
 from popgrowth.analyses.many.tasks import Block, Singles
 from popgrowth.common.arrays import Array
+from popgrowth.common.notes import Note, problem_of
 from popgrowth.errors import PopGrowthError
 from popgrowth.inference.estimator import Estimates, Estimator
 from popgrowth.inference.fit import SHORT_SERIES, Fit
@@ -20,11 +21,13 @@ from popgrowth.models.base import VARIANCES, GrowthModel
 from popgrowth.models.building import lay_out
 from popgrowth.models.catalogue import growth_model, has_terms, read_formula
 from popgrowth.models.design import Design
+from popgrowth.models.doubts import RECENT_FALL
 from popgrowth.projection.projecting import project
 from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.reading.cleaning import counts_of
 
 _REPLICATES = 10_000
+FALLING = "recent_fall"  # a column that `fit_many` moves to the table's attrs
 Columns = dict[str, Any]
 
 
@@ -60,10 +63,18 @@ class Request:
 
 def analyse(request: Request, task: Block | Singles) -> pd.DataFrame:
     """A row for each member of the task."""
-    if isinstance(task, Singles):
-        groups = task.rows.groupby("series")
-        return pd.DataFrame([_single(request, rows) for _, rows in groups], [member for member, _ in groups])
+    if isinstance(task, Block):
+        return _block(request, task)
+    groups = task.rows.groupby("series")
+    return pd.DataFrame([_single(request, rows) for _, rows in groups], [member for member, _ in groups])
 
+
+def failure(problem: Note) -> Columns:
+    """The row of a series that was not fitted."""
+    return {"problem": str(problem), "problem_code": problem.code}
+
+
+def _block(request: Request, task: Block) -> pd.DataFrame:
     def design_for(model: GrowthModel) -> Design:
         return Design(np.arange(len(task.log_count)) * task.step, task.log_count, task.step, model.spans_gaps)
 
@@ -80,7 +91,7 @@ def _single(request: Request, rows: pd.DataFrame) -> Columns:
     try:
         counts = counts_of(rows)
     except PopGrowthError as error:
-        return {"problem": str(error)}
+        return failure(problem_of(error))
 
     def laid_out(model: str) -> tuple[Estimator, Design]:
         formula = read_formula(model, counts)
@@ -94,7 +105,7 @@ def _single(request: Request, rows: pd.DataFrame) -> Columns:
         if not request.has_closed_form:
             columns |= _projected(request, fit)
     except PopGrowthError as error:
-        columns = {"problem": str(error)}
+        columns = failure(problem_of(error))
     candidates, refused = {}, ""
     for name in request.rivals:
         try:
@@ -112,12 +123,15 @@ def _fitted(request: Request, design: Design, estimates: Estimates, last_count: 
     counts = np.broadcast_to(design.observed.sum(axis=0), design.series)
     nobs = np.broadcast_to(design.scored.sum(axis=0), design.series)
     columns: Columns = {**params, "loglik": estimates.loglik, "nobs": nobs, "problem": estimates.problem}
+    columns["problem_code"] = [problem.code if problem else "" for problem in estimates.problem]
+    of_model = growth.doubts(params, design)
+    columns[FALLING] = of_model.get(RECENT_FALL, False) & ~estimates.failed
     doubts = {
         f"under {SHORT_SERIES} counts": counts < SHORT_SERIES,
         "intervals left out": nobs < counts - 1,
         "no finite ML maximum": estimates.unbounded,
         **{f"{name} at 0": params[name] == 0 for name in VARIANCES if name in params},
-        **{doubt.label: applies for doubt, applies in growth.doubts(params, design).items()},
+        **{doubt.label: applies for doubt, applies in of_model.items()},
     }
     note = np.full(design.series, "", dtype=object)
     for words, where in doubts.items():

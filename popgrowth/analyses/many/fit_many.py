@@ -1,6 +1,5 @@
 """`fit_many`, and the result that `popgrowth batch` shows."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from popgrowth.analyses.many.analysis import Request, analyse
+from popgrowth.analyses.many.analysis import FALLING, Request, analyse, failure
 from popgrowth.analyses.many.tasks import cut
+from popgrowth.common.callers import action
 from popgrowth.common.checks import number
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.parallel import run_tasks
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Seed, as_integer
@@ -22,16 +23,20 @@ from popgrowth.models.catalogue import growth_model, read_formula
 from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.reading.read_series import SeriesTable, read_series
 
-_REMARKS = ("note", "not_ranked", "problem")
+_REMARKS = ("note", "not_ranked", "problem", "problem_code")
 _CHANCES = ("risk", "risk_lower", "risk_upper")
-_CAUSES = {
-    "logarithms": "look like logarithms|may hold logarithms",
-    "zero count": "count is zero",
-    "negative count or missing-value code": "missing-value code|cannot be negative",
-    "too few counts": "^Too few|no counts",
-    "constant, or too few different values": "constant|too few different|exactly, with no noise",
-    "repeated time": "is repeated",
-    "values too large or small": "overflow|must lie between",
+_CAUSES = {  # by the code of the problem
+    "logarithms": "logarithms",
+    "zeros": "zero count",
+    "missing_code": "negative count or missing-value code",
+    "negative_count": "negative count or missing-value code",
+    "too_few_counts": "too few counts",
+    "no_counts": "too few counts",
+    "constant_series": "constant, or too few different values",
+    "too_few_values": "constant, or too few different values",
+    "exact_fit": "constant, or too few different values",
+    "repeated_time": "repeated time",
+    "overflow": "values too large or small",
 }
 
 
@@ -62,14 +67,22 @@ def fit_many(
     table = frame if isinstance(frame, SeriesTable) else read_series(frame, by, time, abundance, **reading)
     rivals = () if compare is False else tuple(model_list(None if compare is True else compare))
     request = Request(
-        model, method, trend, threshold, number("horizon", horizon, above=0), rivals, compare is True, as_integer(seed)
+        model,
+        method,
+        trend,
+        threshold,
+        number("horizon", horizon, above=0),
+        rivals,
+        compare is True,
+        as_integer(seed),
     )
     _check(request, table.frame)
     codes, labels = pd.factorize(table.frame["series"])
-    unreadable = pd.Series(table.problems, dtype=object).reindex(labels).reset_index(drop=True)
-    tasks = cut(table.frame, codes, unreadable.isna().to_numpy(), request.may_batch)
+    unreadable = {i: failure(table.problems[label]) for i, label in enumerate(labels) if label in table.problems}
+    tasks = cut(table.frame, codes, ~labels.isin(list(table.problems)), request.may_batch)
     pieces = run_tasks(partial(analyse, request), tasks, executor, "Fitting")
-    results = pd.concat([*pieces, unreadable.dropna().to_frame("problem")]).sort_index()
+    results = pd.concat([*pieces, pd.DataFrame.from_dict(unreadable, orient="index")]).sort_index()
+    falling = tuple(labels[results.pop(FALLING).eq(True).to_numpy()]) if FALLING in results else ()
     figures = [name for name in dict.fromkeys([*request.growth.parameters, *results]) if name not in _REMARKS]
     results = results.reindex(columns=[*figures, *(name for name in _REMARKS if name != "not_ranked" or rivals)])
     if table.doubts:
@@ -80,14 +93,17 @@ def fit_many(
     if "nobs" in results:
         results["nobs"] = results["nobs"].where(results["problem"].isna()).astype("Int64")
     results.index = pd.Index(labels, name=table.by)
-    results.attrs = {"reading": table.reading, "notes": table.notes}
+    results.attrs = {"reading": table.reading, "notes": table.notes, FALLING: falling}
     return results
 
 
 def _check(request: Request, frame: pd.DataFrame) -> None:
     """A mistake in the request is one error now, rather than the same problem in every row."""
     if request.method == "bayes":
-        raise ModelError('fit_many fits by "ml" or "reml". For Bayesian fits, call fit on each series.')
+        raise ModelError(
+            f'{action("fit_many", "batch")} fits by "ml" or "reml". For Bayesian fits, '
+            f"use {action('fit', 'fit')} on each series."
+        )
     LikelihoodEstimator.of(growth_model(request.model), request.method)
     for model in (request.model, *request.rivals):
         read_formula(model, None, columns=tuple(frame.columns.drop(["series", "time", "abundance"])), check_only=True)
@@ -104,18 +120,20 @@ class BatchResult(Result):
     seed: int
 
     @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        chance = "Among many series, about 1 in 20 with no real trend will still be classed as rising or falling."
-        falling = self.table.index[self.table["note"].str.contains("recent fall", na=False)]
-        turn = f"In {listed(falling)} the last ten counts fall far faster than the trend, so the risk may be higher."
-        return (
-            *self.table.attrs["notes"],
-            *[turn] * bool(len(falling)),
-            *[chance] * ("trend_class" in self.table and len(self.table) >= 10),
-        )
+    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
+        notes = list(self.table.attrs["notes"])
+        if falling := self.table.attrs[FALLING]:
+            text = (
+                f"In {listed(falling)} the last ten counts fall far faster than the trend, so the risk may be higher."
+            )
+            notes.append(Note("recent_fall", Weight.DECISIVE, text))
+        if "trend_class" in self.table and len(self.table) >= 10:
+            text = "Among many series, about 1 in 20 with no real trend will still be classed as rising or falling."
+            notes.append(Note("trends_by_chance", Weight.SLIGHT, text))
+        return tuple(notes)
 
     def summary(self) -> Summary:
-        table, causes = self.table, problem_causes(self.table["problem"])
+        table, causes = self.table, problem_causes(self.table["problem_code"])
         statements = [
             f"{self.model} was fitted to {table['problem'].isna().sum():,} of "
             f"{counted(len(table), 'series', 'series')}."
@@ -158,10 +176,6 @@ class BatchResult(Result):
         )
 
 
-def problem_causes(problems: pd.Series) -> pd.Series:
+def problem_causes(codes: pd.Series) -> pd.Series:
     """How many series have each kind of problem."""
-
-    def cause(problem: str) -> str:
-        return next((name for name, pattern in _CAUSES.items() if re.search(pattern, problem)), "other; see its row")
-
-    return problems.dropna().map(cause).value_counts()
+    return codes.dropna().map(lambda code: _CAUSES.get(code, "other; see its row")).value_counts()
