@@ -1,9 +1,10 @@
 """The page's layout."""
 
-from collections.abc import Iterator
-from typing import Any, cast
+from collections.abc import Iterator, Sequence
+from typing import cast
 
 from shiny import ui
+from shiny.types import NavSetArg
 
 import popgrowth as pg
 from popgrowth.app.controls import CONTROLS
@@ -87,8 +88,8 @@ def _inputs(*names: str) -> Iterator[ui.Tag]:
             yield ui.input_text(name, control.label, placeholder=control.placeholder)
 
 
-def results(statements: list[str], notes: tuple[str, ...], open_tab: str | None) -> ui.TagList:
-    def tab(title: str, name: str) -> Any:
+def results(statements: Sequence[str], notes: Sequence[pg.Note], open_tab: str | None) -> ui.TagList:
+    def tab(title: str, name: str) -> NavSetArg:
         figure, tables = ui.output_plot(f"{name}_figure"), ui.output_ui(f"{name}_tables", class_="result")
         return ui.nav_panel(title, figure, tables)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
+from shiny.types import SilentException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 import popgrowth as pg
@@ -88,7 +89,7 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
         return plain + [f"{model} + {terms}" for model in plain]
 
     @reactive.calc
-    def outcome() -> Any:
+    def outcome() -> pg.Assessment | pg.PopGrowthError:
         """The assessment, or the error that says why there is none."""
         try:
             options: dict[str, Any] = dict(reading())
@@ -106,9 +107,11 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
         except pg.PopGrowthError as error:
             return error
 
-    def assessment() -> Any:
-        req(not isinstance(outcome(), Exception))
-        return outcome()
+    def assessment() -> pg.Assessment:
+        found = outcome()
+        if isinstance(found, pg.PopGrowthError):
+            raise SilentException  # `problem` shows it
+        return found
 
     @render.ui
     def problem() -> ui.TagChild:
