@@ -25,18 +25,61 @@ _PRINTED_IN = "As printed in the SERDP report on PopGrowth (Horne, Dennis, Humbe
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """The bundled series.
+
+    Returns
+    -------
+    list of str
+        The names that `load` takes.
+
+    Examples
+    --------
+    >>> pg.datasets.names()[:2]
+    ['wolf', 'grizzly']
+    """
     return list(_DESCRIPTIONS)
 
 
 def path(name: str) -> Path:
-    """Where a bundled CSV file is."""
+    """Where a bundled CSV file is.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`, or "leks_simulated".
+
+    Returns
+    -------
+    Path
+        The file, for a reader or the command line.
+
+    Examples
+    --------
+    >>> pg.datasets.path("wolf").name
+    'wolf.csv'
+    """
     one_of("data set", name, sorted(file.stem for file in _FOLDER.glob("*.csv")), DataError)
     return _FOLDER / f"{name}.csv"
 
 
 def load(name: str) -> Counts:
-    """A bundled series; its source is in `.reading`."""
+    """A bundled series.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    Counts
+        Its source is in `.reading`.
+
+    Examples
+    --------
+    >>> len(pg.datasets.load("grizzly"))
+    39
+    """
     table = pd.read_csv(path(one_of("data set", name, names(), DataError)))
     source = [f"Bundled data set {name!r}. {_DESCRIPTIONS[name]} {_PRINTED_IN}"]
     if "start" in table:

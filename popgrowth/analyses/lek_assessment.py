@@ -70,7 +70,30 @@ class LekRegion(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LekAssessment(Result):
-    """`assessment` and `importance` are None for a population with no males left."""
+    """The whole analysis of lek counts, from `assess_leks`.
+
+    Attributes
+    ----------
+    leks : Leks
+        The counts of the years used.
+    index : LekIndex
+        Males by year, corrected for effort.
+    assessment : Assessment or None
+        The trend, forecast and risk of that index. None for a population with no males left.
+    declines : DataFrame
+        Each lek's recent trend, as from `Leks.declines`.
+    importance : LekImportance or None
+        The risk without each lek. None with `largest=0`, a single lek, or no males left.
+    regions : tuple
+        Each region's `leks`, `index`, `trend`, `projection` and `risk`.
+
+    Examples
+    --------
+    >>> leks = pg.read_leks("datasets/leks_simulated.csv", region="region")
+    >>> result = pg.assess_leks(leks, largest=0, replicates=500, seed=1)
+    >>> [region.leks.name for region in result.regions]
+    ['East', 'North', 'West']
+    """
 
     leks: Leks
     index: LekIndex
@@ -145,8 +168,45 @@ def assess_leks(
 ) -> LekAssessment:
     """Effort, index, trend, risk, falling leks and each lek's importance; and each region's trend and risk.
 
-    `threshold` is in males, for the whole population; a region's is the same share of its own males.
-    `largest=0` skips the importance of leks. Other options go to `Leks.reconstruct`.
+    A region's threshold is the same share of its males as `threshold` is of the whole population's.
+
+    Parameters
+    ----------
+    leks : Leks
+        From `read_leks`.
+    threshold : float or str, optional
+        In males, for the whole population, or a decline such as "80%". Default: half of the last index.
+    horizon : float
+        Years to look ahead.
+    models : list of str, optional
+        Models to rank and average. Default: the forecast that `project` makes of counts.
+    largest : int
+        How many leks to leave out in turn, by mean males in the last five years; 0 for none.
+    replicates : int
+        Simulated futures in each projection.
+    seed : int or Generator, optional
+        Left out, it is drawn and recorded.
+    **reconstruction
+        As for `Leks.reconstruct`:
+
+        method : {"ratio", "poisson"}
+            How to correct for which leks were counted.
+        start, end, anchor : float
+            The first and last years to use, and the year that sets the level.
+        gaps : {"bridge", "stop"}
+            What to do at a break in the chain of ratios.
+
+    Returns
+    -------
+    LekAssessment
+        All that `popgrowth leks` shows.
+
+    Examples
+    --------
+    >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+    >>> result = pg.assess_leks(leks, threshold=100, horizon=20, largest=0, replicates=500, seed=1)
+    >>> result.assessment.risk.threshold
+    100.0
     """
     if not isinstance(leks, Leks):
         raise DataError(f"Give Leks, not a {type(leks).__name__}. read_leks makes them from a file or table.")

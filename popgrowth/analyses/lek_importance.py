@@ -28,8 +28,26 @@ LARGEST = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LekImportance(Result):
-    """`table`, by lek: its recent mean of `males`, the `risk_without` it, and the `added_points` of risk
-    (percentage points) with their Monte Carlo error. `risk` is that with every lek."""
+    """The risk without each lek, from `lek_importance`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By lek: its recent mean of `males`, the `risk_without` it, and the `added_points` of risk (percentage points)
+        with their Monte Carlo error.
+    risk : float
+        The probability of falling to the threshold with every lek.
+    threshold : float
+        In males.
+    seed : int
+        That of the random numbers, which all the projections share.
+
+    Examples
+    --------
+    >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+    >>> pg.lek_importance(leks, largest=1, replicates=500, seed=1).table.columns.tolist()
+    ['males', 'risk_without', 'added_points', 'mc_error']
+    """
 
     table: pd.DataFrame
     risk: float
@@ -73,10 +91,46 @@ def lek_importance(
     seed: Seed = None,
     **reconstruction: Any,
 ) -> LekImportance:
-    """The risk of falling to `threshold` males without each lek, less the risk with all of them.
+    """What each lek adds to persistence: the risk without it, less the risk with all the leks.
 
-    Only the `largest` leks, by mean males in the last five years, are left out. Other options go to
-    `Leks.reconstruct`.
+    Each lek is left out in turn, and the rest are reconstructed, fitted and projected with the same random numbers.
+
+    Parameters
+    ----------
+    leks : Leks
+        From `read_leks`.
+    threshold : float or str, optional
+        In males, for the whole population, or a decline such as "80%". Default: half of the last index.
+    horizon : float
+        Years to look ahead.
+    models : list of str, optional
+        Models to rank and average. Default: the forecast that `project` makes of counts.
+    largest : int
+        How many leks to leave out in turn, by mean males in the last five years.
+    replicates : int
+        Simulated futures in each projection.
+    seed : int or Generator, optional
+        Left out, it is drawn and recorded.
+    **reconstruction
+        As for `Leks.reconstruct`:
+
+        method : {"ratio", "poisson"}
+            How to correct for which leks were counted.
+        start, end, anchor : float
+            The first and last years to use, and the year that sets the level.
+        gaps : {"bridge", "stop"}
+            What to do at a break in the chain of ratios.
+
+    Returns
+    -------
+    LekImportance
+        Its table has the lek that matters most first.
+
+    Examples
+    --------
+    >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+    >>> len(pg.lek_importance(leks, threshold=100, largest=2, replicates=500, seed=1).table)
+    2
     """
     largest, seed = whole_number("largest", largest), as_integer(seed)
     leks = leks.between(reconstruction.pop("start", None), reconstruction.pop("end", None))

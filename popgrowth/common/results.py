@@ -37,7 +37,7 @@ class Table:
         cells = {str(name): [self._cell(str(name), value) for value in flat[name]] for name in flat}
         return pd.DataFrame(cells, dtype=object)
 
-    def _cell(self, column: str, value: Any) -> str:
+    def _cell(self, column: str, value: object) -> str:
         if value is None or value is pd.NA:
             return "-"
         if isinstance(value, bool | np.bool_):
@@ -141,7 +141,7 @@ def input_files(summaries: Iterable[Summary]) -> list[Path]:
     return list(dict.fromkeys(line.path for line in lines if isinstance(line, FileRead)))
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     if isinstance(value, Result):
         return value.to_dict()
     if isinstance(value, pd.DataFrame):

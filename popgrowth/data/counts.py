@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Flags, Floats, Integers, read_only
 from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight, as_note
@@ -25,16 +25,48 @@ MISSING_CODES = (-9, -1, -99, -999, -9999, -99999, -9.99, -99.9, -999.9)
 class Counts(Result):
     """Abundance through time, sorted by time.
 
-    `abundance` is a count, estimate or index; NaN means not surveyed. `se` is its survey standard
-    error, in the same unit. The row of time t of `covariates` holds the values for the interval
-    that starts at t. Zeros are kept as counts unless `zeros="missing"`. `notes` are doubts that
-    every result made from these counts repeats; `reading` says how a file was read.
     Values go with `time` by position, or by their pandas index if that holds the same years.
+
+    Parameters
+    ----------
+    time : array of float
+        When each count was made, usually in years. Gaps and fractions are allowed; repeats are not.
+    abundance : array of float
+        A count, estimate or index for each time. NaN means not surveyed.
+    covariates : DataFrame or dict, optional
+        A row for each time. That of time t holds the values for the interval that starts at t.
+    se : array of float, optional
+        Each count's survey standard error, in the unit of `abundance`.
+    name : str, optional
+        The population's name in results.
+    zeros : {"keep", "missing"}
+        Whether a 0 is a count, or stands for "not surveyed".
+    notes : list of str
+        Doubts that every result made from these counts repeats.
+    reading : list of str
+        Where the counts came from, and how their file was read.
+
+    Attributes
+    ----------
+    time, abundance, se : ndarray
+        As given, in order of time and read-only. `se` is None if none was given.
+    name, notes, reading
+        As given.
+    surveyed : ndarray of bool
+        Which times have a count.
+    last_count : float
+        The latest count, passing over times that were not surveyed.
+
+    Examples
+    --------
+    >>> counts = pg.Counts([2001, 2002, 2003], [30, 25, np.nan], name="elk")
+    >>> len(counts), counts.last_count
+    (3, 25.0)
     """
 
-    time: Array
-    abundance: Array
-    se: Array | None
+    time: Floats
+    abundance: Floats
+    se: Floats | None
     name: str | None
     notes: tuple[Note, ...]
     reading: tuple[str, ...]
@@ -44,7 +76,7 @@ class Counts(Result):
         self,
         time: ArrayLike,
         abundance: ArrayLike,
-        covariates: pd.DataFrame | Mapping[str, Any] | None = None,
+        covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         se: ArrayLike | None = None,
         name: str | None = None,
         *,
@@ -93,8 +125,27 @@ class Counts(Result):
     def from_pairs(cls, time: ArrayLike, start: ArrayLike, end: ArrayLike, name: str | None = None) -> "Counts":
         """A managed population counted at the start and end of consecutive intervals.
 
-        Animals were added or taken out between the intervals, so only the multipliers end / start
-        are growth. They are chained backward from the last count into an index, for `egpn`.
+        Animals were added or taken out between the intervals, so only the multipliers end / start are growth.
+        They are chained backward from the last count into an index: N(t) = N(t + 1) start(t) / end(t).
+
+        Parameters
+        ----------
+        time : array of float
+            When each interval starts, evenly spaced.
+        start, end : array of float
+            The animals at the start and at the end of each interval, above 0.
+        name : str, optional
+            The population's name in results.
+
+        Returns
+        -------
+        Counts
+            The index, with one more time than was given. Fit `egpn` to it.
+
+        Examples
+        --------
+        >>> pg.Counts.from_pairs([2001, 2002], start=[10, 30], end=[20, 60]).abundance.tolist()
+        [15.0, 30.0, 60.0]
         """
         starts, ends = cls(time, start), cls(time, end)
         steps = np.diff(starts.time)
@@ -119,7 +170,7 @@ class Counts(Result):
         return pd.DataFrame(index=range(len(self))) if self._covariates is None else self._covariates.copy()
 
     @cached_property
-    def surveyed(self) -> Array:
+    def surveyed(self) -> Flags:
         return ~np.isnan(self.abundance)
 
     @property
@@ -130,7 +181,26 @@ class Counts(Result):
         return len(self.time)
 
     def between(self, start: float = -np.inf, end: float = np.inf, *, zeros: str = "keep") -> "Counts":
-        """The rows from `start` to `end`, both included."""
+        """The counts of a period.
+
+        Parameters
+        ----------
+        start, end : float
+            The first and last times to keep, both included.
+        zeros : {"keep", "missing"}
+            Whether a 0 is a count, or stands for "not surveyed".
+
+        Returns
+        -------
+        Counts
+            With the same name and notes.
+
+        Examples
+        --------
+        >>> wolf = pg.datasets.load("wolf")
+        >>> wolf.between(1990, 1992).time.tolist()
+        [1990.0, 1991.0, 1992.0]
+        """
         keep = (self.time >= start) & (self.time <= end)
         return Counts(
             self.time[keep],
@@ -144,6 +214,20 @@ class Counts(Result):
         )
 
     def to_frame(self) -> pd.DataFrame:
+        """The counts as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the columns time, abundance, se if given, and the covariates.
+
+        Examples
+        --------
+        >>> pg.Counts([2001, 2002], [30, 25]).to_frame()
+             time  abundance
+        0  2001.0       30.0
+        1  2002.0       25.0
+        """
         columns = {"time": self.time, "abundance": self.abundance}
         frame = pd.DataFrame(columns if self.se is None else {**columns, "se": self.se})
         return frame.join(self.covariates.rename(columns={name: f"{name} (covariate)" for name in frame}))
@@ -169,7 +253,7 @@ def checked_counts(counts: Counts, zeros: str = "keep") -> Counts:
     return counts if zeros == "keep" else counts.between(zeros=zeros)
 
 
-def _numbers(what: str, values: Any) -> Array:
+def _numbers(what: str, values: Any) -> Floats:
     try:
         raw = np.asarray(np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values)
     except ValueError:
@@ -191,7 +275,7 @@ def _numbers(what: str, values: Any) -> Array:
     return numbers
 
 
-def _check_times(times: Array) -> None:
+def _check_times(times: Floats) -> None:
     if not np.isfinite(times).all():
         row = np.flatnonzero(~np.isfinite(times))[0] + 1
         raise DataError(f"Row {row} has no time. Fill in its year or remove the row.")
@@ -217,7 +301,7 @@ def _beside(time: pd.Series, values: Any) -> Any:
     return values
 
 
-def _by_year(what: str, values: Any, times: Array) -> Any:
+def _by_year(what: str, values: Any, times: Floats) -> Any:
     """Rows go with `times` by position, unless a pandas index holds those years."""
     if not isinstance(values, pd.Series | pd.DataFrame) or values.index.dtype.kind not in "iuf" or times.min() < 1000:
         return values
@@ -232,7 +316,7 @@ def _by_year(what: str, values: Any, times: Array) -> Any:
     return values.iloc[index.astype(float).get_indexer(times)]
 
 
-def _amounts(what: str, values: Any, times: Array) -> Array:
+def _amounts(what: str, values: Any, times: Floats) -> Floats:
     numbers = _numbers(what, values)
     if len(numbers) != len(times):
         raise DataError(f"time has {len(times)} values but {what} has {len(numbers)}. Give one for each time.")
@@ -258,7 +342,7 @@ def _amounts(what: str, values: Any, times: Array) -> Array:
 
 
 def _covariate_table(
-    covariates: pd.DataFrame | Mapping[str, Any] | None, times: Array, order: Array
+    covariates: pd.DataFrame | Mapping[str, ArrayLike] | None, times: Floats, order: Integers
 ) -> pd.DataFrame | None:
     if covariates is None:
         return None

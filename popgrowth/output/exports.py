@@ -76,7 +76,25 @@ def export(result: Result, format: str) -> bytes:
 
 
 def write_tables(result: Result, path: str | Path) -> Path:
-    """Write every table of a result, unrounded. The name's ending chooses .xlsx, .csv, .tsv or .json."""
+    """Write every table of a result, unrounded.
+
+    Parameters
+    ----------
+    result : Result
+        Any result.
+    path : str or Path
+        The file to write; its ending chooses .xlsx, .csv, .tsv or .json. An input of the result is never overwritten.
+
+    Returns
+    -------
+    Path
+        The file written.
+
+    Examples
+    --------
+    >>> pd.read_csv(pg.write_tables(pg.datasets.load("wolf"), "wolf-tables.csv")).columns.tolist()
+    ['time', 'abundance']
+    """
     ending = one_of("file ending", Path(path).suffix.lower(), (".xlsx", ".csv", ".tsv", ".json"), DataError)
     check_destination(path, input_files(summary for summary, _ in outline(result)))
     return write_whole(path, export(result, ending[1:]))
@@ -100,6 +118,6 @@ def _remarks(result: Result) -> Rows:
     return [list(remark) for remark in remarks]
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula; a leading apostrophe keeps it text."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value

@@ -27,7 +27,24 @@ _LONG_TABLE = 12
 def write_report(result: Result, path: str | Path, command: str | None = None) -> Path:
     """Write a result as one HTML page that needs no other file and no network.
 
-    `command`, if given, is shown as the way to repeat the analysis.
+    Parameters
+    ----------
+    result : Result
+        Any result.
+    path : str or Path
+        The file to write. An input of the result is never overwritten.
+    command : str, optional
+        Shown as the way to repeat the analysis.
+
+    Returns
+    -------
+    Path
+        The file written.
+
+    Examples
+    --------
+    >>> pg.write_report(pg.datasets.load("wolf"), "wolf.html").name
+    'wolf.html'
     """
     page = render_report(result, command)
     check_destination(path, input_files(summary for _, summary in walk(result)))

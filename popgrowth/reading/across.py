@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -109,7 +108,7 @@ def without_remarks(table: RawTable, years: Sequence[int], labels: Sequence[int]
 
 
 def turned(
-    table: RawTable, reader: NumberReader, years: Sequence[int], abundance: Any, options: ReadOptions
+    table: RawTable, reader: NumberReader, years: Sequence[int], abundance: object, options: ReadOptions
 ) -> RawTable:
     """The table with a row for each year and a column for each of its rows, named by their labels."""
     labels = label_columns(table, years)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -104,7 +103,7 @@ class Numbers:
 class NumberReader:
     """Made from the whole table, so that rows and columns left out still tell its decimal mark."""
 
-    def __init__(self, table: RawTable, missing: Any = None, decimal: str | None = None) -> None:
+    def __init__(self, table: RawTable, missing: object = None, decimal: str | None = None) -> None:
         self._whole = table
         self._decimal = None if decimal is None else one_of("decimal mark", decimal, ".,", DataError)
         declared = [simplified(as_text(code)).strip().casefold() for code in as_list(missing)]
@@ -114,7 +113,7 @@ class NumberReader:
     def read(self, table: RawTable, columns: Sequence[int], *, tell_missing: bool = False) -> Numbers:
         parts = [table.columns[column] for column in columns]
         cells = np.concatenate(parts)
-        marks: list[Any] = []
+        marks: list[object] = []
         doubt = ""
         if cells.dtype == object:
             codes, known = distinct(cells)
@@ -213,7 +212,7 @@ def _has_hundreds(texts: Iterable[str]) -> bool:
     return any(len(text) == 3 and text.isdecimal() for text in texts)
 
 
-def _number(cell: Any, mark: str, in_doubt: bool = False) -> float:
+def _number(cell: object, mark: str, in_doubt: bool = False) -> float:
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, int | float | np.number | Decimal) else math.nan
     if not _FORMS[mark].fullmatch(cell) or (in_doubt and _EITHER.fullmatch(cell)):

@@ -32,7 +32,7 @@ def worded(table: RawTable, among: Sequence[int], names: frozenset[str]) -> list
     return [j for j in among if names.intersection(words(table.headers[j]))]
 
 
-def mostly(cells: Array, test: Callable[[Any], Any]) -> bool:
+def mostly(cells: Array, test: Callable[[Any], object]) -> bool:
     """Whether at least half of the first distinct cells that say anything pass the test."""
     sample: list[Any] = []
     for part in (cells[:2000], cells):  # the whole column only if its top says nothing
@@ -40,7 +40,7 @@ def mostly(cells: Array, test: Callable[[Any], Any]) -> bool:
     return bool(sample) and 2 * sum(map(bool, map(test, sample))) >= len(sample)
 
 
-def year_columns(table: RawTable, time: Any = None, asked: Mapping[str, str] | None = None) -> list[int]:
+def year_columns(table: RawTable, time: object = None, asked: Mapping[str, str] | None = None) -> list[int]:
     """The columns of a table with years across; none if its years run down. `asked` names their companions."""
     found = [j for j, header in enumerate(table.headers) if header_year(header) is not None]
     beside = {
@@ -64,7 +64,7 @@ def year_columns(table: RawTable, time: Any = None, asked: Mapping[str, str] | N
     return found
 
 
-def time_column(table: RawTable, asked: Any) -> int:
+def time_column(table: RawTable, asked: object) -> int:
     if asked is not None:
         return table.find(asked, "time")
     every = table.others()
@@ -122,7 +122,7 @@ def _holds_codes(cells: Array) -> bool:
     return all(len(wording.as_text(cell)) <= 1 for cell in distinct(cells)[1].tolist()) and len(distinct(cells)[1]) <= 3
 
 
-def count_column(table: RawTable, asked: Any, *used: int | None, option_name: str = "abundance") -> int:
+def count_column(table: RawTable, asked: object, *used: int | None, option_name: str = "abundance") -> int:
     if asked is not None:
         if (column := table.find(asked, option_name)) in used:
             raise DataError(f"{table.names[column]!r} is already in use, so it cannot be the {option_name} too.")

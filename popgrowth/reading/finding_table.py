@@ -43,7 +43,23 @@ _SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 100
 
 
 def list_sheets(path: str | os.PathLike[str]) -> list[str]:
-    """The names of a workbook's sheets; none for a text file."""
+    """The names of a workbook's sheets, as `sheet` takes them.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    list of str
+        Empty for a text file.
+
+    Examples
+    --------
+    >>> pg.list_sheets(pg.write_tables(pg.datasets.load("wolf"), "wolf.xlsx"))
+    ['About', '1 data']
+    """
     content = read_bytes(Path(path))
     return sheet_names(Path(path).name, content) if is_workbook(content) else []
 
@@ -53,7 +69,26 @@ def list_columns(
 ) -> list[str]:
     """The names of the columns that hold anything, as `time`, `abundance` and `where` take them.
 
-    Where years run across, `for_abundance` gives the labels of the rows instead.
+    Parameters
+    ----------
+    source : str, Path or DataFrame
+        The file or table.
+    sheet : str or int, optional
+        A workbook's sheet: its name, or its number from 1.
+    encoding : str, optional
+        That of a text file, such as "cp1250".
+    for_abundance : bool
+        Where years run across, give the labels of the rows instead.
+
+    Returns
+    -------
+    list of str
+        In the order of the file.
+
+    Examples
+    --------
+    >>> pg.list_columns("datasets/wolf.csv")
+    ['year', 'abundance']
     """
     table = open_table(source, sheet, encoding)
     if for_abundance and (years := year_columns(table)):

@@ -33,7 +33,7 @@ class Grid:
     filled: Array | None = None  # cells != "", where the parser knows it already
 
 
-def tidy(cell: Any) -> Any:
+def tidy(cell: object) -> Any:
     """Text with single spaces, none at its ends, and one spelling of each accent."""
     if isinstance(cell, str):
         text = cell if cell.isascii() else unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", cell))

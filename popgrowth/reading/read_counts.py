@@ -33,7 +33,7 @@ def read_counts(
     se: Column = None,
     sheet: str | int | None = None,
     where: Where = None,
-    missing: Any = None,
+    missing: object = None,
     decimal: str | None = None,
     encoding: str | None = None,
     date_order: str | None = None,
@@ -51,32 +51,47 @@ def read_counts(
     limits_shape: str | None = None,
     repeats: str | None = None,
 ) -> Counts:
-    """Read one population's counts from CSV, delimited text, xlsx, xls or ods (also gzipped), or a DataFrame.
+    """Read one population's counts from a file or a DataFrame.
+
+    An option may be left out where the table leaves no doubt. Where it does, an error or a note names the option.
 
     Parameters
     ----------
-    path_or_frame
-        The file or table.
-    time, abundance
-        Columns, which may be left out where there is no doubt. Where years run across, `abundance` is a row's label.
-    se, cv, variance, lower, upper
+    path_or_frame : str, Path or DataFrame
+        CSV, delimited text, xlsx, xls or ods (also gzipped), or a table.
+    time, abundance : str, optional
+        The columns of years (or dates) and of counts. Where years run across, `abundance` is a row's label.
+    se, cv, variance, lower, upper : str or False, optional
         The column of survey precision: a standard error in animals, a coefficient of variation (se = cv N), a
         variance in animals squared, or a pair of limits. Found by name when plain; `se=False` declines them all.
-    cv_unit
-        "fraction" or "percent". Left out, it is told from the header and the values.
-    limits_level, limits_shape
-        The level of the limits in percent (that of their header, or else 95), and whether they are "symmetric",
-        N +- z se, or "lognormal", N exp(+- z s) with s^2 = ln(1 + cv^2). Left out, the shape is the one that fits.
-    repeats
-        "mean" or "max": how to combine several surveys of one year.
-    where, first_year, last_year
-        The rows to keep, as in `where={"site": "North"}`.
-    missing, zeros
-        Codes for "not surveyed"; `zeros="missing"` makes 0 one of them.
-    sheet, decimal, encoding, date_order, logged
-        What a file may leave in doubt: its sheet, "." or ",", its encoding, "dmy" or "mdy", and "no", "ln" or "log10".
-    name
-        The population's name in results.
+    cv_unit : {"fraction", "percent"}, optional
+        Left out, it is told from the header and the values.
+    limits_level : float or str, optional
+        The level of the limits in percent. Default: that of their header, or else 95.
+    limits_shape : {"symmetric", "lognormal"}, optional
+        N +- z se, or N exp(+- z s) with s^2 = ln(1 + cv^2). Default: the one that the limits fit.
+    repeats : {"mean", "max"}, optional
+        How to combine several surveys of one year.
+    where : dict, optional
+        The rows to keep: a value, or a list of values, by column, as in {"site": "North"}.
+    first_year, last_year : float, optional
+        The period to keep, both included.
+    missing : str, float or list, optional
+        Codes for "not surveyed", such as -99.
+    zeros : {"keep", "missing"}
+        Whether a 0 is a count, or stands for "not surveyed".
+    sheet : str or int, optional
+        A workbook's sheet: its name, or its number from 1.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it in doubt.
+    encoding : str, optional
+        That of a text file, such as "cp1250".
+    date_order : {"dmy", "mdy"}, optional
+        For dates such as 04/05/2001.
+    logged : {"no", "ln", "log10"}, optional
+        Whether the values are logarithms, to be turned back into counts.
+    name : str, optional
+        The population's name in results. Default: the file's name.
 
     Returns
     -------
@@ -85,8 +100,9 @@ def read_counts(
 
     Examples
     --------
-    >>> import pandas as pd
-    >>> read_counts(pd.DataFrame({"year": [2020, 2021], "count": [200, 150], "CV%": [10, 20]})).se.tolist()
+    >>> pg.read_counts("datasets/grizzly.csv", first_year=1990).time[0].item()
+    1990.0
+    >>> pg.read_counts(pd.DataFrame({"year": [2020, 2021], "count": [200, 150], "CV%": [10, 20]})).se.tolist()
     [20.0, 30.0]
     """
     options = ReadOptions(

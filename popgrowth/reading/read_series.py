@@ -46,7 +46,7 @@ def read_series(
     *,
     sheet: str | int | None = None,
     where: Where = None,
-    missing: Any = None,
+    missing: object = None,
     decimal: str | None = None,
     encoding: str | None = None,
     **choices: Any,

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +41,7 @@ def tells_visits_apart(table: RawTable, column: int) -> bool:
     return bool(columns.worded(table, [column], VISIT_WORDS)) or is_marker(table.names[column], table.columns[column])
 
 
-def series_columns(table: RawTable, when: int, abundance: Sequence[Any], options: ReadOptions) -> list[int]:
+def series_columns(table: RawTable, when: int, abundance: Sequence[object], options: ReadOptions) -> list[int]:
     """The columns that tell the series of a long table apart; none if each series is a column."""
     rest = table.others(when, *(table.find(name, "abundance") for name in abundance))
     numbers = columns.count_candidates(table, when)
@@ -73,7 +72,12 @@ def series_columns(table: RawTable, when: int, abundance: Sequence[Any], options
 
 
 def long(
-    table: RawTable, reader: NumberReader, when: int, naming: list[int], abundance: Sequence[Any], options: ReadOptions
+    table: RawTable,
+    reader: NumberReader,
+    when: int,
+    naming: list[int],
+    abundance: Sequence[object],
+    options: ReadOptions,
 ) -> Stack:
     if len(abundance) > 1:
         raise DataError("Give either by, for a long table, or several abundance columns, not both.")
@@ -119,7 +123,7 @@ def without_totals(
 
 
 def column_a_series(
-    table: RawTable, reader: NumberReader, when: int, abundance: Sequence[Any], options: ReadOptions
+    table: RawTable, reader: NumberReader, when: int, abundance: Sequence[object], options: ReadOptions
 ) -> Stack:
     roles = column_roles(table, options)
     used = [when, *(j for j, role in roles.items() if role.asked)]

@@ -83,7 +83,7 @@ class RawTable:
             return f"Row {self.turned[column]}, column {quoted(self.columns[0][row])}, is {shown}"
         return f"Row {self.rows[row]}, column {quoted(self.names[column])}, is {shown}"
 
-    def find(self, name: Any, option_name: str) -> int:
+    def find(self, name: object, option_name: str) -> int:
         """The column of this name, whatever its case and spaces."""
         text = as_text(name).strip()
         if text in self.names:
@@ -158,7 +158,7 @@ class RawTable:
         return codes, known
 
 
-def as_list(value: Any) -> list[Any]:
+def as_list(value: object) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -170,7 +170,7 @@ def distinct(cells: Array) -> tuple[Array, Array]:
     return pd.factorize(cells, use_na_sentinel=False) if codes.min(initial=0) < 0 else (codes, known)
 
 
-def each(cells: Array, test: Callable[[Any], Any]) -> Array:
+def each(cells: Array, test: Callable[[Any], object]) -> Array:
     codes, known = distinct(cells)
     return np.array([bool(test(cell)) for cell in known.tolist()], dtype=bool)[codes]
 
@@ -183,7 +183,7 @@ def _holds_anything(cells: Array) -> bool:
     return not (blank(cells[:100]).all() and blank(cells).all())
 
 
-def _spelling(cell: Any) -> str:
+def _spelling(cell: object) -> str:
     """A value as `where` compares it."""
     if cell != cell:
         return ""

@@ -38,7 +38,7 @@ class Times:
     days: Array | None = None  # of dates only: 100 x month + day, so 415 is 15 April
 
 
-def header_year(cell: Any) -> float | None:
+def header_year(cell: object) -> float | None:
     """The year of a header such as 1989, 'yr.1989', 'X1989', '1989/90' or a date."""
     text = _unmarked(cell)
     if labelled := _LABELLED_YEAR.fullmatch(text):
@@ -47,19 +47,19 @@ def header_year(cell: Any) -> float | None:
     return _season(text) or (float(date.year) if date else None)
 
 
-def header_label(cell: Any) -> str:
+def header_label(cell: object) -> str:
     """What a header says beside its year: 'yr' of 'yr.1989'."""
     labelled = _LABELLED_YEAR.fullmatch(_unmarked(cell))
     return key(f"{labelled[1]} {labelled[3] or ''}") if labelled else ""
 
 
-def month_number(cell: Any) -> float:
+def month_number(cell: object) -> float:
     text = as_text(cell).casefold()
     month = _MONTHS.index(text[:3]) + 1 if text[:3] in _MONTHS else _plain(text)
     return month if month in range(1, 13) else math.nan
 
 
-def is_time(cell: Any) -> bool:
+def is_time(cell: object) -> bool:
     return header_year(cell) is not None or math.isfinite(_plain(cell))
 
 
@@ -166,13 +166,13 @@ def _series_times(year: Array, day_of_year: Array, length: Array, yearly: bool) 
     return year + (day_of_year - 1) / length, "Dates count as decimal years: 2 July 2001 is 2001.5."
 
 
-def _unmarked(cell: Any) -> str:
+def _unmarked(cell: object) -> str:
     text = simplified(as_text(cell))
     marked = _MARKED.fullmatch(text)
     return marked[1] if marked else text
 
 
-def _period_start(cell: Any, order: str) -> dt.date | None:
+def _period_start(cell: object, order: str) -> dt.date | None:
     """The first day of a period of a year at most: 'Oct 2012 - Mar 2013', 'Nov-Dec 2012'."""
     ends = _UNTIL.split(simplified(cell).strip("[]()*")) if isinstance(cell, str) else []
     if len(ends) != 2 or not (end := _single_date(ends[1], order)):
@@ -181,7 +181,7 @@ def _period_start(cell: Any, order: str) -> dt.date | None:
     return next((start for start in starts if start and 0 <= (end - start).days <= 366), None)
 
 
-def _plain(cell: Any) -> float:
+def _plain(cell: object) -> float:
     """A number, or a year with a label such as 'yr.1989'."""
     if isinstance(cell, int | float):
         return float(cell) if math.isfinite(cell) else math.nan
@@ -214,11 +214,11 @@ def _coded_dates(numbers: Array, named_date: bool) -> list[Any]:
     return []
 
 
-def _date(cell: Any, order: str) -> dt.date | None:
+def _date(cell: object, order: str) -> dt.date | None:
     return _period_start(cell, order) or _single_date(cell, order)
 
 
-def _single_date(cell: Any, order: str) -> dt.date | None:
+def _single_date(cell: object, order: str) -> dt.date | None:
     if isinstance(cell, dt.date):
         return cell
     if not isinstance(cell, str | pd.Period):

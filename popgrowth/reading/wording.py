@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
 
 from popgrowth.common.callers import option
 from popgrowth.common.phrases import listed
@@ -73,14 +72,14 @@ def simplified(text: str) -> str:
     return "".join(letters).translate(_DASHES)
 
 
-def words(name: Any) -> list[str]:
+def words(name: object) -> list[str]:
     """The lower-case, unaccented words of a header: 'LekID' gives lek and id."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", as_text(name))
     bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", bare.casefold())
 
 
-def key(name: Any) -> str:
+def key(name: object) -> str:
     """A header without its case, spaces and punctuation."""
     return "".join(words(name))
 
@@ -93,12 +92,12 @@ def names_a_marker(name: str, plainly: bool = False) -> bool:
     return bool(said & ({"method", "protocol"} if plainly else _MARKER_WORDS))
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: object) -> str:
     """A cell as its sheet shows it: a workbook holds 1989 as 1989.0."""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
-def is_word(cell: Any) -> bool:
+def is_word(cell: object) -> bool:
     """Text that neither starts like a number nor stands for a missing one."""
     if not isinstance(cell, str):
         return False
@@ -106,17 +105,17 @@ def is_word(cell: Any) -> bool:
     return text.casefold() not in MISSING_MARKS and not NUMBER_LIKE.match(text)
 
 
-def is_figure(cell: Any) -> bool:
+def is_figure(cell: object) -> bool:
     """A number or a date, or text that starts like one."""
     return bool(NUMBER_LIKE.match(simplified(cell))) if isinstance(cell, str) else cell == cell
 
 
-def quoted(cell: Any) -> str:
+def quoted(cell: object) -> str:
     text = as_text(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def all_quoted(cells: Iterable[Any], most: int = 6, last: str = "and") -> str:
+def all_quoted(cells: Iterable[object], most: int = 6, last: str = "and") -> str:
     return listed(map(quoted, cells), most, last)
 
 

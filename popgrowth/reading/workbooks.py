@@ -169,6 +169,6 @@ def _cells(name: str, sheet: Any) -> Any:
     return cells
 
 
-def _spreads(cell: Any, column: int) -> bool:
+def _spreads(cell: object, column: int) -> bool:
     """A label merged down several rows belongs to each. A merged count must not be counted twice."""
     return isinstance(cell, str) or column == 0

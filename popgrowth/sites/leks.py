@@ -1,11 +1,12 @@
 """Counts of males at many leks."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.arrays import Flags
 from popgrowth.common.checks import number, unknown_name, whole_number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, moment
@@ -18,7 +19,21 @@ from popgrowth.sites.reconstruction import LekIndex, reconstruct
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Leks(Result):
-    """Each lek's peak count of males in each year, as `read_leks` makes it."""
+    """Each lek's peak count of males in each year, as `read_leks` makes it. Its length is the number of leks.
+
+    Attributes
+    ----------
+    name : str or None
+        The population's name in results.
+    notes, reading : tuple of str
+        What is in doubt, and how the file was read.
+
+    Examples
+    --------
+    >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+    >>> leks.peaks.index[0], len(leks.effort) == leks.peaks.shape[1]
+    ('E01', True)
+    """
 
     _peaks: pd.DataFrame
     _visits: pd.DataFrame  # counts made, shaped like the peaks
@@ -50,7 +65,24 @@ class Leks(Result):
         return len(self._peaks)
 
     def between(self, start: float | None = None, end: float | None = None) -> "Leks":
-        """The years from `start` to `end`, both included."""
+        """The counts of a period.
+
+        Parameters
+        ----------
+        start, end : float, optional
+            The first and last years to use, both included.
+
+        Returns
+        -------
+        Leks
+            Without the leks that have no count in those years.
+
+        Examples
+        --------
+        >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+        >>> leks.between(2010, 2012).peaks.columns.tolist()
+        [2010.0, 2011.0, 2012.0]
+        """
         years = self._peaks.columns.to_numpy()
         low = -np.inf if start is None else number("start", start, error=DataError)
         high = np.inf if end is None else number("end", end, error=DataError)
@@ -61,14 +93,43 @@ class Leks(Result):
             )
         return self._part(np.ones(len(self), dtype=bool), keep)
 
-    def without(self, lek: Any) -> "Leks":
-        """All but one lek, and all but its share of the habitat."""
+    def without(self, lek: Hashable) -> "Leks":
+        """All but one lek, and all but its share of the habitat.
+
+        Parameters
+        ----------
+        lek : str or int
+            Its label, as in the index of `peaks`.
+
+        Returns
+        -------
+        Leks
+            The others.
+
+        Examples
+        --------
+        >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+        >>> len(leks) - len(leks.without("E01"))
+        1
+        """
         if lek not in self._peaks.index:
             raise DataError(unknown_name("lek", lek, self._peaks.index))
         return self._part(self._peaks.index != lek)
 
-    def by_region(self) -> dict[Any, "Leks"]:
-        """The leks of each region; empty if `read_leks` was given no `region`."""
+    def by_region(self) -> dict[Hashable, "Leks"]:
+        """The leks of each region.
+
+        Returns
+        -------
+        dict
+            `Leks` by the name of their region; empty if `read_leks` was given no `region`.
+
+        Examples
+        --------
+        >>> regions = pg.read_leks("datasets/leks_simulated.csv", region="region").by_region()
+        >>> regions["East"].name
+        'East'
+        """
         if (regions := self._regions) is None:
             return {}
         return {
@@ -89,11 +150,34 @@ class Leks(Result):
     ) -> LekIndex:
         """Males on leks by year, free of changes in which leks were counted.
 
-        "ratio": N(t + 1) / N(t) is the ratio of the totals at the leks counted in both years, and N is the
-        counted total in the `anchor` year (the last with males). A break in that chain is bridged over a
-        longer interval, or with `gaps="stop"` ends it. "poisson": N(t) is the sum, over all leks that ever
-        had a male, of the fitted values of count ~ lek + year. `errors=False` saves time: it skips the
-        resampling of leks for "ratio", and its check against "poisson".
+        Parameters
+        ----------
+        method : {"ratio", "poisson"}
+            "ratio": N(t + 1) / N(t) is the ratio of the totals at the leks counted in both years, and N is the counted
+            total in the anchor year. "poisson": N(t) is the sum, over all leks that ever had a male, of the fitted
+            values of count ~ lek + year.
+        start, end : float, optional
+            The first and last years to use, both included.
+        anchor : float, optional
+            The year that sets the level, and against which errors are measured. Default: the last with males.
+        gaps : {"bridge", "stop"}
+            Whether a break in the chain of ratios is bridged over a longer interval, or ends it.
+        errors : bool
+            False saves time: it skips the resampling of leks for "ratio", and its check against "poisson".
+        seed : int or Generator
+            For that resampling.
+
+        Returns
+        -------
+        LekIndex
+            `Counts`, in males, that any model takes.
+
+        Examples
+        --------
+        >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+        >>> index = leks.reconstruct(anchor=2015)
+        >>> print(index.table.loc[2015, "abundance"] == leks.peaks[2015].sum())
+        True
         """
         leks = self.between(start, end)
         return reconstruct(
@@ -109,10 +193,27 @@ class Leks(Result):
         )
 
     def declines(self, years: int = lek_declines.RECENT_YEARS) -> pd.DataFrame:
-        """Each lek's trend over the last `years` beside its region's, the clearest shortfall first.
+        """Each lek's recent trend beside its region's.
 
-        `flagged` marks leks that are falling, and faster than their region, with about one flag in ten
-        expected to be false. A lek needs five counts in those years, and a male in one.
+        A lek needs five counts in the period, and a male in one.
+
+        Parameters
+        ----------
+        years : int
+            How many of the last years to use, 5 or more.
+
+        Returns
+        -------
+        DataFrame
+            A row for each lek, the clearest shortfall first, with trends in percent a year. `flagged` marks leks that
+            are falling, and faster than their region; about one flag in ten is expected to be false.
+
+        Examples
+        --------
+        >>> leks = pg.read_leks("datasets/leks_simulated.csv")
+        >>> declines = leks.declines(years=10)
+        >>> print((declines.loc[declines["flagged"], "percent_a_year"] < 0).all())
+        True
         """
         span = whole_number("years", years, at_least=lek_declines.MIN_YEARS)
         recent = self.between(self._peaks.columns[-1] - span + 1)
@@ -138,7 +239,7 @@ class Leks(Result):
             reading=self.reading,
         )
 
-    def _part(self, leks: Any, years: Any = True) -> "Leks":
+    def _part(self, leks: Flags, years: Flags | bool = True) -> "Leks":
         """Some rows and columns, without the leks and years that then have no count."""
         surveyed = self._peaks.notna().to_numpy() & leks[:, None] & years
         rows, columns = surveyed.any(axis=1), surveyed.any(axis=0)

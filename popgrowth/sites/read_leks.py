@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +55,7 @@ def read_leks(
     season: tuple[str, str] | None = None,
     where: Where = None,
     sheet: str | int | None = None,
-    missing: Any = None,
+    missing: object = None,
     decimal: str | None = None,
     encoding: str | None = None,
     date_order: str | None = None,
@@ -67,13 +66,57 @@ def read_leks(
     first_year: float | None = None,
     last_year: float | None = None,
 ) -> Leks:
-    """Read lek counts and take each lek's peak in each year. An empty cell is not surveyed; 0 is a count.
+    """Read lek counts and take each lek's peak in each year.
 
-    `lek` (one column or several), `time` and `count` may be left out where there is no doubt. `region`
-    names a column that groups the leks, and `habitat` one with each lek's amount of habitat.
-    `season=("03-15", "05-15")` keeps the visits between two days of the year, given as month-day;
-    `where={"method": "ground"}` keeps rows by any column. `repeats="mean"` takes the mean of a year's
-    visits in place of their peak. The other options are those of `read_counts`.
+    The table has a row for each visit, or a column for each year. An empty cell is not surveyed; 0 is a count.
+
+    Parameters
+    ----------
+    path_or_frame : str, Path or DataFrame
+        CSV, delimited text, xlsx, xls or ods (also gzipped), or a table.
+    lek : str or list of str, optional
+        The column, or columns, that name the leks.
+    time, count : str, optional
+        The columns of years (or dates) and of males counted.
+    region : str, optional
+        A column that groups the leks.
+    habitat : str, optional
+        A column with each lek's amount of habitat, in any unit. Its sum becomes the covariate "habitat".
+    season : pair of str, optional
+        Keep the visits between two days of the year, given as month-day: ("03-15", "05-15").
+    repeats : {"max", "mean"}, optional
+        "mean" takes the mean of a year's visits in place of their peak.
+    where : dict, optional
+        The rows to keep: a value, or a list of values, by column, as in {"site": "North"}.
+    first_year, last_year : float, optional
+        The period to keep, both included.
+    missing : str, float or list, optional
+        Codes for "not surveyed", such as -99.
+    zeros : {"keep", "missing"}
+        Whether a 0 is a count, or stands for "not surveyed".
+    sheet : str or int, optional
+        A workbook's sheet: its name, or its number from 1.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it in doubt.
+    encoding : str, optional
+        That of a text file, such as "cp1250".
+    date_order : {"dmy", "mdy"}, optional
+        For dates such as 04/05/2001.
+    logged : {"no", "ln", "log10"}, optional
+        Whether the values are logarithms, to be turned back into counts.
+    name : str, optional
+        The population's name in results. Default: the file's name.
+
+    Returns
+    -------
+    Leks
+        `.reading` says how the table was read, and `.notes` what is in doubt.
+
+    Examples
+    --------
+    >>> leks = pg.read_leks("datasets/leks_simulated.csv", region="region", where={"method": "ground"})
+    >>> list(leks.by_region())
+    ['East', 'North', 'West']
     """
     options = ReadOptions(
         repeats=repeats, logged=logged, zeros=zeros, date_order=date_order, first_year=first_year, last_year=last_year
@@ -234,7 +277,7 @@ def _years(times: Array) -> Array:
     return years
 
 
-def _in_season(table: RawTable, when: int, counts: int, season: Any, date_order: str | None) -> RawTable:
+def _in_season(table: RawTable, when: int, counts: int, season: tuple[str, str], date_order: str | None) -> RawTable:
     try:
         first, last = (dt.datetime.strptime(f"2000-{day}", "%Y-%m-%d") for day in as_list(season))
     except ValueError:

@@ -29,9 +29,24 @@ METHODS = {
 class LekIndex(Counts):
     """Males on leks, corrected for which leks were counted: `Counts` that any model takes.
 
-    `index_se` is the standard error of each year's index given the anchor year's, in males; NaN where too
-    few leks link the year. Neighbouring years share most of that error, so it is not a survey error and
-    `se` is None: a fit estimates its variances from the series itself.
+    Attributes
+    ----------
+    method : str
+        "ratio" or "poisson".
+    anchor : float
+        The year against which errors are measured.
+    index_se : ndarray
+        The standard error of each year's index given the anchor year's, in males; NaN where too few leks link the
+        year. Neighbouring years share most of that error, so it is not a survey error and `se` is None: a fit
+        estimates its variances from the series itself.
+    raw_total, leks_counted : ndarray
+        Each year's uncorrected total of males, and the number of leks that it comes from.
+
+    Examples
+    --------
+    >>> index = pg.read_leks("datasets/leks_simulated.csv").reconstruct("poisson")
+    >>> index.table.columns.tolist()
+    ['abundance', 'se', 'lower', 'upper', 'raw_total', 'leks_counted']
     """
 
     method: str

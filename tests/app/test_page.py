@@ -15,7 +15,9 @@ import pandas as pd
 import pytest
 
 import popgrowth as pg
+from popgrowth.app.controls import PageCaller
 from popgrowth.app.guards import MAX_UPLOAD_BYTES
+from popgrowth.common.callers import called_by
 
 PATIENCE = 90_000  # milliseconds, for a loaded machine
 
@@ -99,7 +101,7 @@ def test_from_upload_to_download(page, tmp_path, cli, monkeypatch):
 def test_a_bad_file_shows_the_readers_message_and_keeps_the_settings(page, tmp_path):
     bad = tmp_path / "bad.csv"
     bad.write_text(pg.datasets.path("wolf").read_text().replace("3.62", "<b>3"))
-    with pytest.raises(pg.DataError) as refusal:
+    with called_by(PageCaller()), pytest.raises(pg.DataError) as refusal:
         pg.read_counts(bad)
     page.fill("#threshold", "0.4")
     page.check("#models input[value=egpn]")
@@ -141,7 +143,7 @@ def test_precision_and_repeats_can_be_stated(page, tmp_path):
     pd.DataFrame({"year": years, "count": counts, "spread": [6] * 8 + [60]}).to_csv(tmp_path / "h.csv", index=False)
     page.check("#models input[value=egss]")
     page.set_input_files("#file", tmp_path / "h.csv")
-    shows(page, "#problem", "--repeats mean")
+    shows(page, "#problem", '"take the mean" under "Several surveys in a year"')
     page.get_by_role("button", name="More ways to read it").click()
     page.select_option("#repeats", "mean")
     page.get_by_role("button", name="Survey precision").click()

@@ -56,13 +56,55 @@ def fit_many(
     seed: Seed = 1,
     **reading: Any,
 ) -> pd.DataFrame:
-    """Fit a model to every series of a table or file, long or wide: a row a series, a column a parameter.
+    """Fit a model to every series of a table. A series that cannot be fitted gets its reason, and the rest go on.
 
-    A series that cannot be fitted has its reason in `problem`, and doubts are in `note`. `trend=True`
-    adds the yearly percent change with its 95% limits and class. A `threshold`, such as 50 or "80%",
-    adds the risk within `horizon` with its limits. `compare` (True for all eight, or a list of models)
-    adds AICc and weights. `executor` is any `concurrent.futures` executor or Dask client; left out, all
-    cores are used. Other options are those of `read_counts`; `.attrs` says how the table was read.
+    Parameters
+    ----------
+    frame : str, Path or DataFrame
+        A long table, one with a column a series, or one with years across.
+    model : str
+        As for `fit`.
+    by : str or list of str, optional
+        The column, or columns, that tell the series apart.
+    time : str, optional
+        The column of years or dates.
+    abundance : str or list of str, optional
+        The column of counts; or, with a column a series, the columns to use.
+    executor : optional
+        Any `concurrent.futures` executor or Dask client. Left out, all cores are used.
+    method : {"ml", "reml"}, optional
+        Default: the model's usual one.
+    trend : bool
+        Add the yearly percent change, with its 95% limits and class.
+    threshold : float or str, optional
+        In animals, or a decline such as "80%". Adds the risk of falling to it, with 95% limits.
+    horizon : float
+        Years to look ahead for that risk.
+    compare : bool or list of str
+        Add AICc and weights: of all eight models, or of those listed.
+    seed : int or Generator
+        For the risks.
+    **reading
+        As for `read_counts`:
+
+        se, cv, variance, lower, upper, cv_unit, limits_level, limits_shape
+            The survey precision.
+        where, first_year, last_year, missing, zeros, repeats
+            Which rows are counts, and how those of one year are combined.
+        sheet, decimal, encoding, date_order, logged
+            What a file may leave in doubt.
+
+    Returns
+    -------
+    DataFrame
+        A row a series and a column a parameter. `note` has its doubts; `problem` says why it was not fitted, and
+        `problem_code` names the kind of problem. `.attrs` says how the table was read.
+
+    Examples
+    --------
+    >>> herds = pd.DataFrame({"year": range(2001, 2006), "North": [30, 34, 29, 41, 38], "South": [9, 7, 0, 4, 5]})
+    >>> pg.fit_many(herds, "egpn")["problem_code"].to_dict()
+    {'North': None, 'South': 'zeros'}
     """
     table = frame if isinstance(frame, SeriesTable) else read_series(frame, by, time, abundance, **reading)
     rivals = () if compare is False else tuple(model_list(None if compare is True else compare))

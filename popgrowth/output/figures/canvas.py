@@ -70,7 +70,27 @@ def figure(
 
 
 def plot(result: Result, ax: Axes | None = None, kind: str | None = None) -> Axes:
-    """Draw a result on Matplotlib axes and return them. `kind` picks among its figures."""
+    """Draw a result.
+
+    Parameters
+    ----------
+    result : Result
+        Counts, a fit, a projection, a risk or any other result that has a figure.
+    ax : matplotlib Axes, optional
+        Where to draw. Default: a new figure.
+    kind : str, optional
+        Which of the result's figures. Default: its first. A wrong one lists them.
+
+    Returns
+    -------
+    Axes
+        To be changed further, or saved with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> ax = pg.plot(pg.fit(pg.datasets.load("wolf")), kind="residuals")
+    >>> ax.figure.savefig("residuals.png")
+    """
     kinds = kinds_of(result)
     if not kinds:
         raise ModelError(f"There is no figure for a {type(result).__name__}. Give a popgrowth result.")

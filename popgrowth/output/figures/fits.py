@@ -20,7 +20,7 @@ _TERMS_DRAWN = 6
 @figure(Fit, "states", in_parts=False)
 def states(fit: Fit, ax: Axes) -> str:
     draw_states(fit, ax)
-    abundance_axis(ax, np.nanmin(fit.counts.abundance))
+    abundance_axis(ax, float(np.nanmin(fit.counts.abundance)))
     year_axis(ax)
     legend(ax)
     if fit.state_is_uncertain:
