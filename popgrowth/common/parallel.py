@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, TypeVar
 
 from popgrowth.common.callers import PythonCaller, called_by, current_caller
@@ -31,7 +32,7 @@ def run_tasks(
     with ExitStack() as stack:
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(os.cpu_count()))
-        futures = [executor.submit(_work_for, current_caller(), work, task) for task in tasks]
+        futures = [executor.submit(partial(_work_for, current_caller(), work), task) for task in tasks]
         try:
             return [future.result() for future in with_progress(futures, label)]
         except BaseException:
