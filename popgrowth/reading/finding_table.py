@@ -159,8 +159,8 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
     header, start = _header_and_start(grid.cells[np.ix_(used[:_SAMPLE_ROWS], columns)])
     headers = None
     if header is not None and (two_rows := _two_header_rows(grid.cells, used, header)):
-        header, headers = two_rows
-        start = max(start, header + 2)
+        header, bottom, headers = two_rows
+        start = max(start, bottom + 1)
     body = used[start:]
     if not len(body):
         raise DataError(f"{name} has no rows of data. It needs a column of years and a column of counts.")
@@ -172,8 +172,10 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
         reading.append("There is no header row, so the columns are named 'column 1', 'column 2' and so on.")
     else:
         if headers:
-            reading.append(f"Rows {used[header] + 1} and {used[header + 1] + 1} together are the header.")
-            header += 1
+            reading.append(f"Rows {used[header] + 1} and {used[bottom] + 1} together are the header.")
+            if bottom > header + 1:
+                reading.append(f"Left out row {used[header + 1] + 1}: a title between the rows of the header.")
+            header = bottom
         else:
             headers = [as_text(cell) for cell in grid.cells[used[header]]]
         for row in used[header + 1 : start]:
@@ -187,15 +189,16 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
     return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading, notes=list(grid.notes))
 
 
-def _two_header_rows(cells: Array, used: Array, header: int) -> tuple[int, list[str]] | None:
-    """The first of two filled rows that make the header, and its names."""
-    for top in (header - 1, header):
-        if 0 <= top < len(used) - 2:
-            upper, lower = ([as_text(cell) for cell in cells[row]] for row in used[top : top + 2])
-            is_data = top == header and any(is_figure(name) and "%" not in name for name in lower)
-            has_body = any(map(is_figure, cells[used[top + 2 : top + 5]].ravel()))
-            if not is_data and has_body and (names := joined_rows(upper, lower)):
-                return top, names
+def _two_header_rows(cells: Array, used: Array, header: int) -> tuple[int, int, list[str]] | None:
+    """The upper and lower of two filled rows that make the header, and its names. A title may stand between them."""
+    for top, bottom in ((header - 1, header), (header, header + 1), (header - 2, header), (header, header + 2)):
+        if top < 0 or bottom >= len(used) - 1 or (cells[used[top + 1 : bottom]] != "").sum() > 1:
+            continue
+        upper, lower = ([as_text(cell) for cell in cells[used[row]]] for row in (top, bottom))
+        is_data = top == header and any(is_figure(name) and "%" not in name for name in lower)
+        has_body = any(map(is_figure, cells[used[bottom + 1 : bottom + 4]].ravel()))
+        if not is_data and has_body and (names := joined_rows(upper, lower)):
+            return top, bottom, names
     return None
 
 
