@@ -21,6 +21,7 @@ from popgrowth.reading.files import check_shape, read_bytes
 from popgrowth.reading.grids import Grid, text_grid, tidy
 from popgrowth.reading.headers import joined, joined_rows
 from popgrowth.reading.options import ReadOptions
+from popgrowth.reading.ranges import with_ranges_split
 from popgrowth.reading.table import RawTable
 from popgrowth.reading.times import header_year
 from popgrowth.reading.wording import (
@@ -99,7 +100,7 @@ def list_columns(
 
 def open_table(source: Source, sheet: str | int | None = None, encoding: str | None = None) -> RawTable:
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _from_frame(pd.DataFrame(source))
+        return with_ranges_split(_from_frame(pd.DataFrame(source)))
     if not isinstance(source, str | os.PathLike):
         raise DataError(f"Give the path of a file or a pandas DataFrame, not a {type(source).__name__}.")
     path = Path(source).expanduser()
@@ -110,7 +111,7 @@ def open_table(source: Source, sheet: str | int | None = None, encoding: str | N
         raise DataError(f"{path.name} is a text file, which has no sheets. Leave out {option('sheet')}.")
     else:
         grid = text_grid(path.name, content, encoding)
-    table = _from_grid(path.name, grid)
+    table = with_ranges_split(_from_grid(path.name, grid))
     table.reading[0] = FileRead.of(path, table.reading[0])
     return replace(table, stem=Path(re.sub(r"(?i)\.gz$", "", path.name)).stem)
 

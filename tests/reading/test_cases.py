@@ -131,7 +131,7 @@ def test_the_level_and_shape_of_limits_are_told():
     ("columns", "noted"),
     [
         ({"sd": SE}, "'sd' may be survey precision"),
-        ({"95% CI": ["700-900"] * 4}, "'95% CI' may be survey precision"),
+        ({"95% CI": ["±90"] * 4}, "'95% CI' may be survey precision"),
         ({"lcl": N - SE}, "'lcl' was not used"),
         ({"se": SE, "cv": CV}, "'cv' was not used"),
         ({"se": CV}, "look like CVs"),

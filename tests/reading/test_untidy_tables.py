@@ -1,5 +1,7 @@
 """Tables as reports print them give what their tidy forms give."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import popgrowth as pg
@@ -12,3 +14,22 @@ def test_a_title_between_two_header_rows_leaves_the_groups_their_names(tmp_path,
     west = pg.read_counts(path, abundance="West")
     assert (west.abundance.tolist(), west.se.tolist()) == ([300, 280], [20, 25])
     assert "Left out row 2: a title between the rows of the header." in west.reading
+
+
+@pytest.mark.parametrize("form", ["{}-{}", "{} \u2013 {}", "{} to {}", "({}, {})", "[{},{}]", "{:,}-{:,}"])
+def test_limits_in_one_cell_are_used(form):
+    """By hand: 90% limits lie 1.645 standard errors from the count."""
+    cells = [form.format(700, 900), "NA", form.format(1000, 1400)]
+    counts = pg.read_counts(pd.DataFrame({"year": [2001, 2002, 2003], "count": [800, 950, 1200], "90% CI": cells}))
+    np.testing.assert_allclose(counts.se, [100 / 1.645, np.nan, 200 / 1.645], rtol=1e-3)
+    assert {note.code for note in counts.notes} <= {"decimal_mark_guessed"}
+
+
+def test_each_series_takes_the_range_after_it_and_a_bad_one_is_named(tmp_path):
+    path = tmp_path / "herds.csv"
+    path.write_text(
+        "year,East,CI,West,CI\n2001,800,700-900,300,280-320\n2002,820,720-920,310,wide\n2003,790,690-890,305,285-325"
+    )
+    west = pg.read_counts(path, abundance="West")
+    np.testing.assert_allclose(west.se, [20 / 1.96, np.nan, 20 / 1.96], rtol=1e-3)
+    assert "Row 3" in west.notes[0] and "'wide'" in west.notes[0]
