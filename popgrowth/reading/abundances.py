@@ -19,6 +19,8 @@ from popgrowth.reading.wording import YEAR_NAMES, as_text, key, words
 
 _BASES = {"ln": np.e, "log10": 10.0}
 _LARGEST_LOG = 20  # of values that are suspected to be logarithms
+_STEADY = 0.04  # standard deviation of the relative change from one value to the next
+_FEWEST_TO_JUDGE = 8
 
 
 def _say_scale() -> str:
@@ -140,6 +142,7 @@ def unlogged(stack: Stack, logged: str | None, findings: Findings) -> Array:
     numbers = stack.counts
     if logged is None:
         _refuse_logarithms(stack, findings)
+        _question_steady_decimals(stack, findings)
     elif logged != "no":
         is_code = np.isin(numbers.values, [code for code in MISSING_CODES if code <= -9])
         findings.refuse(stack, is_code, lambda i: negative_complaint(numbers, i))
@@ -200,6 +203,35 @@ def _refuse_logarithms(stack: Stack, findings: Findings) -> None:
         raise DataError(reasons[min(reasons)])
     if reasons:
         findings.refuse(stack, np.isin(stack.codes, list(reasons)), lambda i: reasons[stack.codes[i]])
+
+
+def _question_steady_decimals(stack: Stack, findings: Findings) -> None:
+    """Rounding hides that values are logarithms of whole numbers. But logarithms are small and hardly vary:
+    counts near 500 that scatter by 20% a year have logarithms that scatter by 3%, as few real surveys do."""
+    values = stack.counts.values
+    has_decimals = np.abs(values - np.rint(values)) > 0
+    if not has_decimals.any():
+        return
+    surveys = stack.sum(~np.isnan(values))
+    could_be = (surveys >= _FEWEST_TO_JUDGE) & (2 * stack.sum(has_decimals) > surveys)
+    could_be &= (stack.largest(values) <= _LARGEST_LOG) & (stack.largest(-values) <= -1)
+    could_be[list(findings.problems)] = False
+    used = np.flatnonzero(could_be[stack.codes] & ~np.isnan(values))
+    used = used[np.lexsort((stack.times[used], stack.codes[used]))]
+    changes = np.full(len(values), np.nan)
+    changes[used[1:]] = np.where(np.diff(stack.codes[used]) == 0, np.diff(np.log(values[used])), np.nan)
+    scatter = np.sqrt(stack.mean((changes - stack.mean(changes)[stack.codes]) ** 2))[stack.codes]
+    findings.doubt(
+        stack,
+        scatter < _STEADY,
+        lambda _: "may be logarithms",
+        lambda i: Note(
+            "may_be_logarithms",
+            Weight.DECISIVE,
+            f"The values are small, with decimals, and scatter by only {scatter[i]:.1%} from one to the next, as "
+            f"logarithms do. They were taken as they stand. {_say_scale()}",
+        ),
+    )
 
 
 def check_not_named_logs(header: str, logged: str | None) -> None:

@@ -33,3 +33,13 @@ def test_each_series_takes_the_range_after_it_and_a_bad_one_is_named(tmp_path):
     west = pg.read_counts(path, abundance="West")
     np.testing.assert_allclose(west.se, [20 / 1.96, np.nan, 20 / 1.96], rtol=1e-3)
     assert "Row 3" in west.notes[0] and "'wide'" in west.notes[0]
+
+
+@pytest.mark.parametrize("base", [np.e, 10])
+def test_rounded_logarithms_under_a_neutral_header_are_questioned(base):
+    herd = np.array([949, 789, 742, 631, 571, 547, 522, 499, 495, 380, 385, 324])
+    table = pd.DataFrame({"year": range(2001, 2013), "North": (np.log(herd) / np.log(base)).round(2)})
+    assert [note.code for note in pg.read_counts(table).notes] == ["may_be_logarithms"]
+    assert pg.read_counts(table, logged="no").notes == ()
+    densities = table.assign(South=pg.datasets.load("wolf").abundance / 2 + 1)
+    assert ["may be logarithms" in str(note) for note in pg.fit_many(densities)["note"]] == [True, False]
