@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.errors import ModelError
 
 
-def checked_correlation(correlation: ArrayLike, labels: Sequence[str]) -> Array:
+def checked_correlation(correlation: ArrayLike, labels: Sequence[str]) -> Floats:
     try:
         matrix = np.asarray(correlation, dtype=float)
     except ValueError:  # rows of different lengths

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.checks import number
 from popgrowth.common.notes import Note, Weight
@@ -76,7 +76,7 @@ def check_times(stack: Stack, findings: Findings) -> None:
         )
 
 
-def in_period(table: RawTable, times: Array, options: ReadOptions) -> Array:
+def in_period(table: RawTable, times: Floats, options: ReadOptions) -> Flags:
     """Which times to keep. Unreadable ones stay, to be complained of."""
     keep, ends = np.ones(len(times), dtype=bool), []
     for name, is_outside in (("first_year", np.less), ("last_year", np.greater)):
@@ -110,13 +110,13 @@ def negative_complaint(numbers: Numbers, position: int, may_be_logged: bool = Fa
     )
 
 
-def not_negative(numbers: Numbers, may_be_logged: bool = False) -> Array:
+def not_negative(numbers: Numbers, may_be_logged: bool = False) -> Floats:
     if (negative := numbers.values < 0).any():
         raise DataError(negative_complaint(numbers, int(negative.argmax()), may_be_logged))
     return numbers.values
 
 
-def note_high_codes(stack: Stack, counts: Array, findings: Findings) -> None:
+def note_high_codes(stack: Stack, counts: Floats, findings: Findings) -> None:
     coded = (counts == 999) | (counts == 9999) | (counts == 99999)
     if coded.any():
         others = np.maximum(stack.largest(np.where(coded, np.nan, counts)), 1)
@@ -133,11 +133,11 @@ def note_high_codes(stack: Stack, counts: Array, findings: Findings) -> None:
         )
 
 
-def on_count_scale(values: Array, logged: str | None) -> Array:
+def on_count_scale(values: Floats, logged: str | None) -> Floats:
     return _BASES[logged] ** np.clip(values, -90, 90) if logged in _BASES else values
 
 
-def unlogged(stack: Stack, logged: str | None, findings: Findings) -> Array:
+def unlogged(stack: Stack, logged: str | None, findings: Findings) -> Floats:
     """The values on the scale of animals. Those that look like logarithms are refused until `logged` says."""
     numbers = stack.counts
     if logged is None:
@@ -250,7 +250,7 @@ def _names_logarithms(name: str) -> bool:
     return any(re.fullmatch(r"(ln|log(10|e|ged)?)(n|counts?|abundance)?", word) for word in words(name))
 
 
-def _logs_of_whole_numbers(stack: Stack, groups: Array, size: int) -> list[int]:
+def _logs_of_whole_numbers(stack: Stack, groups: Integers, size: int) -> list[int]:
     """The groups whose values are all, to their last digit, such logarithms, where that is unlikely by chance."""
     values = stack.counts.values
     step = np.full(size, 1e-9)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.arrays import Array, Floats, first_true
 from popgrowth.errors import DataError
 from popgrowth.reading import columns
 from popgrowth.reading.abundances import check_not_named_logs, on_count_scale
@@ -29,7 +29,7 @@ from popgrowth.reading.wording import (
 )
 
 
-def header_times(table: RawTable, years: Sequence[int], options: ReadOptions) -> Array:
+def header_times(table: RawTable, years: Sequence[int], options: ReadOptions) -> Floats:
     check_not_named_logs(table.headers[years[0]], options.logged)
     headers = _header_table(table, years)
     times = read_times(headers, 0, options.date_order, yearly=bool(options.repeats)).values

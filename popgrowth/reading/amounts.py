@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Floats, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight
@@ -34,10 +34,10 @@ class Numbers:
 
     table: RawTable
     columns: Sequence[int]
-    values: Array  # NaN where missing or bad
-    bad: Array
+    values: Floats  # NaN where missing or bad
+    bad: Flags
     doubt: str = ""  # why cells such as 1,234 are bad
-    origin: Array | None = None  # after `take`, each value's position among the cells
+    origin: Integers | None = None  # after `take`, each value's position among the cells
 
     def take(self, keep: Array) -> "Numbers":
         """Some of the values, by a mask or by their positions. Position -1 gives an empty one."""
@@ -55,7 +55,7 @@ class Numbers:
         block, row = divmod(int(position if self.origin is None else self.origin[position]), len(self.table))
         return row, self.columns[block]
 
-    def table_rows(self) -> Array:
+    def table_rows(self) -> Integers:
         return self._positions() % len(self.table)
 
     def file_cells(self) -> tuple[Array, Array]:
@@ -64,7 +64,7 @@ class Numbers:
         rows = self.table.rows[self.table_rows()]
         return (rows - 1, np.asarray(self.table.turned)[columns]) if self.table.turned else (columns, rows)
 
-    def _positions(self) -> Array:
+    def _positions(self) -> Integers:
         return np.arange(len(self.values)) if self.origin is None else self.origin
 
     def column_name(self, position: int) -> str:
@@ -92,7 +92,7 @@ class Numbers:
             f"cells as not surveyed with {option('missing', text[:60])}.",
         )
 
-    def checked(self) -> Array:
+    def checked(self) -> Floats:
         if self.bad.any():
             more = int(self.bad.sum()) - 1
             rest = f" The same goes for {counted(more, 'more cell')}." if more else ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Floats
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.data.counts import Counts
@@ -24,7 +24,7 @@ _RESERVED = ("series", "time", "abundance", *PER_COUNT)
 @dataclass(frozen=True, eq=False)
 class Cleaned:
     stack: Stack
-    abundance: Array
+    abundance: Floats
     per_count: Mapping[str, Array]
 
     def frame(self, labels: Array) -> pd.DataFrame:
@@ -79,7 +79,7 @@ def without_copies(stack: Stack) -> Stack:
     return stack.take(~repeats.copies(stack.table)[stack.counts.table_rows()])
 
 
-def checked_counts(stack: Stack, options: ReadOptions, findings: Findings) -> Array:
+def checked_counts(stack: Stack, options: ReadOptions, findings: Findings) -> Floats:
     """The counts in animals, NaN where not surveyed, after the guards on times, cells, logarithms and codes."""
     numbers = stack.counts
     check_times(stack, findings)

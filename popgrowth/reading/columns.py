@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.arrays import Array, Floats, first_true
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
@@ -212,7 +212,7 @@ def without_remarks(table: RawTable, time: int, counts: Sequence[int]) -> RawTab
     return table.take(~(totals | repeats | remarks))
 
 
-def plain_numbers(table: RawTable, columns: Sequence[int], reader: NumberReader | None = None) -> Array:
+def plain_numbers(table: RawTable, columns: Sequence[int], reader: NumberReader | None = None) -> Floats:
     """The numbers of some columns, end to end, for a check that should add nothing to the notes."""
     return (reader or NumberReader(table.quiet())).read(table, columns).values
 

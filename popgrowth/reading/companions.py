@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
@@ -44,7 +44,7 @@ class Pairing:
     columns: Mapping[int, int]
     rows: Mapping[int, int] | None = None
 
-    def read(self, reader: NumberReader, count_columns: Array, count_rows: Array) -> Companion:
+    def read(self, reader: NumberReader, count_columns: Integers, count_rows: Integers) -> Companion:
         used = list(dict.fromkeys(self.columns.values()))
         block_of = {column: block for block, column in enumerate(used)}
         blocks = _looked_up({count: block_of[column] for count, column in self.columns.items()}, count_columns)
@@ -231,7 +231,7 @@ def _without_percent_signs(table: RawTable, used: Sequence[int]) -> tuple[RawTab
     return replace(table, columns=cells), has_signs
 
 
-def _looked_up(mapping: Mapping[int, int], keys: Array) -> Array:
+def _looked_up(mapping: Mapping[int, int], keys: Integers) -> Integers:
     """-1 for a key that the mapping lacks."""
     values = np.full(max(keys.max(initial=0), *mapping) + 1, -1)
     values[list(mapping)] = list(mapping.values())

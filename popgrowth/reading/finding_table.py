@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.results import FileRead
 from popgrowth.errors import DataError
@@ -190,7 +190,7 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
     return RawTable(headers, cells, body + 1, delimiter=grid.delimiter, reading=reading, notes=list(grid.notes))
 
 
-def _two_header_rows(cells: Array, used: Array, header: int) -> tuple[int, int, list[str]] | None:
+def _two_header_rows(cells: Array, used: Integers, header: int) -> tuple[int, int, list[str]] | None:
     """The upper and lower of two filled rows that make the header, and its names. A title may stand between them."""
     for top, bottom in ((header - 1, header), (header, header + 1), (header - 2, header), (header, header + 2)):
         if top < 0 or bottom >= len(used) - 1 or (cells[used[top + 1 : bottom]] != "").sum() > 1:
@@ -203,7 +203,7 @@ def _two_header_rows(cells: Array, used: Array, header: int) -> tuple[int, int, 
     return None
 
 
-def _check_lengths(grid: Grid, body: Array, filled: Array, width: int) -> None:
+def _check_lengths(grid: Grid, body: Integers, filled: Flags, width: int) -> None:
     """A separator inside an unquoted number or name shifts the cells after it."""
     for row in body[filled[body, width:].any(axis=1)]:
         cells = grid.cells[row, : np.flatnonzero(filled[row])[-1] + 1]
@@ -255,7 +255,7 @@ def _header_and_start(sample: Array) -> tuple[int | None, int]:
     return header, start
 
 
-def _fits(figures: Array, texts: Array, numeric: Array) -> bool:
+def _fits(figures: Array, texts: Flags, numeric: Flags) -> bool:
     """Whether a row is data. 'Exported, 2024-03-01, 09:30' has a word where the table starts with numbers."""
     return bool(not texts[numeric][0] and figures[numeric].sum() >= texts[numeric].sum())
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Integers
 from popgrowth.common.notes import Note
 from popgrowth.errors import DataError
 from popgrowth.reading.files import check_shape, decode
@@ -28,9 +28,9 @@ class Grid:
     cells: Array  # objects, "" where empty; cells[0] is row 1 of the file
     description: str
     delimiter: str | None = None
-    lengths: Array | None = None  # of the rows of a text file, which may be ragged
+    lengths: Integers | None = None  # of the rows of a text file, which may be ragged
     notes: tuple[Note, ...] = ()
-    filled: Array | None = None  # cells != "", where the parser knows it already
+    filled: Flags | None = None  # cells != "", where the parser knows it already
 
 
 def tidy(cell: object) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Floats, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import moment
@@ -29,7 +29,7 @@ def holds_units(cells: Array) -> bool:
     return len(texts) > 1 and all(len(text) <= 3 and UNIT_WORDS.intersection(text) for text in texts)
 
 
-def note_changes(stack: Stack, counts: Array, findings: Findings, lasting_only: bool = False) -> list[str]:
+def note_changes(stack: Stack, counts: Floats, findings: Findings, lasting_only: bool = False) -> list[str]:
     """Note each series whose marker changes, and give the names of those markers. Visits to leks mix methods
     as a matter of course, so `lasting_only` asks for a switch that the survey keeps to."""
     return [
@@ -39,7 +39,7 @@ def note_changes(stack: Stack, counts: Array, findings: Findings, lasting_only: 
     ]
 
 
-def _note_change(stack: Stack, counts: Array, findings: Findings, name: str, lasting_only: bool) -> bool:
+def _note_change(stack: Stack, counts: Floats, findings: Findings, name: str, lasting_only: bool) -> bool:
     cells = stack.covariates[name]
     codes, known = distinct(cells)
     texts = ["" if cell is None or cell != cell else as_text(cell).casefold() for cell in known.tolist()]
@@ -81,7 +81,7 @@ def _note_change(stack: Stack, counts: Array, findings: Findings, name: str, las
     return bool(len(changes))
 
 
-def _note_general_change(stack: Stack, name: str, used: Array, moments: Array, kinds: Array) -> bool:
+def _note_general_change(stack: Stack, name: str, used: Integers, moments: Integers, kinds: Integers) -> bool:
     """Whether one kind makes up most of the counts in an early year, and another in the last such year."""
     width = kinds.max() + 1
     by_year = np.bincount(moments * width + kinds, minlength=(moments.max() + 1) * width).reshape(-1, width)
@@ -106,7 +106,7 @@ def _note_general_change(stack: Stack, name: str, used: Array, moments: Array, k
     return True
 
 
-def _applies(stack: Stack, name: str) -> Array:
+def _applies(stack: Stack, name: str) -> Flags:
     """With a column a series, 'North method' speaks of North alone."""
     if len(stack.counts.columns) > 1:
         said = set(words(name))

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
@@ -16,7 +16,7 @@ from popgrowth.reading.stack import Findings, Stack
 _USUAL_LEVEL = 95.0
 
 
-def standard_errors(stack: Stack, counts: Array, options: ReadOptions, findings: Findings) -> Array | None:
+def standard_errors(stack: Stack, counts: Floats, options: ReadOptions, findings: Findings) -> Floats | None:
     """Each count takes the first that it has of: a standard error, a CV, a variance, limits."""
     forms = [each for kind in ("se", "cv", "variance", "lower") for each in stack.companions if each.role.kind == kind]
     uppers = {each.role.level: each for each in stack.companions if each.role.kind == "upper"}
@@ -70,7 +70,7 @@ def _is_on_doubtful_scale(form: Companion, options: ReadOptions) -> bool:
     return True
 
 
-def _checked(stack: Stack, form: Companion, findings: Findings, may_be_negative: bool = False) -> Array:
+def _checked(stack: Stack, form: Companion, findings: Findings, may_be_negative: bool = False) -> Floats:
     numbers = form.numbers
     negative = np.zeros_like(numbers.bad) if may_be_negative else numbers.values < 0
 
@@ -89,7 +89,7 @@ def _checked(stack: Stack, form: Companion, findings: Findings, may_be_negative:
     return np.where(negative, np.nan, numbers.values)
 
 
-def _question_small_errors(stack: Stack, counts: Array, form: Companion, errors: Array, findings: Findings) -> None:
+def _question_small_errors(stack: Stack, counts: Floats, form: Companion, errors: Floats, findings: Findings) -> None:
     """No survey knows hundreds of animals to within one."""
     share = stack.mean(errors / np.where(counts > 0, counts, np.nan))
     is_cv = (stack.largest(errors) <= 1.5) & (share < 0.01) & (stack.mean(counts) >= 20)
@@ -107,8 +107,8 @@ def _question_small_errors(stack: Stack, counts: Array, form: Companion, errors:
 
 
 def _from_cv(
-    stack: Stack, counts: Array, form: Companion, options: ReadOptions, findings: Findings
-) -> tuple[Array, str]:
+    stack: Stack, counts: Floats, form: Companion, options: ReadOptions, findings: Findings
+) -> tuple[Floats, str]:
     cv = _checked(stack, form, findings)
     given = cv > 0
     if options.cv_unit:
@@ -137,8 +137,8 @@ def _from_cv(
 
 
 def _from_limits(
-    stack: Stack, counts: Array, lower: Companion, upper: Companion, options: ReadOptions, findings: Findings
-) -> tuple[Array, str]:
+    stack: Stack, counts: Floats, lower: Companion, upper: Companion, options: ReadOptions, findings: Findings
+) -> tuple[Floats, str]:
     """Symmetric limits are N +- z se. Lognormal ones are N exp(+- z s), where s^2 = ln(1 + (se / N)^2)."""
     low, high = _checked(stack, lower, findings, may_be_negative=True), _checked(stack, upper, findings)
     outside = (counts >= 0) & ((low > counts) | (high < counts))
@@ -186,7 +186,7 @@ def _from_limits(
     return np.where(is_lognormal, lognormal, symmetric), f"used as {level:g}% limits{assumed}, {shape}"
 
 
-def _either(marks: Array, marked: str, unmarked: str) -> str:
+def _either(marks: Flags, marked: str, unmarked: str) -> str:
     if marks.any() and not marks.all():
         return f"{marked} in some series and {unmarked} in others"
     return marked if marks.any() else unmarked

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Floats, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, moment
@@ -21,7 +21,7 @@ def offer() -> str:
     return f"If they are surveys of the same animals, give {option('repeats', 'mean')} or {option('repeats', 'max')}."
 
 
-def repeated(stack: Stack) -> Array:
+def repeated(stack: Stack) -> Flags:
     """Which counts share their series and time with another."""
     steps = np.diff(stack.codes)
     if ((steps > 0) | ((steps == 0) & (np.diff(stack.times) > 0))).all():
@@ -29,7 +29,7 @@ def repeated(stack: Stack) -> Array:
     return pd.Index(_occasions(stack)).duplicated(keep=False) & ~np.isnan(stack.times)
 
 
-def copies(table: RawTable) -> Array:
+def copies(table: RawTable) -> Flags:
     """Which rows are the same as an earlier one in every column, with a note."""
     cells = {j: table.columns[j] for j in table.others() if not columns.is_row_numbers(table, j)}
     found = pd.DataFrame(cells).duplicated().to_numpy()
@@ -45,14 +45,14 @@ def copies(table: RawTable) -> Array:
     return found
 
 
-def question_unlike_rows(stack: Stack, twice: Array, findings: Findings) -> None:
+def question_unlike_rows(stack: Stack, twice: Flags, findings: Findings) -> None:
     """Rows of one time that differ in a column of words may be different things, and not surveys of one."""
     for name, cells in stack.covariates.items():
         if cells.dtype == object and not VISIT_WORDS.intersection(words(name)) and not is_marker(name, cells):
             _question_column(stack, twice, findings, name)
 
 
-def _question_column(stack: Stack, twice: Array, findings: Findings, name: str) -> None:
+def _question_column(stack: Stack, twice: Flags, findings: Findings, name: str) -> None:
     cells = stack.covariates[name]
     differs = twice & (pd.Series(cells, dtype=object).groupby(_occasions(stack)).transform("nunique").to_numpy() > 1)
     is_precision = each(cells, lambda cell: isinstance(cell, str) and (role := role_of(cell)) and not role.weak)
@@ -79,7 +79,7 @@ def _question_column(stack: Stack, twice: Array, findings: Findings, name: str) 
     )
 
 
-def combined(stack: Stack, counts: Array, errors: Array | None, rule: str) -> tuple[Stack, Array, Array | None]:
+def combined(stack: Stack, counts: Floats, errors: Floats | None, rule: str) -> tuple[Stack, Array, Array | None]:
     """One count for each series and time. The standard error of a mean takes the surveys as independent."""
     occasion = _occasions(stack)
     # A negative count comes first, to be refused later and not hidden in a mean; then the largest.
@@ -87,7 +87,7 @@ def combined(stack: Stack, counts: Array, errors: Array | None, rule: str) -> tu
     order = np.lexsort((np.zeros(len(counts)) if errors is None else errors, rank, occasion))
     chosen = order[np.flatnonzero(np.diff(occasion[order], prepend=-1))]
 
-    def mean(values: Array) -> Array:
+    def mean(values: Floats) -> Floats:
         return pd.Series(values[order]).groupby(occasion[order]).mean().to_numpy()
 
     surveys = np.bincount(occasion, ~np.isnan(counts))
@@ -110,7 +110,7 @@ def combined(stack: Stack, counts: Array, errors: Array | None, rule: str) -> tu
     return result, np.where(counts[chosen] < 0, counts[chosen], mean(counts)), errors
 
 
-def _occasions(stack: Stack) -> Array:
+def _occasions(stack: Stack) -> Integers:
     """A number for each series and time, in order of first appearance."""
     moments, known = pd.factorize(stack.times, use_na_sentinel=False)
     return pd.factorize(stack.codes * len(known) + moments)[0]

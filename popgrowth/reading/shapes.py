@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
@@ -23,7 +23,9 @@ from popgrowth.reading.times import read_times
 from popgrowth.reading.wording import COUNT_NAMES, PLACE_WORDS, VISIT_WORDS, all_quoted, is_word
 
 
-def timed_rows(table: RawTable, when: int, options: ReadOptions, groups: Array | None = None) -> tuple[RawTable, Array]:
+def timed_rows(
+    table: RawTable, when: int, options: ReadOptions, groups: Integers | None = None
+) -> tuple[RawTable, Array]:
     """The rows of the period asked for, and their times."""
     times = read_times(table, when, options.date_order, groups, yearly=bool(options.repeats)).values
     keep = in_period(table, times, options)
@@ -174,7 +176,7 @@ def _without_total_columns(table: RawTable, reader: NumberReader, found: list[in
         return found
     codes, moments = np.divmod(np.arange(len(found) * len(table)), len(table))
     counts = on_count_scale(columns.plain_numbers(table, found, reader), options.logged)
-    blocks = np.cumsum(suspect) - suspect
+    blocks: Integers = np.cumsum(suspect) - suspect
     is_total = totals.judged(table, names, codes, moments, counts, suspect[codes], [blocks[codes]], summed=False)
     return [j for j, left_out in zip(found, is_total, strict=True) if not left_out]
 

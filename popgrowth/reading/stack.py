@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Floats, Integers
 from popgrowth.common.notes import Note
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
@@ -25,9 +25,9 @@ class Stack:
     """Each array has an entry for each cell of `counts`. `codes` are positions in `labels`."""
 
     by: str
-    codes: Array
+    codes: Integers
     labels: Array
-    times: Array
+    times: Floats
     counts: Numbers
     covariates: Mapping[str, Array] = field(default_factory=dict)
     time_column: int | None = None  # None where years run across
@@ -56,20 +56,20 @@ class Stack:
             companions=[companion.take(keep) for companion in self.companions],
         )
 
-    def sum(self, values: Array) -> Array:
+    def sum(self, values: Floats | Flags) -> Array:
         """For each series, without NaN."""
         return np.bincount(self.codes, np.where(values == values, values, 0), len(self.labels))
 
-    def mean(self, values: Array) -> Array:
+    def mean(self, values: Floats | Flags) -> Floats:
         known = self.sum(values == values)
         return self.sum(values) / np.where(known > 0, known, np.nan)
 
-    def largest(self, values: Array) -> Array:
+    def largest(self, values: Floats) -> Floats:
         found = np.full(len(self.labels), -np.inf)
         np.fmax.at(found, self.codes, values)
         return found
 
-    def first_of_each(self, marked: Array) -> list[int]:
+    def first_of_each(self, marked: Flags) -> list[int]:
         """The position of the earliest marked count of each series that has one."""
         positions = np.flatnonzero(marked)
         positions = positions[np.argsort(self.times[positions], kind="stable")]
@@ -84,13 +84,13 @@ class Findings:
     problems: dict[int, Note] = field(default_factory=dict)
     doubts: dict[int, list[str]] = field(default_factory=dict)
 
-    def refuse(self, stack: Stack, marked: Array, why: InFull) -> None:
+    def refuse(self, stack: Stack, marked: Flags, why: InFull) -> None:
         for position in stack.first_of_each(marked):
             if self.strict:
                 raise DataError(why(position))
             self.problems.setdefault(int(stack.codes[position]), why(position))
 
-    def doubt(self, stack: Stack, marked: Array, brief: InBrief, why: InFull) -> None:
+    def doubt(self, stack: Stack, marked: Flags, brief: InBrief, why: InFull) -> None:
         """One note for all the series, and a few words for each."""
         positions = stack.first_of_each(marked)
         if not positions:

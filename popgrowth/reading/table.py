@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.checks import unknown_name
 from popgrowth.common.notes import Note, Weight
@@ -27,7 +27,7 @@ class RawTable:
 
     headers: Sequence[str]  # as written: may be empty or repeated
     columns: Sequence[Array]
-    rows: Array  # the file's own row numbers
+    rows: Integers  # the file's own row numbers
     stem: str | None = None
     delimiter: str | None = None
     turned: Sequence[int] | None = None  # the file row of each column, if years ran across
@@ -63,15 +63,15 @@ class RawTable:
             return self
         return replace(self, columns=[cells[keep] for cells in self.columns], rows=self.rows[keep])
 
-    def tell_left_out(self, unwanted: Array, why: str) -> None:
+    def tell_left_out(self, unwanted: Flags, why: str) -> None:
         if unwanted.any():
             self.reading.append(f"Left out {self.lines(np.flatnonzero(unwanted))}: {why}.")
 
-    def skip(self, unwanted: Array, why: str) -> "RawTable":
+    def skip(self, unwanted: Flags, why: str) -> "RawTable":
         self.tell_left_out(unwanted, why)
         return self.take(~unwanted)
 
-    def lines(self, positions: Array) -> str:
+    def lines(self, positions: Integers) -> str:
         named = rows_named(self.rows[positions].tolist())
         return named.replace("row", "column") if self.turned else named
 
@@ -170,12 +170,12 @@ def distinct(cells: Array) -> tuple[Array, Array]:
     return pd.factorize(cells, use_na_sentinel=False) if codes.min(initial=0) < 0 else (codes, known)
 
 
-def each(cells: Array, test: Callable[[Any], object]) -> Array:
+def each(cells: Array, test: Callable[[Any], object]) -> Flags:
     codes, known = distinct(cells)
     return np.array([bool(test(cell)) for cell in known.tolist()], dtype=bool)[codes]
 
 
-def blank(cells: Array) -> Array:
+def blank(cells: Array) -> Flags:
     return cells == "" if cells.dtype == object else cells != cells
 
 

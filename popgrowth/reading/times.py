@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
 from popgrowth.errors import DataError
@@ -34,7 +34,7 @@ _ORDERS = ("dmy", "mdy")
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    values: Array  # NaN where a cell is empty or is no time
+    values: Floats  # NaN where a cell is empty or is no time
     days: Array | None = None  # of dates only: 100 x month + day, so 415 is 15 April
 
 
@@ -67,7 +67,7 @@ def read_times(
     table: RawTable,
     column: int,
     date_order: str | None,
-    groups: Array | None = None,
+    groups: Integers | None = None,
     *,
     calendar_years: bool = False,
     with_days: bool = False,
@@ -130,7 +130,7 @@ def read_times(
 
 
 def _from_dates(
-    dates: dict[int, dt.date], size: int, codes: Array, groups: Array | None, calendar_years: bool, yearly: bool
+    dates: dict[int, dt.date], size: int, codes: Integers, groups: Integers | None, calendar_years: bool, yearly: bool
 ) -> tuple[Times, str]:
     parts = np.full((4, size), np.nan)
     for i, date in dates.items():
@@ -152,7 +152,7 @@ def _from_dates(
     return Times(times), told[0] if len(told) == 1 else f"The series differ. {' '.join(sorted(told))}"
 
 
-def _series_times(year: Array, day_of_year: Array, length: Array, yearly: bool) -> tuple[Array, str]:
+def _series_times(year: Floats, day_of_year: Floats, length: Floats, yearly: bool) -> tuple[Array, str]:
     used = np.unique(day_of_year)
     gaps = np.diff(used, prepend=used[-1] - 365)
     season = year - (day_of_year < used[gaps.argmax()])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Floats, Integers
 from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
 from popgrowth.reading.table import RawTable, distinct, each
@@ -19,7 +19,7 @@ _SUM_NAME = re.compile(
 )
 
 
-def named_as_total(cells: Array) -> Array:
+def named_as_total(cells: Array) -> Flags:
     if cells.dtype != object:
         return np.zeros(len(cells), dtype=bool)
     return each(cells, lambda cell: _SUM_NAME.search(str(cell)))
@@ -32,8 +32,8 @@ def may_be_summary(labels: Array) -> bool:
 
 
 def total_rows(
-    table: RawTable, labels: Sequence[int], times: Array, counts: Array, groups: Sequence[int], summed: bool = False
-) -> Array:
+    table: RawTable, labels: Sequence[int], times: Array, counts: Floats, groups: Sequence[int], summed: bool = False
+) -> Flags:
     """Which rows are totals. `counts` has the rows of one or more columns end to end, and `groups` are the
     columns within whose values a subtotal may add up. `summed` says that the series will be added together."""
     marks = {j: named_as_total(table.columns[j]) for j in labels}
@@ -63,13 +63,13 @@ def total_rows(
 def judged(
     table: RawTable,
     names: Array,
-    codes: Array,
+    codes: Integers,
     times: Array,
-    counts: Array,
-    suspect: Array,
+    counts: Floats,
+    suspect: Flags,
     groupings: Sequence[Array],
     summed: bool,
-) -> Array:
+) -> Flags:
     """For each series, whether its suspect counts are mostly the sum or the mean of the others, or of a group."""
     moments, known = pd.factorize(times, use_na_sentinel=False)
     is_part = ~suspect & ~np.isnan(counts)
@@ -83,7 +83,7 @@ def judged(
         adds_up |= (parts > 0) & (np.abs(counts - expected) <= 0.01 * np.abs(expected) + rounding)
     telling = suspect & ~np.isnan(counts)
 
-    def mostly(marked: Array, share: float) -> Array:
+    def mostly(marked: Flags, share: float) -> Array:
         return np.bincount(codes, marked & telling, len(names)) >= share * np.bincount(codes, telling, len(names))
 
     is_suspect = np.bincount(codes, suspect, len(names)) > 0
@@ -114,7 +114,7 @@ def judged(
     return is_total
 
 
-def sum_of_the_others(counts: Array) -> int | None:
+def sum_of_the_others(counts: Floats) -> int | None:
     """The row of (places, times) that adds up the others, whatever its name."""
     largest = int(np.nansum(counts, axis=1).argmax())
     total, others = counts[largest], np.nan_to_num(np.delete(counts, largest, axis=0))
@@ -124,7 +124,7 @@ def sum_of_the_others(counts: Array) -> int | None:
     return None
 
 
-def check_no_sum(names: Sequence[object], counts: Array, remedy: str) -> None:
+def check_no_sum(names: Sequence[object], counts: Floats, remedy: str) -> None:
     """Refuse a total among series that will be added up, since it would count each animal twice."""
     if (row := sum_of_the_others(counts)) is not None:
         raise DataError(f"{quoted(str(names[row]))} is the sum of the others, so animals would count twice. {remedy}")

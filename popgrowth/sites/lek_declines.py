@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.sites.lek_index import poisson_index
 
 MIN_YEARS, RECENT_YEARS = 5, 10
@@ -62,12 +62,12 @@ def with_flags(trends: pd.DataFrame) -> pd.DataFrame:
     return trends.assign(flagged=(pvalues <= passing.max(initial=-1)) & falling)
 
 
-def _fitted(males: Array, offset: Array, time: Array, slopes: Array) -> Array:
+def _fitted(males: Floats, offset: Floats, time: Floats, slopes: Floats) -> Floats:
     shape = offset * np.exp(slopes[:, None] * time)
     return shape * (males.sum(axis=1) / shape.sum(axis=1))[:, None]
 
 
-def _slopes(males: Array, offset: Array, time: Array) -> Array:
+def _slopes(males: Floats, offset: Floats, time: Floats) -> Floats:
     """Poisson regression slopes by bisection: the fitted mean time grows with the slope."""
     slopes, width = np.zeros(len(males)), _STEEPEST
     for _ in range(40):

@@ -6,14 +6,16 @@ are those of ln(index / index of the anchor year).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Array, Flags, Floats, Integers
 
 RESAMPLES = 500
 _DRAWS_AT_ONCE = 4_000_000
 _USABLE_RESAMPLES = 0.8  # a link that rests on one lek is in only 63% of them, and has no measurable error
+Peaks = Annotated[Floats, "leks years"]  # NaN where not surveyed
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +24,10 @@ class Link:
 
     year: int
     known: int
-    leks: Array
+    leks: Integers
 
 
-def chain(peaks: Array, anchor: int, may_link: Array) -> list[Link]:
+def chain(peaks: Peaks, anchor: int, may_link: Annotated[Flags, "years years"]) -> list[Link]:
     """Work outward from the anchor, tying each year to the nearest that shares leks with birds in both."""
     counted = ~np.isnan(peaks)
     shared_birds = _males_then_counted(peaks)
@@ -39,13 +41,13 @@ def chain(peaks: Array, anchor: int, may_link: Array) -> list[Link]:
     return links
 
 
-def _males_then_counted(peaks: Array) -> Array:
+def _males_then_counted(peaks: Peaks) -> Array:
     """For each pair of years, whether a lek with males in the first was counted in the second."""
     with_males, counted = np.packbits(peaks.T > 0, axis=1), np.packbits(~np.isnan(peaks.T), axis=1)
     return np.array([(leks & counted).any(axis=1) for leks in with_males])
 
 
-def ratio_index(peaks: Array, anchor: int, links: Sequence[Link]) -> Array:
+def ratio_index(peaks: Peaks, anchor: int, links: Sequence[Link]) -> Floats:
     """N(t) = N(s) x (males in t) / (males in s), over the leks counted in both years."""
     index = np.full(peaks.shape[1], np.nan)
     index[anchor] = np.nansum(peaks[:, anchor])
@@ -54,7 +56,7 @@ def ratio_index(peaks: Array, anchor: int, links: Sequence[Link]) -> Array:
     return index
 
 
-def ratio_errors(peaks: Array, anchor: int, links: Sequence[Link], random: np.random.Generator) -> Array:
+def ratio_errors(peaks: Peaks, anchor: int, links: Sequence[Link], random: np.random.Generator) -> Floats:
     """By resampling whole leks, with the links as they are."""
     n_leks, n_years = peaks.shape
     pairs = np.zeros((n_leks, 2, len(links)))
@@ -79,7 +81,7 @@ def ratio_errors(peaks: Array, anchor: int, links: Sequence[Link], random: np.ra
     return errors
 
 
-def comparable_years(peaks: Array, anchor: int) -> Array:
+def comparable_years(peaks: Peaks, anchor: int) -> Array:
     """The years whose effect, relative to the anchor's, has a finite estimate."""
     reach = _males_then_counted(peaks) | np.eye(peaks.shape[1], dtype=bool)
     for _ in range(peaks.shape[1].bit_length()):
@@ -87,7 +89,7 @@ def comparable_years(peaks: Array, anchor: int) -> Array:
     return reach[anchor] & reach[:, anchor]
 
 
-def poisson_index(peaks: Array, anchor: int) -> tuple[Array, Array]:
+def poisson_index(peaks: Peaks, anchor: int) -> tuple[Floats, Floats]:
     """Fit count ~ lek + year and sum the fitted values over all leks; the index and its errors.
 
     Given the year effects, each lek's effect is its total over theirs, so Newton's method needs only a
@@ -101,7 +103,7 @@ def poisson_index(peaks: Array, anchor: int) -> tuple[Array, Array]:
     by_lek, by_year = males.sum(axis=1), males.sum(axis=0)
     free = np.flatnonzero(years) != anchor
 
-    def deviance(effects: Array) -> float:
+    def deviance(effects: Floats) -> float:
         return float(by_lek @ np.log(counted @ np.exp(effects)) - by_year @ effects)
 
     effects = np.log(by_year / counted.sum(axis=0))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, first_true
+from popgrowth.common.arrays import Array, Floats, Integers, first_true
 from popgrowth.common.callers import action, option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
@@ -267,7 +267,7 @@ def _count_column(table: RawTable, asked: str | None, *used: int) -> int:
     return columns.count_column(table, asked, *used, option_name="count")
 
 
-def _years(times: Array) -> Array:
+def _years(times: Floats) -> Floats:
     years = np.sort(pd.unique(times))
     if len(years) > MAX_YEARS or (years % 1).any():
         raise DataError(
@@ -304,7 +304,7 @@ def _in_season(table: RawTable, when: int, counts: int, season: tuple[str, str],
     return table.take(keep)
 
 
-def _days(table: RawTable, when: int, date_order: str | None) -> Array:
+def _days(table: RawTable, when: int, date_order: str | None) -> Floats:
     """100 x month + day of each visit, from a column of dates or from columns for month and day."""
     rest = table.others(when)
     for column in [when, *columns.worded(table, rest, DATE_NAMES)]:
@@ -319,14 +319,14 @@ def _days(table: RawTable, when: int, date_order: str | None) -> Array:
     return 100 * month + np.where((day >= 1) & (day <= 31), day, np.nan)
 
 
-def _first_in_another_place(places: Array, rows: Array, leks: Array) -> int | None:
+def _first_in_another_place(places: Integers, rows: Integers, leks: Integers) -> int | None:
     """The first of `rows` whose place is not that of its lek's first visit."""
     first_visits = rows[np.unique(leks, return_index=True)[1]]
     moved = first_true(places[rows] != places[first_visits][leks])
     return None if moved is None else int(rows[moved])
 
 
-def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Array, leks: Array) -> Array:
+def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Integers, leks: Integers) -> Array:
     column = table.find(region, "region")
     unplaced = rows[blank(table.columns[column])[rows]]
     if len(unplaced):
@@ -341,7 +341,7 @@ def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Array, l
     return labels[codes[rows][np.unique(leks, return_index=True)[1]]]
 
 
-def _note_shared_names(table: RawTable, naming: Sequence[int], rows: Array, leks: Array) -> None:
+def _note_shared_names(table: RawTable, naming: Sequence[int], rows: Integers, leks: Integers) -> None:
     areas = PLACE_WORDS - {"lek"} | {"county", "district", "zone", "complex", "workinggroup"}
     for column in columns.named(table, table.others(*naming), areas):
         if (row := _first_in_another_place(distinct(table.columns[column])[0], rows, leks)) is not None:

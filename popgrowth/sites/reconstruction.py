@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, read_only
+from popgrowth.common.arrays import Array, Floats, Integers, read_only
 from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight
@@ -51,9 +51,9 @@ class LekIndex(Counts):
 
     method: str
     anchor: float
-    index_se: Array
-    raw_total: Array
-    leks_counted: Array
+    index_se: Floats
+    raw_total: Floats
+    leks_counted: Floats
 
     @property
     def table(self) -> pd.DataFrame:
@@ -143,7 +143,7 @@ def reconstruct(
     return result
 
 
-def _anchor(years: Array, totals: Array, asked: float | None) -> int:
+def _anchor(years: Floats, totals: Floats, asked: float | None) -> int:
     with_males = np.flatnonzero(totals > 0)
     if not len(with_males):
         raise DataError("No male was counted at any of these leks, so there is nothing to reconstruct.")
@@ -154,7 +154,7 @@ def _anchor(years: Array, totals: Array, asked: float | None) -> int:
     return int(np.flatnonzero(years == asked)[0])
 
 
-def _chain_notes(years: Array, links: Sequence[lek_index.Link], step: float) -> list[Note]:
+def _chain_notes(years: Floats, links: Sequence[lek_index.Link], step: float) -> list[Note]:
     notes = [
         Note(
             "chained_errors",
@@ -177,7 +177,7 @@ def _chain_notes(years: Array, links: Sequence[lek_index.Link], step: float) -> 
     return notes
 
 
-def _drift_notes(years: Array, index: Array, males: Array, anchor: int) -> list[Note]:
+def _drift_notes(years: Floats, index: Floats, males: Floats, anchor: int) -> list[Note]:
     logs = np.log([index, lek_index.poisson_index(males, anchor)[0]]).T
     both = np.isfinite(logs).all(axis=1)
     if both.sum() < 5:
@@ -197,7 +197,7 @@ def _drift_notes(years: Array, index: Array, males: Array, anchor: int) -> list[
 
 
 def _coverage_notes(
-    years: Array, index: Array, totals: Array, effort: Array, anchor: int | None, support: dict[int, int]
+    years: Floats, index: Floats, totals: Floats, effort: Integers, anchor: int | None, support: dict[int, int]
 ) -> list[Note]:
     def these(chosen: Array | list[int]) -> str:
         return listed(map(moment, years[chosen]))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from popgrowth.analyses.full_risk import full_risks
 from popgrowth.analyses.many.tasks import Block, Singles
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats
 from popgrowth.common.notes import Note, problem_of
 from popgrowth.errors import PopGrowthError
 from popgrowth.inference.estimator import Estimates, Estimator
@@ -118,7 +118,7 @@ def _single(request: Request, rows: pd.DataFrame) -> Columns:
     return {name: np.ravel(values).tolist()[0] for name, values in columns.items()}
 
 
-def _fitted(request: Request, design: Design, estimates: Estimates, last_count: Array) -> Columns:
+def _fitted(request: Request, design: Design, estimates: Estimates, last_count: Floats) -> Columns:
     growth, params = request.growth, estimates.params
     counts = np.broadcast_to(design.observed.sum(axis=0), design.series)
     nobs = np.broadcast_to(design.scored.sum(axis=0), design.series)

@@ -1,11 +1,12 @@
 """Cutting a table of many series into tasks. The cuts depend on the table alone, never on the workers."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Flags, Floats, Integers
 from popgrowth.inference.likelihood.estimation import BATCH
 from popgrowth.models.building import LOG_LIMIT
 from popgrowth.reading.cleaning import PER_COUNT
@@ -18,21 +19,21 @@ _NUMBERS_IN_A_BLOCK = 100_000
 class Block:
     """Plain series on a common regular step, each starting in the first row."""
 
-    members: Array
-    log_count: Array  # (rows, members)
+    members: Integers
+    log_count: Annotated[Floats, "rows members"]
     step: float
-    last_count: Array
+    last_count: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Singles:
     """Series that need their own layout, or their own error message."""
 
-    members: Array
+    members: Integers
     rows: pd.DataFrame  # `series` holds the member's number
 
 
-def cut(frame: pd.DataFrame, codes: Array, wanted: Array, may_batch: bool) -> list[Block | Singles]:
+def cut(frame: pd.DataFrame, codes: Integers, wanted: Flags, may_batch: bool) -> list[Block | Singles]:
     """`codes` numbers each row's series; `wanted` says, by that number, which to analyse."""
     blocks = _blocks(frame, codes, wanted) if may_batch else []
     left = wanted.copy()
@@ -45,7 +46,7 @@ def cut(frame: pd.DataFrame, codes: Array, wanted: Array, may_batch: bool) -> li
     return [*blocks, *singles]
 
 
-def _blocks(frame: pd.DataFrame, codes: Array, wanted: Array) -> list[Block]:
+def _blocks(frame: pd.DataFrame, codes: Integers, wanted: Flags) -> list[Block]:
     time, count = frame["time"].to_numpy(float), frame["abundance"].to_numpy(float)
     plain = wanted.copy()
     with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from popgrowth.common.arrays import Array
+from popgrowth.common.arrays import Floats, Integers
 from popgrowth.common.phrases import chance
 from popgrowth.inference.density_test import DensityDependenceTest
 from popgrowth.inference.fit import Fit
@@ -56,7 +56,7 @@ for _index in range(_TERMS_DRAWN):
     _register_term(_index)
 
 
-def _steps(fit: Fit) -> tuple[Array, Array, Array]:
+def _steps(fit: Fit) -> tuple[Floats, Floats, Integers]:
     """Starting log count, growth rate a year, and starting row of each interval used."""
     design = fit.design
     counts = pd.Series(fit.counts.abundance, fit.counts.time).reindex(design.time).to_numpy()
@@ -67,13 +67,13 @@ def _steps(fit: Fit) -> tuple[Array, Array, Array]:
     return np.log(counts[first]), rate, first
 
 
-def _expected_rate(fit: Fit, log_abundance: Array, terms: list[Array]) -> Array:
+def _expected_rate(fit: Fit, log_abundance: Floats, terms: list[Floats]) -> Floats:
     step = fit.design.step
     effect = covariate_effect(fit.point, fit.design, terms)
     return (fit.growth.advance(log_abundance, fit.point, effect, step) - log_abundance) / step
 
 
-def _draw_growth(fit: Fit, ax: Axes, x: Array, rate: Array, line_x: Array, line_rate: Array) -> None:
+def _draw_growth(fit: Fit, ax: Axes, x: Floats, rate: Floats, line_x: Floats, line_rate: Floats) -> None:
     ax.axhline(0, color=GREY, lw=0.8, ls=":", label="No change")
     ax.plot(x, rate, "o", ms=4, color=INK, label="Counted")
     ax.plot(line_x, line_rate, color=BLUE, label=f"Fitted {fit.growth.name}")
