@@ -104,6 +104,7 @@ class LekAssessment(Result):
     notes: tuple[Note, ...]
 
     def summary(self) -> Summary:
+        site = self.leks.words.site
         statements = [*self.leks.summary().statements, *self.index.summary().statements]
         if self.assessment is not None:
             statements += [self.assessment.trend_words(), self.assessment.risk.headline()]
@@ -116,15 +117,16 @@ class LekAssessment(Result):
             "assessment": self.assessment or self.index,
         }
         return Summary(
-            "Lek counts" + (f": {self.leks.name}" if self.leks.name else ""),
+            f"{site.capitalize()} counts" + (f": {self.leks.name}" if self.leks.name else ""),
             [*filter(None, statements), self._flag_statement()],
             values={"name": self.leks.name},
             tables=self._tables(),
             parts={key: part for key, part in parts.items() if part is not None},
             methods=(
-                f"Leks were screened for decline over the last {RECENT_YEARS} years by a quasi-Poisson score test "
-                f"against their region's index, at a false discovery rate of {FALSE_DISCOVERIES:.0%}. It takes "
-                "years as independent, so a flag is a reason to look at a lek, not proof of a cause."
+                f"{site.capitalize()}s were screened for decline over the last {RECENT_YEARS} years by a "
+                "quasi-Poisson score test against their region's index, at a false discovery rate of "
+                f"{FALSE_DISCOVERIES:.0%}. It takes years as independent, so a flag is a reason to look at a "
+                f"{site}, not proof of a cause."
             ),
             notes_first=True,
         )
@@ -132,10 +134,12 @@ class LekAssessment(Result):
     def _flag_statement(self) -> str:
         flagged = self.declines.index[self.declines["flagged"]]
         if self.declines.empty:
-            return f"Too few leks have {MIN_YEARS} counts in the last {RECENT_YEARS} years to compare their trends."
+            return f"Too few {self.leks.words.site}s have {MIN_YEARS} counts in the last {RECENT_YEARS} years to compare their trends."
         against = "their region" if self.regions else "the whole population"
         return (
-            f"Leks falling clearly faster than {against} in the last {RECENT_YEARS} years: {len(flagged):,} of "
+            f"{self.leks.words.site.capitalize()}s falling clearly faster than {against} "
+            f"in the last "
+            f"{RECENT_YEARS} years: {len(flagged):,} of "
             f"{len(self.declines):,}" + (f" ({listed(flagged)})." if len(flagged) else ".")
         )
 
@@ -150,8 +154,10 @@ class LekAssessment(Result):
         flagged = self.declines[self.declines["flagged"]].drop(columns=["flagged", "pvalue"])
         if len(flagged):
             some = f", the clearest {_FLAGS_SHOWN}" if len(flagged) > _FLAGS_SHOWN else ""
-            tables["flagged"] = Table(flagged.head(_FLAGS_SHOWN), f"Flagged leks{some}", decimals=decimals)
-        caption = f"Each lek's trend in the last {RECENT_YEARS} years"
+            tables["flagged"] = Table(
+                flagged.head(_FLAGS_SHOWN), f"Flagged {self.leks.words.site}s{some}", decimals=decimals
+            )
+        caption = f"Each {self.leks.words.site}'s trend in the last {RECENT_YEARS} years"
         return tables | {"declines": Table(self.declines, caption, detail=True, decimals=decimals)}
 
 
@@ -191,6 +197,8 @@ def assess_leks(
 
         method : {"ratio", "poisson"}
             How to correct for which leks were counted.
+        overdispersion, serial_correlation, changepoints
+            The model of the "poisson" method.
         start, end, anchor : float
             The first and last years to use, and the year that sets the level.
         gaps : {"bridge", "stop"}

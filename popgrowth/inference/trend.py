@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from popgrowth.common.phrases import figure
+from popgrowth.common.trend_classes import trend_class
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,7 @@ class Trend:
     @property
     def category(self) -> str:
         """The class that bird monitoring schemes give in the program TRIM."""
-        if self.lower > 1:
-            return "strong increase" if self.lower > 1.05 else "moderate increase"
-        if self.upper < 1:
-            return "steep decline" if self.upper < 0.95 else "moderate decline"
-        return "stable" if self.lower >= 0.95 and self.upper <= 1.05 else "uncertain"
+        return trend_class(self.lower, self.upper)
 
     def __str__(self) -> str:
         meaning = {

@@ -14,12 +14,14 @@ from popgrowth.common.randomness import Seed, generator
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import DataError
 from popgrowth.sites import lek_declines
+from popgrowth.sites.index_model import Changepoints, IndexSettings
 from popgrowth.sites.reconstruction import LekIndex, reconstruct
+from popgrowth.sites.words import LEKS, Words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Leks(Result):
-    """Each lek's peak count of males in each year, as `read_leks` makes it. Its length is the number of leks.
+    """Each lek's, or other site's, peak count in each year, as `read_leks` makes it. Its length is their number.
 
     Attributes
     ----------
@@ -42,6 +44,9 @@ class Leks(Result):
     name: str | None = None
     notes: tuple[Note, ...] = ()
     reading: tuple[str, ...] = ()
+    words: Words = LEKS
+    _weights: pd.Series | None = None
+    _categories: pd.Series | None = None
 
     @property
     def peaks(self) -> pd.DataFrame:
@@ -88,7 +93,7 @@ class Leks(Result):
         high = np.inf if end is None else number("end", end, error=DataError)
         if not (keep := (years >= low) & (years <= high)).any():
             raise DataError(
-                f"No lek was counted in the years asked for; the counts run from {moment(years[0])} to "
+                f"No {self.words.site} was counted in the years asked for; the counts run from {moment(years[0])} to "
                 f"{moment(years[-1])}. Change start or end."
             )
         return self._part(np.ones(len(self), dtype=bool), keep)
@@ -147,8 +152,11 @@ class Leks(Result):
         gaps: str = "bridge",
         errors: bool = True,
         seed: Seed = 1,
+        overdispersion: bool = True,
+        serial_correlation: bool = False,
+        changepoints: Changepoints = None,
     ) -> LekIndex:
-        """Males on leks by year, free of changes in which leks were counted.
+        """The total by year, free of changes in which leks or sites were counted.
 
         Parameters
         ----------
@@ -166,6 +174,14 @@ class Leks(Result):
             False saves time: it skips the resampling of leks for "ratio", and its check against "poisson".
         seed : int or Generator
             For that resampling.
+        overdispersion : bool
+            For "poisson": whether the errors of the overall slope and totals allow for more than Poisson variance.
+        serial_correlation : bool
+            For "poisson": whether a site's residuals are correlated from one year to the next.
+        changepoints : list of float or "stepwise", optional
+            For "poisson": in place of an effect for each year, a line on the log scale that bends in these years.
+            [] is a straight line. With these, serial correlation, weights or categories, N(t) is the imputed total:
+            the counts where they were made, and fitted values elsewhere.
 
         Returns
         -------
@@ -186,6 +202,8 @@ class Leks(Result):
             anchor,
             gaps,
             generator(seed) if errors else None,
+            settings=IndexSettings(overdispersion, serial_correlation, changepoints, self._weights, self._categories),
+            words=self.words,
             habitat=None if leks._habitat is None else leks._habitat.sum(),
             name=self.name,
             notes=[*self.notes, *leks._visit_notes()],
@@ -227,15 +245,17 @@ class Leks(Result):
     def summary(self) -> Summary:
         effort = self.effort
         years, leks = effort.index, effort["leks_counted"]
+        site, animal = self.words.site, self.words.animal
+        shown = effort.rename(columns=lambda name: name.replace("lek", site).replace("male", animal))
         statement = (
-            f"{counted(len(self), 'lek')} counted from {moment(years[0])} to {moment(years[-1])}: "
+            f"{counted(len(self), self.words.site)} counted from {moment(years[0])} to {moment(years[-1])}: "
             f"{leks.iloc[0]:,} in the first year and {leks.iloc[-1]:,} in the last."
         )
         return Summary(
             f"Survey effort: {self.name}" if self.name else "Survey effort",
             [statement],
-            values={"name": self.name, "leks": len(self)},
-            tables={"effort": Table(effort, "Effort by year", detail=True)},
+            values={"name": self.name, "leks": len(self), "effort": effort.reset_index()},
+            tables={"effort": Table(shown, "Effort by year", detail=True)},
             reading=self.reading,
         )
 
@@ -263,8 +283,8 @@ class Leks(Result):
             Note(
                 "visits_change",
                 Weight.MARKED,
-                f"Visits to a lek went from {early:.1f} a year in the first third of the years to {late:.1f} in "
-                "the last. More visits find a higher peak, which the index does not correct, so the trend may "
-                f"look {'better' if late > early else 'worse'} than it is.",
+                f"Visits to a {self.words.site} went from {early:.1f} a year in the first third of the years "
+                f"to {late:.1f} in the last. More visits find a higher peak, which the index does not "
+                f"correct, so the trend may look {'better' if late > early else 'worse'} than it is.",
             )
         ]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, Floats, Integers, first_true
+from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.common.callers import action, option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
@@ -29,6 +29,8 @@ from popgrowth.reading.times import month_number, read_times
 from popgrowth.reading.totals import check_no_sum, may_be_summary
 from popgrowth.reading.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, key
 from popgrowth.sites.leks import Leks
+from popgrowth.sites.site_columns import first_in_another_place, site_categories, site_weights
+from popgrowth.sites.words import LEKS, Words, words_for
 
 MAX_YEARS = 300
 _LEK_NAMES = [
@@ -65,8 +67,10 @@ def read_leks(
     repeats: str | None = None,
     first_year: float | None = None,
     last_year: float | None = None,
+    weight: str | None = None,
+    category: str | None = None,
 ) -> Leks:
-    """Read lek counts and take each lek's peak in each year.
+    """Read the counts of leks, or of any other sites, and take each one's peak in each year.
 
     The table has a row for each visit, or a column for each year. An empty cell is not surveyed; 0 is a count.
 
@@ -106,6 +110,10 @@ def read_leks(
         Whether the values are logarithms, to be turned back into counts.
     name : str, optional
         The population's name in results. Default: the file's name.
+    weight : str, optional
+        For the poisson index: a column with each site's weight, the number of such sites that it stands for.
+    category : str, optional
+        For the poisson index: a column that sorts the sites into categories, each with year effects of its own.
 
     Returns
     -------
@@ -132,21 +140,22 @@ def read_leks(
         precision = [repr(table.names[j]) for j, role in column_roles(table).items() if _is_of_males(table, j, role)]
     table = table.select(where)
     naming = [table.find(column, "lek") for column in as_list(lek)] or _lek_columns(table, years)
+    words = words_for([table.stem or "", *table.names])
     if years:
         stack = shapes.years_across(table, reader, years, naming, options, summed=True)
     else:
-        stack = _visits(table, reader, naming, time, count, season, options)
+        stack = _visits(table, reader, naming, time, count, season, options, words)
     if repeats == "mean":  # a copy of a row cannot change a peak
         stack = without_copies(stack)
     table = stack.table
-    table.reading.append(f"Leks are named by {all_quoted(table.names[j] for j in naming)}.")
+    table.reading.append(f"{words.site.capitalize()}s are named by {all_quoted(table.names[j] for j in naming)}.")
     if precision:
         table.notes.append(
             Note(
                 "lek_precision_unused",
                 Weight.SLIGHT,
-                f"{listed(precision)} may be survey precision, which a lek index does not use: its errors come from "
-                f"differences between leks. To weigh counts by their precision, "
+                f"{listed(precision)} may be survey precision, which a {words.site} index does not use: its "
+                f"errors come from differences between {words.site}s. To weigh counts by their precision, "
                 f"use {action('fit_sites', 'report --shared')}.",
             )
         )
@@ -161,10 +170,16 @@ def read_leks(
     rows = stack.counts.table_rows()[surveyed]
     unnamed = rows[np.all([blank(table.columns[j]) for j in naming], axis=0)[rows]]
     if len(unnamed):
-        raise DataError(f"{table.cell(unnamed[0], naming[0])}, but the row has a count. Fill in its lek.")
+        raise DataError(f"{table.cell(unnamed[0], naming[0])}, but the row has a count. Fill in its {words.site}.")
     leks, used = distinct(stack.codes[surveyed])
     if len(used) < len(labels):
-        table.reading.append(f"Left out {counted(len(labels) - len(used), 'lek')} with no count in the rows read.")
+        table.reading.append(f"Left out {counted(len(labels) - len(used), words.site)} with no count in the rows read.")
+        if words != LEKS:  # a database of leks always lists some that nobody visits
+            text = (
+                f"Left out {all_quoted(np.delete(labels, used).tolist())}: never surveyed, so the total "
+                "does not include it."
+            )
+            table.notes.append(Note("site_never_surveyed", Weight.SLIGHT, text))
     all_years = _years(times[surveyed])
     check_shape("The table of leks by years", len(used), len(all_years))
     cells = leks, np.searchsorted(all_years, times[surveyed])
@@ -182,7 +197,7 @@ def read_leks(
             Note(
                 "mean_of_visits",
                 Weight.NONE,
-                "As asked, each lek's count for a year is the mean of its visits, wherever a peak is named.",
+                f"As asked, each {words.site}'s count for a year is the mean of its visits, wherever a peak is named.",
             )
         )
     check_no_sum(labels[used].tolist(), peaks, "Remove it from the file, or label it Total.")
@@ -198,6 +213,8 @@ def read_leks(
         given.checked()
         np.fmax.at(shares, cells, not_negative(given)[rows])
         amounts = _filled_habitat(table, pd.DataFrame(shares, index, by_year)).sort_index()
+    weights = None if weight is None else pd.Series(site_weights(table, reader, weight, rows, leks), index)
+    categories = None if category is None else pd.Series(site_categories(table, category, rows, leks), index)
     return Leks(
         pd.DataFrame(peaks, index, by_year).sort_index(),
         pd.DataFrame(visits, index, by_year).sort_index(),
@@ -206,6 +223,9 @@ def read_leks(
         name or table.stem,
         tuple(table.notes),
         tuple(table.reading),
+        words,
+        weights,
+        categories,
     )
 
 
@@ -222,6 +242,7 @@ def _visits(
     count: str | None,
     season: tuple[str, str] | None,
     options: ReadOptions,
+    words: Words,
 ) -> Stack:
     when = columns.time_column(table, time)
     counts = _count_column(table, count, when, *naming)
@@ -237,10 +258,10 @@ def _visits(
     if len(table) < len(codes):
         codes, labels = replace(table, notes=[]).labels(naming)
     columns.check_not_split(table, counts)
-    table.reading.append(f"Time is {table.names[when]!r} and males are {table.names[counts]!r}.")
+    table.reading.append(f"Time is {table.names[when]!r} and {words.amounts} are {table.names[counts]!r}.")
     rest = table.others(when, counts, *naming)
     markers = {table.names[j]: table.columns[j] for j in rest if is_marker(table.names[j], table.columns[j])}
-    return Stack("lek", codes, labels, times[keep], reader.read(table, [counts], tell_missing=True), markers, when)
+    return Stack(words.site, codes, labels, times[keep], reader.read(table, [counts], tell_missing=True), markers, when)
 
 
 def _lek_columns(table: RawTable, years: Sequence[int]) -> list[int]:
@@ -319,20 +340,13 @@ def _days(table: RawTable, when: int, date_order: str | None) -> Floats:
     return 100 * month + np.where((day >= 1) & (day <= 31), day, np.nan)
 
 
-def _first_in_another_place(places: Integers, rows: Integers, leks: Integers) -> int | None:
-    """The first of `rows` whose place is not that of its lek's first visit."""
-    first_visits = rows[np.unique(leks, return_index=True)[1]]
-    moved = first_true(places[rows] != places[first_visits][leks])
-    return None if moved is None else int(rows[moved])
-
-
 def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Integers, leks: Integers) -> Array:
     column = table.find(region, "region")
     unplaced = rows[blank(table.columns[column])[rows]]
     if len(unplaced):
         raise DataError(f"{table.cell(unplaced[0], column)}, but the row has a count. Fill in its region.")
     codes, labels = table.labels([column])
-    if (row := _first_in_another_place(codes, rows, leks)) is not None:
+    if (row := first_in_another_place(codes, rows, leks)) is not None:
         both = [table.names[column], table.names[naming[0]]]
         raise DataError(
             f"{table.cell(row, column)}, but an earlier row puts that lek in another region. Correct it; "
@@ -344,7 +358,7 @@ def _regions(table: RawTable, region: str, naming: Sequence[int], rows: Integers
 def _note_shared_names(table: RawTable, naming: Sequence[int], rows: Integers, leks: Integers) -> None:
     areas = PLACE_WORDS - {"lek"} | {"county", "district", "zone", "complex", "workinggroup"}
     for column in columns.named(table, table.others(*naming), areas):
-        if (row := _first_in_another_place(distinct(table.columns[column])[0], rows, leks)) is not None:
+        if (row := first_in_another_place(distinct(table.columns[column])[0], rows, leks)) is not None:
             both = [table.names[column], table.names[naming[0]]]
             table.notes.append(
                 Note(

@@ -6,28 +6,40 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Array, Floats, Integers, read_only
+from popgrowth.common.arrays import Floats, read_only
 from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
-from popgrowth.common.notes import Note, Weight
-from popgrowth.common.phrases import counted, figure, listed, moment
+from popgrowth.common.notes import Note
+from popgrowth.common.phrases import figure, listed, moment
 from popgrowth.common.results import Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError
 from popgrowth.sites import lek_index
+from popgrowth.sites.index_model import IndexModel, IndexSettings
+from popgrowth.sites.index_notes import chain_notes, coverage_notes, drift_notes, empty_site_notes
+from popgrowth.sites.words import LEKS, Words
 
-FEW_LEKS = 5
 METHODS = {
-    "ratio": "The change from one year to the next is the ratio of the totals at the leks counted in both; "
-    "the ratios are chained from the total of the anchor year. Standard errors come from resampling leks.",
-    "poisson": "A Poisson model with an effect for each lek and each year was fitted, and its fitted values "
-    "were summed over all leks that ever had a male. Standard errors are sandwich estimates by lek.",
+    "ratio": "The change from one year to the next is the ratio of the totals at the {site}s counted in both; "
+    "the ratios are chained from the total of the anchor year. Standard errors come from resampling {site}s.",
+    "poisson": "A Poisson model with an effect for each {site} and each year was fitted, and its fitted values "
+    "were summed over all {site}s that ever had a count above 0. Standard errors are sandwich estimates by {site}.",
 }
+_OF_THE_MODEL = (
+    "overall_slope",
+    "overall_slope_se",
+    "overall_class",
+    "overdispersion",
+    "serial_correlation",
+    "changepoints",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class LekIndex(Counts):
-    """Males on leks, corrected for which leks were counted: `Counts` that any model takes.
+    """The total of many leks or sites, corrected for which were counted: `Counts` that any model takes.
+
+    The members from `overall_slope` on are those of the "poisson" method, and None for "ratio".
 
     Attributes
     ----------
@@ -41,6 +53,22 @@ class LekIndex(Counts):
         estimates its variances from the series itself.
     raw_total, leks_counted : ndarray
         Each year's uncorrected total of males, and the number of leks that it comes from.
+    overall_slope, overall_slope_se : float
+        The least-squares slope of the log imputed totals, per year, and its standard error.
+    overall_class : str
+        Its class in the program TRIM, from "steep decline" to "strong increase", or "uncertain".
+    overdispersion : float
+        The variance of a count over its mean; 1 if it was not estimated.
+    serial_correlation : float
+        The correlation of a site's residuals from one year to the next; 0 if it was not estimated.
+    changepoints : list of float or None
+        The years from which each stretch of the line runs, the first year among them; None for year effects.
+    totals : DataFrame
+        By year: the imputed and the fitted total, each also as an index of the first year, with standard errors.
+    tests : DataFrame
+        Goodness of fit, and Wald's tests of the categories, the changepoints or the departure from a line.
+    slopes : DataFrame or None
+        The slope of each stretch between changepoints, by category.
 
     Examples
     --------
@@ -54,6 +82,44 @@ class LekIndex(Counts):
     index_se: Floats
     raw_total: Floats
     leks_counted: Floats
+    site_model: IndexModel | None
+    words: Words
+
+    @property
+    def overall_slope(self) -> float | None:
+        return None if self.site_model is None else self.site_model.overall["slope"]
+
+    @property
+    def overall_slope_se(self) -> float | None:
+        return None if self.site_model is None else self.site_model.overall["se"]
+
+    @property
+    def overall_class(self) -> str | None:
+        return None if self.site_model is None else self.site_model.overall_class
+
+    @property
+    def overdispersion(self) -> float | None:
+        return None if self.site_model is None else self.site_model.solution.dispersion
+
+    @property
+    def serial_correlation(self) -> float | None:
+        return None if self.site_model is None else self.site_model.solution.correlation
+
+    @property
+    def changepoints(self) -> list[float] | None:
+        return None if self.site_model is None else self.site_model.changepoints
+
+    @property
+    def totals(self) -> pd.DataFrame | None:
+        return None if self.site_model is None else self.site_model.totals
+
+    @property
+    def tests(self) -> pd.DataFrame | None:
+        return None if self.site_model is None else self.site_model.tests
+
+    @property
+    def slopes(self) -> pd.DataFrame | None:
+        return None if self.site_model is None else self.site_model.slopes
 
     @property
     def table(self) -> pd.DataFrame:
@@ -73,16 +139,36 @@ class LekIndex(Counts):
         ends = np.flatnonzero(self.surveyed)[[0, -1]]
         first, last = (f"{figure(self.abundance[i], 3)} in {moment(self.time[i])}" for i in ends)
         raw, leks = (" and ".join(figure(v, 3) for v in values[ends]) for values in (self.raw_total, self.leks_counted))
-        caption = f"Males by year, with 95% limits relative to {moment(self.anchor)}"
+        words, model = self.words, self.site_model
+        caption = f"{words.amounts.capitalize()} by year, with 95% limits relative to {moment(self.anchor)}"
+        statements = [
+            f"Corrected for effort ({self.method} method), {words.abundance} went from {first} to {last}. "
+            f"The uncorrected totals, {raw}, come from {leks} {words.site}s."
+        ]
+        values: dict[str, object] = {"name": self.name, "method": self.method, "anchor": self.anchor}
+        values["data"] = self.table.reset_index()
+        shown = self.table.rename(columns={"leks_counted": f"{words.site}s_counted"})
+        tables = {"data": Table(shown, caption, detail=True)}
+        methods = METHODS[self.method].format(site=words.site)
+        if model is not None and np.count_nonzero(model.used) > 1:
+            statements.append(model.statement())
+            values |= {name: getattr(self, name) for name in _OF_THE_MODEL}
+            if model.settings.beyond_plain():
+                methods = model.methods(words.site)
+            tables["totals"] = Table(model.totals, "Imputed and fitted totals, and indices, with errors", detail=True)
+            tables["tests"] = Table(model.tests, "Goodness of fit as Poisson counts, then Wald's tests")
+            if model.slopes is not None:
+                slopes = model.slopes
+                caption = "The slope of the log count in each stretch, per year"
+                tables["slopes"] = Table(slopes.assign(**slopes[["start", "end"]].map(moment)), caption)
+                values["slopes"] = slopes
+        taken = "Each lek's peak count of males" if words == LEKS else "Each site's highest count"
         return Summary(
-            title=f"Lek index: {self.name}" if self.name else "Lek index",
-            statements=[
-                f"Corrected for effort ({self.method} method), males on leks went from {first} to {last}. "
-                f"The uncorrected totals, {raw}, come from {leks} leks."
-            ],
-            values={"name": self.name, "method": self.method, "anchor": self.anchor},
-            tables={"data": Table(self.table, caption, detail=True)},
-            methods=f"Each lek's peak count of males was taken for each year. {METHODS[self.method]}",
+            title=f"{words.site.capitalize()} index" + (f": {self.name}" if self.name else ""),
+            statements=statements,
+            values=values,
+            tables=tables,
+            methods=f"{taken} was taken for each year. {methods}",
             reading=self.reading,
         )
 
@@ -94,6 +180,8 @@ def reconstruct(
     gaps: str,
     resampling: np.random.Generator | None,
     *,
+    settings: IndexSettings,
+    words: Words,
     habitat: pd.Series | None = None,
     name: str | None = None,
     notes: Sequence[Note] = (),
@@ -103,33 +191,47 @@ def reconstruct(
     one_of("choice for gaps", gaps, ("bridge", "stop"), DataError)
     years, males = peaks.columns.to_numpy(dtype=float), peaks.to_numpy()
     totals, effort = np.nansum(males, axis=0), (~np.isnan(males)).sum(axis=0)
-    base = _anchor(years, totals, anchor)
+    base = _anchor(years, totals, anchor, words)
     step = float(pd.Series(np.diff(years)).mode().min()) if len(years) > 1 else 1.0
-    notes = list(notes)
+    notes, model, further = list(notes), None, settings.beyond_plain()
+    occupied = np.nansum(males, axis=1) > 0
     if method == "ratio":
+        if further or not settings.overdispersion:
+            given = listed(further or [option("overdispersion")])
+            raise DataError(f"The ratio method cannot use {given}. Add {option('method', 'poisson')}.")
         links = lek_index.chain(males, base, (np.abs(years[:, None] - years) <= step) | (gaps == "bridge"))
         index = lek_index.ratio_index(males, base, links)
         errors = np.full(len(years), np.nan)
-        notes += _chain_notes(years, links, step)
+        notes += chain_notes(years, links, step, words)
         if resampling is not None:
             errors = lek_index.ratio_errors(males, base, links, resampling)
-            notes += _drift_notes(years, index, males, base)
+            notes += drift_notes(years, index, males, base, words)
         support = {link.year: len(link.leks) for link in links}
     else:
-        index, errors = lek_index.poisson_index(males, base)
+        model = IndexModel(peaks[occupied], base, step, settings)
+        if further and model.used.sum() > 1:
+            index, errors = np.full((2, len(years)), np.nan)
+            index[model.used] = model.solution.imputed_totals
+            errors[model.used] = model.errors_from(int(model.used[:base].sum()))
+        else:
+            index, errors = lek_index.poisson_index(males, base)
         support = {year: effort[year] for year in np.flatnonzero(index > 0).tolist()}
 
     # Years of nothing but zeros at the end are kept: leaving them out would hide a loss of the population.
-    emptied = (years > years[totals > 0][-1]) & ~np.isnan(males[np.nansum(males, axis=1) > 0]).all(axis=0)
-    index[emptied] = 0
+    emptied = (years > years[totals > 0][-1]) & ~np.isnan(males[occupied]).all(axis=0)
+    index[emptied & np.isnan(index)] = 0
     known = np.flatnonzero(~np.isnan(index))
     if len(known) < 2:
         raise DataError(
-            f"No lek with males links {moment(years[base])} to another year, so there is no trend to "
-            "reconstruct. If that year's survey is incomplete, stop before it: "
+            f"No {words.site} with {words.animal}s links {moment(years[base])} to another year, so there is "
+            "no trend to reconstruct. If that year's survey is incomplete, stop before it: "
             f"{option('end', years[base] - 1)}."
         )
-    notes += _coverage_notes(years, index, totals, effort, base if method == "ratio" else None, support)
+    notes += coverage_notes(years, index, totals, effort, base if method == "ratio" else None, support, words)
+    if words != LEKS:  # among leks, empty ones are usual, and the table of effort shows them
+        notes += empty_site_notes(peaks.index[~occupied].tolist(), words)
+    if model is not None and (further or not settings.overdispersion):
+        notes += model.notes()
     span = slice(known[0], known[-1] + 1)
     covariates = None if habitat is None else {"habitat": habitat.to_numpy()[span]}
     result = LekIndex(years[span], index[span], covariates, name=name, notes=notes, reading=reading)
@@ -139,114 +241,20 @@ def reconstruct(
         index_se=read_only((errors * index)[span]),
         raw_total=read_only(totals[span]),
         leks_counted=read_only(effort[span]),
+        site_model=model,
+        words=words,
     )
     return result
 
 
-def _anchor(years: Floats, totals: Floats, asked: float | None) -> int:
+def _anchor(years: Floats, totals: Floats, asked: float | None, words: Words) -> int:
     with_males = np.flatnonzero(totals > 0)
     if not len(with_males):
-        raise DataError("No male was counted at any of these leks, so there is nothing to reconstruct.")
+        raise DataError(
+            f"No {words.animal} was counted at any of these {words.site}s, so there is nothing to reconstruct."
+        )
     if asked is None:
         return int(with_males[-1])
     if asked not in years[with_males]:
-        raise DataError(f"No male was counted in the anchor year {asked!r}. Choose a year with counts.")
+        raise DataError(f"No {words.animal} was counted in the anchor year {asked!r}. Choose a year with counts.")
     return int(np.flatnonzero(years == asked)[0])
-
-
-def _chain_notes(years: Floats, links: Sequence[lek_index.Link], step: float) -> list[Note]:
-    notes = [
-        Note(
-            "chained_errors",
-            Weight.SLIGHT,
-            "Errors in a chained index add up from year to year, and a fit takes them for real ups and downs: "
-            "process variance, and with it the risk, may be overstated.",
-        )
-    ]
-    pairs = sorted((*sorted(years[[link.year, link.known]]), len(link.leks)) for link in links)
-    bridges = [f"{moment(a)} to {moment(b)} ({counted(leks, 'lek')})" for a, b, leks in pairs if b - a > step]
-    if bridges:
-        notes.append(
-            Note(
-                "chain_bridged",
-                Weight.SLIGHT,
-                f"Where no lek with males links one year to the next, the chain was bridged: {listed(bridges)}. "
-                f"To end it at the break instead, give {option('gaps', 'stop')}.",
-            )
-        )
-    return notes
-
-
-def _drift_notes(years: Floats, index: Floats, males: Floats, anchor: int) -> list[Note]:
-    logs = np.log([index, lek_index.poisson_index(males, anchor)[0]]).T
-    both = np.isfinite(logs).all(axis=1)
-    if both.sum() < 5:
-        return []
-    chained, modelled = 100 * np.expm1(np.polyfit(years[both] - years[anchor], logs[both], 1)[0])
-    if abs(chained - modelled) < 1:
-        return []
-    return [
-        Note(
-            "indices_disagree",
-            Weight.MARKED,
-            f"The two reconstructions disagree: a straight line through the log index has a slope of {chained:+.1f}% a "
-            f"year by ratio and {modelled:+.1f}% by poisson. A chain drifts where few leks link the years, and "
-            "downward where leks enter the survey in their good years. Run both before relying on either.",
-        )
-    ]
-
-
-def _coverage_notes(
-    years: Floats, index: Floats, totals: Floats, effort: Integers, anchor: int | None, support: dict[int, int]
-) -> list[Note]:
-    def these(chosen: Array | list[int]) -> str:
-        return listed(map(moment, years[chosen]))
-
-    notes = []
-    if (index == 0).any():
-        notes.append(
-            Note(
-                "index_is_zero",
-                Weight.MARKED,
-                f"No male was seen at any lek counted in {these(index == 0)}: the index is 0 there.",
-            )
-        )
-    if (empty := np.isnan(index) & (totals == 0)).any():
-        notes.append(
-            Note(
-                "empty_years_left_out",
-                Weight.MARKED,
-                f"The index leaves out {these(empty)}, when no male was seen at the leks counted. If those were "
-                "true lows, the population varies more than shown.",
-            )
-        )
-    if (cut := np.isnan(index) & (totals > 0)).any():
-        notes.append(
-            Note(
-                "unlinked_years",
-                Weight.SLIGHT,
-                f"The index leaves out {these(cut)}, which could not be linked to the later years.",
-            )
-        )
-    if thin := sorted(year for year, leks in support.items() if leks < FEW_LEKS):
-        later = years[thin[-1] + 1 :]
-        remedy = f" To leave those years out, give {option('start', later[0])}." if len(later) >= 10 else ""
-        notes.append(
-            Note(
-                "few_leks",
-                Weight.MARKED,
-                f"The index rests on fewer than {FEW_LEKS} leks in {these(thin)}, so it is rough.{remedy}",
-            )
-        )
-    if anchor is not None and effort[anchor] < 0.7 * effort.max():
-        notes.append(
-            Note(
-                "thin_anchor_year",
-                Weight.MARKED,
-                f"The index is scaled to the {counted(effort[anchor], 'lek')} counted in "
-                f"{moment(years[anchor])}, but {effort.max():,} were counted in "
-                f"{moment(years[effort.argmax()])}, so its level is too low for a threshold in birds. Choose "
-                f"another anchor year ({option('anchor')}), or the poisson method.",
-            )
-        )
-    return notes

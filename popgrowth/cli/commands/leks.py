@@ -6,6 +6,7 @@ import typer
 
 from popgrowth.analyses.lek_assessment import assess_leks
 from popgrowth.analyses.lek_importance import LARGEST
+from popgrowth.cli.indexing import CategoryOption, Indexing, WeightOption
 from popgrowth.cli.modelling import ModelsOption
 from popgrowth.cli.options import HorizonOption, ReplicatesOption, SeedOption, ThresholdOption
 from popgrowth.cli.reading import FileInput, Text
@@ -30,6 +31,8 @@ class LeksInput(FileInput):
         tuple[str, str] | None,
         typer.Option(metavar="MM-DD MM-DD", help="Keep visits between these days, as in --season 03-15 05-15."),
     ] = None
+    weight: WeightOption = None
+    category: CategoryOption = None
 
     def read(self) -> Leks:
         return read_leks(self.file, **self.options())
@@ -37,6 +40,7 @@ class LeksInput(FileInput):
 
 def command(
     source: LeksInput,
+    indexing: Indexing,
     out: Output,
     method: Annotated[str, typer.Option(help="How to correct for effort: ratio or poisson.")] = "ratio",
     start: Annotated[int | None, typer.Option(help="First year to use.")] = None,
@@ -66,5 +70,6 @@ def command(
         method=method,
         anchor=anchor,
         gaps=gaps,
+        **indexing.options(),
     )
     out.show(result, source.file)

@@ -18,22 +18,23 @@ _BARS = 12
 @figure(LekIndex, "counts", in_parts=False)  # takes the place of the plain figure of counts
 def index_figure(index: LekIndex, ax: Axes) -> str:
     table = index.table.reindex(np.union1d(index.time, _gap_years(index)))
-    time = table.index
+    time, words, amounts = table.index, index.words, index.words.amounts.capitalize()
     ax.plot(time, table["abundance"], "o-", color=BLUE, ms=3.5, label="Corrected for effort")
     ax.fill_between(time, table["lower"], table["upper"], color=BLUE, alpha=0.18, lw=0, label="95% limits")
     raw = table["raw_total"]
     is_wide = table["upper"].max() > 20 * table["abundance"].min() > 0
     ax.plot(time, raw.where(raw > 0) if is_wide else raw, "s--", color=GREY, ms=3, lw=1, label="Raw total")
     if is_wide:
-        log_axis(ax, "Males")
+        log_axis(ax, amounts)
     else:
-        ax.set(ylabel="Males", ylim=(0, None))
+        ax.set(ylabel=amounts, ylim=(0, None))
         ax.yaxis.set_major_formatter("{x:,.10g}")
     year_axis(ax)
     legend(ax, 3)
     return (
-        f"Males on leks by the {index.method} method, and the raw total, which also follows the number of leks "
-        f"counted. The limits are for the change from {moment(index.anchor)}, so they close there."
+        f"{words.abundance.capitalize()} by the {index.method} method, and the raw total, which also follows the "
+        f"number of {words.site}s counted. The limits are for the change from {moment(index.anchor)}, so they "
+        "close there."
     )
 
 
@@ -47,13 +48,13 @@ def _gap_years(index: LekIndex) -> np.ndarray:
 def effort_figure(leks: Leks, ax: Axes) -> str:
     effort = leks.effort
     active, empty = effort["leks_with_males"], effort["leks_counted"] - effort["leks_with_males"]
-    ax.bar(effort.index, active, color=BLUE, label="With males")
-    ax.bar(effort.index, empty, bottom=active, color="#c4c4c4", label="Counted, no males")
-    ax.set_ylabel("Leks")
+    ax.bar(effort.index, active, color=BLUE, label=f"With {leks.words.animal}s")
+    ax.bar(effort.index, empty, bottom=active, color="#c4c4c4", label=f"Counted, no {leks.words.animal}s")
+    ax.set_ylabel(f"{leks.words.site.capitalize()}s")
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     year_axis(ax)
     legend(ax)
-    return "Leks counted each year."
+    return f"{leks.words.site.capitalize()}s counted each year."
 
 
 @figure(LekAssessment, "index")
