@@ -1,4 +1,4 @@
-"""How often the 95% limits hold the true value: python -m benchmarks.coverage [trend] [others]."""
+"""How often the 95% limits hold the true value: python -m benchmarks.coverage [trend] [others] [change]."""
 
 import sys
 
@@ -51,6 +51,29 @@ def trend_table(series=4000):
     return table["covers"].unstack(sort=False).join(table["width ratio"].dropna().droplevel(-1))
 
 
+def past_change_cell(years, sigma2, tau2, gaps, series, model=None, seed=1):
+    """How often the limits of the change from the first year to the last hold the true one."""
+    rng = np.random.default_rng([seed, years, int(gaps)])
+    true, log_counts = walk(rng, years, series, MU, sigma2, tau2)
+    log_counts = with_gaps(rng, log_counts) if gaps else log_counts
+    held = []
+    for index, percent in enumerate(100 * np.expm1(true[-1] - true[0])):
+        counts = pg.Counts(np.arange(years), np.exp(log_counts[:, index]))
+        change = pg.past_change(pg.fit(counts, model) if model else counts, seed=index)
+        held.append(change.lower <= percent <= change.upper)
+    return np.mean(held)
+
+
+def past_change_table(series=500, model=None):
+    cells = {
+        (years, gaps, str(variances)): past_change_cell(years, *variances, gaps, series, model)
+        for years in (10, 20, 30)
+        for gaps in (False, True)
+        for variances in VARIANCES
+    }
+    return pd.Series(cells).rename_axis(["years", "gaps", "sigma2, tau2"]).unstack(sort=False)
+
+
 def cases():
     """Each is a model, its true parameters, and a function that simulates it."""
     log_capacity = np.log(100)
@@ -95,12 +118,18 @@ def model_coverage(model, truth, simulate, years, series, method=None, seed=2):
 
 
 if __name__ == "__main__":
-    wanted = sys.argv[1:] or ["trend", "others"]
+    wanted = sys.argv[1:] or ["trend", "others", "change"]
     if "trend" in wanted:
         print(trend_table().round(3).to_string())
         case = "egss", {"mu": MU}, lambda rng, years, series: walk(rng, years, series, MU, 0.01, 0.01)
         print("Wald:", {years: model_coverage(*case, years, 1000, "wald")["mu"] for years in (10, 20, 30)})
-    for model, truth, simulate in cases() if "others" in wanted else ():
+    if "change" in wanted:
+        for model in (None, "egss"):
+            print(
+                f"Past change of {model or 'counts'}\n{past_change_table(model=model).round(3).to_string()}", flush=True
+            )
+    others = cases() if "others" in wanted else ()
+    for model, truth, simulate in others:
         print(model, {name: round(float(value), 5) for name, value in truth.items()})
         for years in (15, 30):
             print(

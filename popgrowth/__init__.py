@@ -39,6 +39,9 @@ _PUBLIC = {
     "output.exports": ("write_tables",),
     "output.figures.canvas": ("plot",),
     "output.report": ("write_report",),
+    "inference.past_change": ("past_change", "PastChange"),
+    "analyses.learn_forecast": ("learn_forecast",),
+    "inference.learned.prior": ("ForecastPrior",),
     "projection.risk": ("Risk",),
     "projection.red_list": ("RedListScreening",),
     "inference.trend": ("Trend",),
@@ -60,6 +63,7 @@ if TYPE_CHECKING:  # the same names, as editors and type checkers read them
     from popgrowth.analyses.assessment import assess as assess
     from popgrowth.analyses.hindcast import Hindcast as Hindcast
     from popgrowth.analyses.hindcast import hindcast as hindcast
+    from popgrowth.analyses.learn_forecast import learn_forecast as learn_forecast
     from popgrowth.analyses.lek_assessment import LekAssessment as LekAssessment
     from popgrowth.analyses.lek_assessment import assess_leks as assess_leks
     from popgrowth.analyses.lek_importance import LekImportance as LekImportance
@@ -82,6 +86,9 @@ if TYPE_CHECKING:  # the same names, as editors and type checkers read them
     from popgrowth.inference.density_test import density_dependence_test as density_dependence_test
     from popgrowth.inference.fit import Fit as Fit
     from popgrowth.inference.fitting import fit as fit
+    from popgrowth.inference.learned.prior import ForecastPrior as ForecastPrior
+    from popgrowth.inference.past_change import PastChange as PastChange
+    from popgrowth.inference.past_change import past_change as past_change
     from popgrowth.inference.ranking import Ranking as Ranking
     from popgrowth.inference.synchrony import ResidualCorrelation as ResidualCorrelation
     from popgrowth.inference.synchrony import residual_correlation as residual_correlation

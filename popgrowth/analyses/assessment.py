@@ -1,13 +1,13 @@
 """The whole analysis of one series, as `popgrowth report` shows it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from popgrowth.analyses.hindcast import Hindcast, hindcast
-from popgrowth.analyses.monitoring import Monitoring, monitor
+from popgrowth.analyses.monitoring import Monitoring, track_risk
+from popgrowth.analyses.opening import opening
 from popgrowth.common.notes import Note, Weight
-from popgrowth.common.phrases import chance, moment
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary
 from popgrowth.data.counts import Counts, checked_counts
@@ -16,24 +16,63 @@ from popgrowth.inference.candidates import model_list
 from popgrowth.inference.comparing import compare
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
+from popgrowth.inference.past_change import PastChange
 from popgrowth.inference.ranking import Ranking
+from popgrowth.projection.forecasts import LEARNED, Forecast
 from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.red_list import RedListScreening
 from popgrowth.projection.risk import Risk
+from popgrowth.projection.simulator import PAST_TREND
 from popgrowth.projection.thresholds import Level
 from popgrowth.projection.variance_partition import Partition, partition
 
 _COUNTS_FOR_HINDCAST = 15
 _PARTITION_REPLICATES = 10_000
-_LONG_ABSENCE = 3  # surveys
 _NEAR_EXTINCTION = 0.2  # of today's abundance
+_ZEROS_LEFT_OUT = Note(
+    "parts_cannot_use_zeros",
+    Weight.NONE,
+    "The parts that cannot use zeros are left out: monitoring, the hindcast and the usual ranking.",
+)
+_NO_MONITORING_OF_ZERO = Note("part_left_out", Weight.NONE, "There is no monitoring, which needs a threshold above 0.")
 Part = TypeVar("Part")
+Basis = Counts | Fit | Ranking
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Result):
-    """A part that these counts cannot support is None, and a note says why."""
+    """All that `assess` finds. A part that these counts cannot support is None, and a note says why.
+
+    Attributes
+    ----------
+    past_change : PastChange
+        How much true abundance changed from the first count to the last.
+    projection : Projection
+        The futures.
+    risk : Risk
+        Their risk of falling to the threshold.
+    trend_fit : Fit
+        The fit whose `trend` is the long-run trend: egss, which allows for both kinds of noise.
+    ranking : Ranking or None
+        The growth models, by AICc.
+    best : Fit
+        The model that ranks first, or the one that was named.
+    monitoring : Monitoring or None
+        The risk as it would have been judged in each year.
+    partition : Partition or None
+        Where the uncertainty comes from.
+    hindcast : Hindcast or None
+        A check of the forecast against the last five counts.
+    red_list : RedListScreening or None
+        The screening, if a generation time was given.
+
+    Examples
+    --------
+    >>> wolf = pg.assess(pg.datasets.load("wolf"), horizon=10, seed=1)
+    >>> wolf.past_change.upper < 0, wolf.trend_fit.model
+    (True, 'egss')
+    """
 
     counts: Counts
     trend_fit: Fit
@@ -46,15 +85,13 @@ class Assessment(Result):
     hindcast: Hindcast | None
     red_list: RedListScreening | None
     notes: tuple[Note, ...]
+    past_change: PastChange
 
-    def trend_words(self) -> str:
-        return " ".join(
-            [str(self.trend_fit.trend or ""), *self.trend_fit.trend_caveats(), *_absence(self.counts)]
-        ).strip()
+    def opening(self) -> list[str]:
+        return opening(self.past_change, self.risk, self.red_list)
 
     def summary(self) -> Summary:
-        trend, stated = self.trend_fit.trend, self.projection.run.simulator.stated_future()
-        apart = " That leaves out what was stated about the future." if stated else ""
+        trend = self.trend_fit.trend
         parts = {
             "projection": self.projection,
             "risk": self.risk,
@@ -65,61 +102,19 @@ class Assessment(Result):
             "partition": self.partition,
             "hindcast": self.hindcast,
             "counts": self.counts,
+            "past_change": self.past_change,
         }
         return Summary(
-            "Population viability" + (f": {self.counts.name}" if self.counts.name else ""),
-            [
-                f"{self.counts.summary().statements[0]} {self.trend_words()}".strip(),
-                " ".join([self.risk.headline(), *stated]),
-                *([self.monitoring.headline() + apart] if self.monitoring else []),
-                *([self.partition.headline()] if self.partition else []),
-            ],
+            f"Population viability: {self.counts.name}" if self.counts.name else "Population viability",
+            self.opening(),
             values={"trend": trend and vars(trend) | {"class": trend.category}, "seed": self.projection.seed},
             parts={key: part for key, part in parts.items() if part is not None},
+            read_first=("past_change",),
         )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Outlook(Result):
-    """The risk alone, with the projection behind it and perhaps the chance of reaching a recovery target."""
-
-    counts: Counts
-    projection: Projection
-    risk: Risk
-    target: float | None
-
-    @property
-    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
-        return tuple(dict.fromkeys([*self.counts.notes, *self.risk.notes]))
-
-    def summary(self) -> Summary:
-        statements, values = [self.counts.summary().statements[0], self.risk.headline()], {}
-        if self.target is not None:
-            reached, above = (
-                self.projection.recovery(self.target).iloc[-1],
-                self.projection.ends_above(self.target),
-            )
-            values["recovery"] = {"target": self.target, "probability": reached, "ends_above": above}
-            statements.append(
-                f"The chance of reaching {self.target:g} at some time is {chance(reached)}, and of being above it "
-                f"in {moment(self.projection.time[-1])}, {chance(above)}."
-            )
-        title = "Outlook" + (f": {self.counts.name}" if self.counts.name else "")
-        parts = {"risk": self.risk, "projection": self.projection}
-        return Summary(title, statements, values, parts=parts, reading=self.counts.reading)
-
-
-def _absence(counts: Counts) -> list[str]:
-    since = counts.time[counts.abundance > 0][-1]
-    empty = int((counts.surveyed & (counts.time > since)).sum())
-    words = f"None was counted in the {empty} surveys since {moment(since)}, so it may be gone already."
-    return [words] if empty >= _LONG_ABSENCE else []
-
-
-def forecast_source(
-    counts: Counts, models: Sequence[str] | None, method: str | None, **fit_options: Any
-) -> Counts | Fit | Ranking:
-    """What to project: the default forecast, the one model named, or those named by their weights.
+def forecast_source(counts: Counts, models: Sequence[str] | None, method: str | None, **fit_options: Any) -> Basis:
+    """What to project: the counts themselves, the one model named, or those named by their weights.
 
     Counts with zeros get a count model, unless a method is named.
     """
@@ -127,10 +122,24 @@ def forecast_source(
         method = "bayes"
     if not models and method is None and not fit_options.keys() - {"seed"}:
         return counts
-    names = model_list(models or ["egss"])
+    names = model_list(models or [PAST_TREND])
     if len(names) == 1:
         return fit(counts, names[0], method, **fit_options)
     return compare(counts, names, method=method, **fit_options)
+
+
+@dataclass
+class _Attempts:
+    """Makes the parts that a report can do without, and notes why any is missing."""
+
+    notes: list[Note] = field(default_factory=list)
+
+    def __call__(self, what: str, make: Callable[[], Part]) -> Part | None:
+        try:
+            return make()
+        except PopGrowthError as error:
+            self.notes.append(Note("part_left_out", Weight.NONE, f"There is no {what}. {error}"))
+            return None
 
 
 def assess(
@@ -144,63 +153,108 @@ def assess(
     seed: Seed = None,
     generation_time: float | None = None,
     fit_options: dict[str, Any] | None = None,
+    forecast: Forecast | None = None,
     **options: Any,
 ) -> Assessment:
-    """Trend, risk, monitoring, ranking, sources of uncertainty and a hindcast, for `write_report`.
+    """Analyse one series in full: what has happened, the risk, and the evidence for both.
 
-    With no `models`, the risk is that of the default forecast and all eight models are ranked. With
-    some, the risk is theirs, by weight. `fit_options` go to `fit`, and other options to `project`.
-    Whole-number counts with zeros get a Bayesian count model. A fit, as from `fit_sites`, may stand for the counts.
+    Parameters
+    ----------
+    counts : Counts or Fit
+        The series. Whole-number counts with zeros get a count model. A fit, as from `fit_sites`, brings its own.
+    threshold : float or str, optional
+        An abundance, or a decline from the last count such as "80%". Left out, it is half of the last count.
+    horizon : float
+        The years to look ahead.
+    models : list of str, optional
+        Formulas as for `fit`, whose risk is then averaged by weight. Left out, the risk is that of the `forecast`,
+        and all eight models are ranked beside it.
+    method : {"ml", "reml", "bayes"}, optional
+        How the models are fitted.
+    replicates : int
+        The number of futures.
+    seed : int or numpy.random.Generator, optional
+        Makes the analysis repeatable.
+    generation_time : float, optional
+        In years. It adds a Red List screening, which takes a stated threshold as extinction if that is at most a
+        fifth of today's abundance.
+    fit_options : dict, optional
+        Further keywords for `fit`, such as start, observation or priors.
+    forecast : {"learned", "mixture"}, ForecastPrior or path, optional
+        As for `project`.
+    **options
+        abundance, releases, removals, covariates, growth_cap, demographic, ceiling, step
+            As for `project`.
+
+    Returns
+    -------
+    Assessment
+        Print it, or give it to `write_report`.
+
+    Examples
+    --------
+    >>> assessment = pg.assess(pg.datasets.load("grizzly"), threshold=30, horizon=20, seed=1)
+    >>> assessment.past_change.percent > 100, assessment.risk.probability < 0.05
+    (True, True)
     """
     seed, fit_options, is_fitted = as_integer(seed), fit_options or {}, isinstance(counts, Fit)
-    source: Counts | Fit | Ranking
+    basis: Basis
     if isinstance(counts, Fit):
         if models or method or fit_options:
             raise ModelError("A fit has its model and method already. Leave them out, or give its counts.")
-        source, counts = counts, counts.counts
+        basis, counts = counts, counts.counts
     else:
         counts = checked_counts(counts)
-        source = forecast_source(counts, models, method, seed=seed, **fit_options)
-    projection = project(source, horizon, replicates, seed, **options)
-    risk = projection.risk(threshold)
-    notes = list(risk.notes)
+        basis = forecast_source(counts, models, method, seed=seed, **fit_options)
+    options["forecast"] = forecast
+    projection = project(basis, horizon, replicates, seed, **options)
+    risk, attempt = projection.risk(threshold), _Attempts()
 
-    def attempt(what: str, make: Callable[[], Part]) -> Part | None:
-        try:
-            return make()
-        except PopGrowthError as error:
-            text = f"There is no {what}. {error}"
-            notes.append(Note("part_left_out", Weight.SLIGHT, text))
-            return None
-
-    ranking = source if isinstance(source, Ranking) else None
-    if isinstance(source, Counts):
+    ranking = basis if isinstance(basis, Ranking) else None
+    if isinstance(basis, Counts):
         ranking = attempt("ranking", lambda: compare(counts))
-    best = source if isinstance(source, Fit) else ranking.best if ranking else fit(counts)
-    trend_fit = best
-    if (best.growth.name != "egss" or best.formula.terms) and not is_fitted:  # only egss allows for both kinds of noise
-        alike = {name: value for name, value in fit_options.items() if name not in ("start", "priors")}
-        alike = alike | {"method": "bayes", "seed": seed} if best.method == "bayes" else {}
-        trend_fit = attempt("trend", lambda: fit(counts, **alike)) or best
-        notes += [note.about("Trend") for note in trend_fit.sampler_notes() if trend_fit is not best]
-    has_zeros = 0 in counts.abundance
-    if has_zeros:
-        text = "The parts that cannot use zeros are left out: monitoring, the hindcast and the usual ranking."
-        notes.append(Note("parts_cannot_use_zeros", Weight.NONE, text))
-    surveys = int(counts.surveyed.sum())
-    checkable = surveys >= _COUNTS_FOR_HINDCAST and not isinstance(source, Ranking) and best.method != "bayes"
-    monitoring = check = red_list = None
-    if not (has_zeros or is_fitted or risk.threshold == 0):
-        monitoring = attempt("monitoring", lambda: monitor(counts, risk.threshold, horizon, seed=seed))
+    best = basis if isinstance(basis, Fit) else ranking.best if ranking else fit(counts)
+    trend_fit = best if is_fitted else _trend_fit(best, fit_options, seed, attempt)
+
+    monitoring = check = None
+    if 0 in counts.abundance:
+        attempt.notes.append(_ZEROS_LEFT_OUT)
+    elif risk.threshold == 0:
+        attempt.notes.append(_NO_MONITORING_OF_ZERO)
+    elif not is_fitted:
+        monitored = (forecast or LEARNED) if isinstance(basis, Counts) else None
+        monitoring = attempt("monitoring", lambda: track_risk(counts, risk, monitored))
     shares = attempt(
-        "partition", lambda: partition(source, horizon, _PARTITION_REPLICATES, seed, scale="log", **options)
+        "partition", lambda: partition(basis, horizon, _PARTITION_REPLICATES, seed, scale="log", **options)
     )
-    if checkable:
-        check = attempt("hindcast", lambda: hindcast(counts, best.model if models or is_fitted else None, seed=seed))
-    if generation_time is not None:
-        is_extinction = (
-            not risk.chosen.origin and risk.threshold <= _NEAR_EXTINCTION * projection.run.simulator.reference()
-        )
-        red_list = projection.red_list(generation_time, risk.threshold if is_extinction else None)
-    doubts = tuple(dict.fromkeys([*counts.notes, *(check.failure_notes() if check else ()), *notes]))
-    return Assessment(counts, trend_fit, projection, risk, ranking, best, monitoring, shares, check, red_list, doubts)
+    if counts.surveyed.sum() >= _COUNTS_FOR_HINDCAST and not isinstance(basis, Ranking) and best.method != "bayes":
+        model = best.model if isinstance(basis, Fit) else None
+        check = attempt("hindcast", lambda: hindcast(counts, model, seed=seed, forecast=forecast))
+    red_list = None if generation_time is None else _screening(projection, risk, generation_time)
+
+    doubts = [*counts.notes, *(check.failure_notes() if check else ()), *(red_list.past_notes if red_list else ())]
+    doubts += [*risk.notes, *attempt.notes]
+    notes, change = tuple(dict.fromkeys(doubts)), projection.run.past_change()
+    return Assessment(
+        counts, trend_fit, projection, risk, ranking, best, monitoring, shares, check, red_list, notes, change
+    )
+
+
+def _trend_fit(best: Fit, fit_options: dict[str, Any], seed: int, attempt: _Attempts) -> Fit:
+    """Only egss allows for both kinds of noise."""
+    if best.growth.name == PAST_TREND and not best.formula.terms:
+        return best
+    alike = {}
+    if best.method == "bayes":
+        alike = {name: value for name, value in fit_options.items() if name not in ("start", "priors")}
+        alike |= {"method": "bayes", "seed": seed}
+    trend_fit = attempt("trend", lambda: fit(best.counts, PAST_TREND, **alike))
+    if trend_fit is None:
+        return best
+    attempt.notes += [note.about("Trend") for note in trend_fit.sampler_notes()]
+    return trend_fit
+
+
+def _screening(projection: Projection, risk: Risk, generation_time: float) -> RedListScreening:
+    is_low = risk.threshold <= _NEAR_EXTINCTION * projection.run.simulator.reference()
+    return projection.red_list(generation_time, risk.threshold if is_low and not risk.chosen.origin else None)

@@ -17,6 +17,7 @@ from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.fitting import fit
 from popgrowth.models.building import zeros_problem
 from popgrowth.models.timing import rows_at
+from popgrowth.projection.forecasts import Forecast
 from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 
@@ -92,7 +93,13 @@ class Hindcast(Result):
 
 
 def hindcast(
-    counts: Counts, model: str | None = None, holdout: int = 5, replicates: int = 10_000, seed: Seed = None
+    counts: Counts,
+    model: str | None = None,
+    holdout: int = 5,
+    replicates: int = 10_000,
+    seed: Seed = None,
+    *,
+    forecast: Forecast | None = None,
 ) -> Hindcast:
     """Check a forecast against your own counts: fit all but the last few, and forecast those.
 
@@ -101,13 +108,15 @@ def hindcast(
     counts : Counts
         The series. The held-back years keep their true covariates.
     model : str, optional
-        A formula, as for `fit`. Left out, it is the default forecast.
+        A formula, as for `fit`. Left out, the `forecast` is checked.
     holdout : int
         How many counts to hold back.
     replicates : int
         The number of futures.
     seed : int or numpy.random.Generator, optional
         Makes it repeatable.
+    forecast : {"learned", "mixture"}, ForecastPrior or path, optional
+        As for `project`.
 
     Returns
     -------
@@ -128,7 +137,7 @@ def hindcast(
     split, later = times[-holdout - 1], times[-holdout:]
     early = Counts(counts.time, np.where(counts.time <= split, counts.abundance, np.nan), counts.covariates, counts.se)
     fitted = None if model is None else fit(early, model)
-    plan = project(fitted or early, later[-1] - split, replicates, seed, keep_paths=False).run
+    plan = project(fitted or early, later[-1] - split, replicates, seed, keep_paths=False, forecast=forecast).run
     if fitted is None or not fitted.formula.moves_in_whole_steps:
         plan = replace(plan, time=read_only(times[-holdout - 1 :]))
     rows = rows_at(plan.time, later, np.diff(plan.time).min())
@@ -153,7 +162,7 @@ def hindcast(
     text = "The held-back counts follow one another, so they amount to little more than one test."
     notes = (*counts.notes, Note("one_test", Weight.NONE, text))
     table = pd.DataFrame(columns, pd.Index(later, name="time"))
-    return Hindcast(counts, model or "the default forecast", float(split), table, plan.seed, notes)
+    return Hindcast(counts, model or plan.simulator.title, float(split), table, plan.seed, notes)
 
 
 def sample_crps(forecasts: Floats, actual: Floats) -> Floats:

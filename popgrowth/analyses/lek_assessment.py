@@ -118,7 +118,7 @@ class LekAssessment(Result):
         }
         return Summary(
             f"{site.capitalize()} counts" + (f": {self.leks.name}" if self.leks.name else ""),
-            [*filter(None, statements), self._flag_statement()],
+            [*statements, self._flag_statement()],
             values={"name": self.leks.name},
             tables=self._tables(),
             parts={key: part for key, part in parts.items() if part is not None},

@@ -1,11 +1,13 @@
 """Viable Population Monitoring: how the risk has moved as the counts came in."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from popgrowth.analyses.full_risk import full_risks
+from popgrowth.common.arrays import Floats, Integers
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, counted, moment
@@ -13,24 +15,46 @@ from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts, checked_counts
 from popgrowth.errors import ModelError
-from popgrowth.inference.fit import SHORT_SERIES
 from popgrowth.inference.fitting import fit
+from popgrowth.inference.history import SHORT_SERIES
+from popgrowth.inference.learned.learned_fit import LearnedFit
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
 from popgrowth.models.catalogue import growth_model, has_terms
+from popgrowth.models.design import Design
 from popgrowth.projection.closed_form import quasi_extinction
-from popgrowth.projection.fitted_futures import horizon_notes
+from popgrowth.projection.forecasts import LEARNED, Forecast, prior_of
+from popgrowth.projection.learned_futures import LearnedFutures
+from popgrowth.projection.mixture import mixture_futures
+from popgrowth.projection.population_futures import Options, horizon_notes
+from popgrowth.projection.risk import Risk
+from popgrowth.projection.runs import Run
+from popgrowth.projection.simulator import Simulator
 from popgrowth.projection.thresholds import Level, Threshold, check_reachable, threshold_from
 
 MAX_YEARS = 1000
 _LOOK_BACK = 10
+_FUTURES, _FUTURES_OF_AN_EARLIER_YEAR = 10_000, 2000
+_CHANCES = ["risk", "full_risk", "lower", "upper", "forecast_risk"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Monitoring(Result):
-    """`table`, by time, from the counts up to then: abundance (that count), the REML estimates, and two risks.
+    """The risk as it would have been judged in each year, from the counts up to then.
 
-    `risk` is PopGrowth's: the closed form at the estimates, from that count. `full_risk` averages the
-    closed form over plausible parameters and true abundances; `lower` and `upper` are its 95% limits.
+    Attributes
+    ----------
+    table : DataFrame
+        By time: abundance (that year's count), the REML estimates, and three risks. `forecast_risk` is what `project`
+        would have given. The other two assume that the past trend goes on. `risk` is PopGrowth's: the closed form at
+        the estimates, from that count. `full_risk` averages the closed form over plausible parameters and true
+        abundances; `lower` and `upper` are its 95% limits.
+    threshold : float
+        As an abundance, in the unit of the counts.
+
+    Examples
+    --------
+    >>> list(pg.monitor(pg.datasets.load("wolf"), model="egpn").table)
+    ['abundance', 'mu', 'sigma2', 'risk', 'full_risk', 'lower', 'upper', 'forecast_risk']
     """
 
     counts: Counts
@@ -46,41 +70,43 @@ class Monitoring(Result):
         return self.chosen.level
 
     def headline(self) -> str:
-        risks = self.table["full_risk"].dropna()
-        basis = f"By the trend model ({self.model}) alone"
+        table = self.table
+        basis, risks = "Judged each year from the counts so far", table.get("forecast_risk")
+        if risks is None:
+            basis, risks = f"{basis}, by the trend model ({self.model}) alone", table["full_risk"]
+        risks = risks.dropna()
         if len(risks) == 1:
-            return f"{basis}, the risk as judged in {moment(risks.index[0])} is {chance(risks.iloc[0])}."
+            return f"{basis}, the risk in {moment(risks.index[0])} is {chance(risks.iloc[0])}."
         then = risks.index[max(np.searchsorted(risks.index, risks.index[-1] - _LOOK_BACK, side="right") - 1, 0)]
         change = risks.iloc[-1] - risks[then]
         moved = "changed little" if abs(change) < 0.05 else "risen" if change > 0 else "fallen"
         already = ""
-        if self.table["abundance"][then] <= self.threshold:
+        if table["abundance"][then] <= self.threshold:
             already = " (when the count was already at or below the threshold)"
         return (
-            f"{basis}, judged each year from the counts so far, the risk has {moved}: from "
-            f"{chance(risks[then])} in {moment(then)}{already} to "
+            f"{basis}, the risk has {moved}: from {chance(risks[then])} in {moment(then)}{already} to "
             f"{chance(risks.iloc[-1])} in {moment(risks.index[-1])}."
         )
 
     def summary(self) -> Summary:
         event = f"falling to {self.chosen} within {counted(self.horizon, 'year')}"
         caption = (
-            "By year: risk takes the estimates as known, as PopGrowth does; full risk allows for their uncertainty"
+            "By year. If the past trend goes on: risk takes the estimates as known, as PopGrowth does, and full risk "
+            "allows for their uncertainty"
         )
+        methods = (
+            f"For monitoring, {self.model} was refitted by REML to the counts up to each year, and the closed-form "
+            "risk, which watches the population continuously, was averaged over plausible parameters."
+        )
+        if "forecast_risk" in self.table:
+            caption += ". Forecast risk is that of the main forecast"
+            methods += " The main forecast was also made anew from the counts up to each year."
         return Summary(
             "Monitoring: the risk over the years",
             [f"The event is {event}.", self.headline()],
-            values={
-                "model": self.model,
-                "threshold": self.threshold,
-                "horizon": self.horizon,
-                "seed": self.seed,
-            },
-            tables={"monitoring": Table(self.table, caption, ["risk", "full_risk", "lower", "upper"])},
-            methods=(
-                f"For monitoring, {self.model} was refitted by REML to the counts up to each year, and the closed-form "
-                "risk, which watches the population continuously, was averaged over plausible parameters."
-            ),
+            values={"model": self.model, "threshold": self.threshold, "horizon": self.horizon, "seed": self.seed},
+            tables={"monitoring": Table(self.table, caption, _CHANCES)},
+            methods=methods,
             reading=self.counts.reading,
         )
 
@@ -94,31 +120,66 @@ def monitor(
     seed: Seed = 1,
     *,
     zeros: str = "keep",
+    forecast: Forecast = LEARNED,
 ) -> Monitoring:
-    """Refit `egss` or `egpn` to the counts up to each year from `start`, and track the risk.
+    """Track the risk as the counts came in, for a fixed threshold and horizon.
 
-    The threshold and horizon stay fixed. `start` defaults to the tenth count, or in a short series to
-    as early as the sixth.
+    Parameters
+    ----------
+    counts : Counts
+        The series.
+    threshold : float or str, optional
+        An abundance, or a decline from the last count such as "80%". Left out, it is half of the last count.
+    horizon : float
+        The years to look ahead from each count.
+    model : {"egss", "egpn"}
+        The trend model behind the columns `risk` and `full_risk`.
+    start : float, optional
+        The first year to judge. Left out, it is that of the tenth count, or in a short series as early as the sixth.
+    seed : int or numpy.random.Generator
+        With the same seed, the last `forecast_risk` is the risk that `project` gives.
+    zeros : {"keep", "missing"}
+        "missing" treats zero counts as not surveyed.
+    forecast : {"learned", "mixture"}, ForecastPrior or path
+        Behind the column `forecast_risk`, as for `project`.
+
+    Returns
+    -------
+    Monitoring
+        The estimates and risks by year.
+
+    Examples
+    --------
+    >>> table = pg.monitor(pg.datasets.load("grizzly"), threshold=30, horizon=50, start=1990).table
+    >>> print(table["forecast_risk"][1997] < table["forecast_risk"][1990])
+    True
     """
-    counts, horizon, seed = (
-        checked_counts(counts, zeros),
-        number("horizon", horizon, above=0),
-        as_integer(seed),
+    counts, horizon, seed = checked_counts(counts, zeros), number("horizon", horizon, above=0), as_integer(seed)
+    trend = _by_trend(
+        counts, threshold_from(threshold, counts.last_count, "the last count"), horizon, model, start, seed
     )
+    return _with_forecast(trend, forecast)
+
+
+def track_risk(counts: Counts, risk: Risk, forecast: Forecast | None) -> Monitoring:
+    """Monitoring that ends in a risk already found by `forecast`. That is None for a named model."""
+    run = risk.run
+    monitoring = _by_trend(counts, Threshold(risk.threshold), run.horizon, "egss", None, run.seed)
+    if run.simulator.stated_future():
+        text = "Monitoring leaves out what was stated about the future, so its last year differs from the main risk."
+        monitoring = replace(monitoring, notes=(*monitoring.notes, Note("monitoring_unmanaged", Weight.NONE, text)))
+        return monitoring if forecast is None else _with_forecast(monitoring, forecast)
+    return monitoring if forecast is None else _with_forecast(monitoring, forecast, risk.probability)
+
+
+def _by_trend(
+    counts: Counts, chosen: Threshold, horizon: float, model: str, start: float | None, seed: int
+) -> Monitoring:
     growth = growth_model(model)
     one_of("model for monitoring", model if has_terms(model) else growth.name, ("egss", "egpn"))
-    whole = fit(counts, model)
-    design, chosen = whole.design, threshold_from(threshold, counts.last_count, "the last count")
+    design = fit(counts, model).design
     check_reachable(chosen, False)
-    surveys = np.flatnonzero(design.observed[:, 0])
-    counts_at_first = int(np.clip(len(surveys) - 3, 6, SHORT_SERIES))
-    first = design.time[surveys[:counts_at_first][-1]] if start is None else number("start", start)
-    ends = surveys[design.time[surveys] >= first]
-    if not 0 < len(ends) <= MAX_YEARS:
-        raise ModelError(
-            f"There are {len(ends):,} counts from {moment(first)} on, and monitoring takes 1 to {MAX_YEARS:,}. "
-            f"Choose a start up to {moment(design.time[-1])}."
-        )
+    ends = _rows_to_judge(design, start)
     so_far = design.with_counts(np.where(np.arange(len(design.time))[:, None] <= ends, design.log_count, np.nan))
     estimator = LikelihoodEstimator(growth, "reml")
     estimates = estimator.estimate(so_far)
@@ -130,7 +191,7 @@ def monitor(
     risks[good, 0] = quasi_extinction(known["mu"], known["sigma2"], known["abundance"], chosen.level, horizon)
     risks[good, 1:] = full_risks(estimator.plausible(so_far.take(good)), chosen.level, horizon, seed)
     table[["risk", "full_risk", "lower", "upper"]] = risks
-    notes = [*counts.notes, *design.notes, *horizon_notes(whole, horizon)]
+    notes = [*counts.notes, *design.notes, *horizon_notes(counts, horizon)]
     if estimates.failed.any():
         last = np.flatnonzero(estimates.failed)[-1]
         text = (
@@ -145,3 +206,39 @@ def monitor(
         text = "Where sigma2 is estimated at 0, the risk column can only be 0 or 1. Rely on the full risk."
         notes.append(Note("plug_in_risk_all_or_none", Weight.NONE, text))
     return Monitoring(counts, growth.name, chosen, horizon, table, seed, tuple(notes))
+
+
+def _rows_to_judge(design: Design, start: float | None) -> Integers:
+    surveys = design.surveyed_rows
+    counts_at_first = int(np.clip(len(surveys) - 3, 6, SHORT_SERIES))
+    first = design.time[surveys[:counts_at_first][-1]] if start is None else number("start", start)
+    ends = surveys[design.time[surveys] >= first]
+    if not 0 < len(ends) <= MAX_YEARS:
+        raise ModelError(
+            f"There are {len(ends):,} counts from {moment(first)} on, and monitoring takes 1 to {MAX_YEARS:,}. "
+            f"Choose a start up to {moment(design.time[-1])}."
+        )
+    return ends
+
+
+def _with_forecast(monitoring: Monitoring, forecast: Forecast, latest: float | None = None) -> Monitoring:
+    table, risks = monitoring.table, {}
+    for year, futures in _futures_by_year(monitoring.counts, table["mu"].dropna().index.to_numpy(), forecast):
+        is_last = year == table.index[-1]
+        if is_last and latest is not None:
+            risks[year] = latest
+        else:
+            replicates = _FUTURES if is_last else _FUTURES_OF_AN_EARLIER_YEAR
+            run = Run.plan(futures, monitoring.horizon, replicates, monitoring.seed)
+            risks[year] = run.share_reaching(monitoring.threshold)
+    return replace(monitoring, table=table.assign(forecast_risk=pd.Series(risks, dtype=float)))
+
+
+def _futures_by_year(counts: Counts, years: Floats, forecast: Forecast) -> Iterator[tuple[float, Simulator]]:
+    prior, wanted = prior_of(forecast), set(years.tolist())
+    if prior is None:
+        yield from ((year, mixture_futures(counts.between(end=year), Options())) for year in years)
+        return
+    for learned in LearnedFit.year_by_year(counts, prior):
+        if learned.series.time[-1] in wanted:
+            yield learned.series.time[-1], LearnedFutures(learned, Options())

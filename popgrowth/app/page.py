@@ -9,6 +9,7 @@ from shiny.types import NavSetArg
 import popgrowth as pg
 from popgrowth.app.controls import CONTROLS
 from popgrowth.app.guards import MAX_UPLOAD_BYTES
+from popgrowth.common.notes import cautions
 
 OWN_FILE = "own"
 MODELS = {
@@ -24,6 +25,11 @@ MODELS = {
 _STYLE = """
 .answer { background: #eef5fa; border-left: 5px solid #0072b2; padding: .6rem 1rem .1rem; margin: 1rem 0; }
 .doubts { background: #fdf6ec; border-left: 5px solid #d55e00; padding: .6rem 1rem .1rem; margin: 1rem 0; }
+@media (min-width: 1200px) {
+  .opening { display: grid; grid-template: auto 1fr / 5fr 6fr; column-gap: 1rem; align-items: start; }
+  .opening > .shiny-plot-output { grid-area: 1 / 2 / 3; }
+  .opening > .doubts { margin-top: 0; }
+}
 .result { overflow-x: auto; }
 .result h4 { margin-top: 1.5rem; }
 .result table { margin-bottom: 1rem; font-size: .9rem; }
@@ -88,22 +94,37 @@ def _inputs(*names: str) -> Iterator[ui.Tag]:
             yield ui.input_text(name, control.label, placeholder=control.placeholder)
 
 
-def results(statements: Sequence[str], notes: Sequence[pg.Note], open_tab: str | None) -> ui.TagList:
-    def tab(title: str, name: str) -> NavSetArg:
-        figure, tables = ui.output_plot(f"{name}_figure"), ui.output_ui(f"{name}_tables", class_="result")
-        return ui.nav_panel(title, figure, tables)
+def _cautions(notes: Sequence[pg.Note]) -> ui.Tag | None:
+    first, further = cautions(notes)
+    if not first:
+        return None
+    folded = ui.tags.details(ui.tags.summary(f"{len(further)} more"), ui.tags.ul(*map(ui.tags.li, further)))
+    listed = ui.tags.ul(*map(ui.tags.li, first))
+    return ui.div(ui.strong("Keep in mind"), listed, folded if further else None, class_="doubts")
 
-    doubts = ui.div(ui.strong("Keep in mind"), ui.tags.ul(*map(ui.tags.li, notes)), class_="doubts")
+
+def results(statements: Sequence[str], notes: Sequence[pg.Note], open_tab: str | None) -> ui.TagList:
+    def tables(name: str) -> ui.Tag:
+        return ui.output_ui(f"{name}_tables", class_="result")
+
+    def tab(title: str, name: str) -> NavSetArg:
+        return ui.nav_panel(title, ui.output_plot(f"{name}_figure"), tables(name))
+
     return ui.TagList(
-        ui.div(*map(ui.p, statements), class_="answer"),
-        doubts if notes else None,
+        ui.div(
+            ui.div(*map(ui.p, statements), class_="answer"),
+            ui.output_plot("forecast_figure", height="360px"),
+            _cautions(notes),
+            class_="opening",
+        ),
         ui.p(
             ui.download_button("report", "Download the report", class_="btn-primary"),
             " ",
             ui.download_button("workbook", "Download the tables"),
         ),
         ui.navset_tab(
-            tab("Forecast", "forecast"),
+            ui.nav_panel("Forecast", tables("forecast")),
+            tab("What has happened", "past"),
             tab("Risk", "risk"),
             tab("Fits", "fits"),
             tab("Monitoring", "monitoring"),

@@ -127,6 +127,7 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
         return page.results(assessment().summary().statements, assessment().notes, open_tab)
 
     _show(output, "forecast", assessment, lambda: [assessment().projection, assessment().counts])
+    _show(output, "past", lambda: assessment().past_change, lambda: [assessment().past_change])
     _show(output, "risk", lambda: assessment().risk, lambda: [assessment().risk])
     _show(output, "monitoring", lambda: assessment().monitoring, lambda: [assessment().monitoring])
     _show(

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from popgrowth.cli.options import ForecastOption
 from popgrowth.cli.reading import CountsInput
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
@@ -85,10 +86,11 @@ class Future:
             "'rain={mean=12, sd=4, trend=-0.1, minimum=1}'. Default: drawn from its past.",
         ),
     ] = None
+    forecast: ForecastOption = None
 
     def options(self) -> dict[str, Any]:
         """Keywords for `project`."""
-        shared = ("ceiling", "growth_cap", "releases", "removals", "demographic")
+        shared = ("ceiling", "growth_cap", "releases", "removals", "demographic", "forecast")
         options = {name: getattr(self, name) for name in shared}
         return options | {
             "abundance": self.start_abundance,

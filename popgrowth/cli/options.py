@@ -15,6 +15,10 @@ ThresholdOption = Annotated[
     str | None,
     typer.Option(help="Quasi-extinction level: a number, or a decline such as 80%. Default: half of the last count."),
 ]
+ForecastOption = Annotated[
+    str | None,
+    typer.Option(help="Without --model: learned (the default), mixture, or a prior's file from popgrowth learn."),
+]
 SourcesOption = Annotated[
     str | None,
     typer.Option(help="The uncertainties to keep on, from process,parameters,state,covariates,model; or none."),

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import cautions
 from popgrowth.common.results import Result, outline
 from popgrowth.errors import DataError
 from popgrowth.output.exports import TEXT_FORMATS, export
@@ -65,7 +66,9 @@ class Output:
 def _tell_remarks(result: Result, format: str) -> None:
     """Text shows its notes itself. Of a report's, those that it opens with are told."""
     parts = list(outline(result))
-    notes = {"text": (), "html": result.notes}.get(format, [note for _, of_part in parts for note in of_part])
+    notes = {"text": (), "html": cautions(result.notes)[0]}.get(
+        format, [note for _, of_part in parts for note in of_part]
+    )
     lines = [*(line for summary, _ in parts for line in summary.reading), *(f"Note: {note}" for note in notes)]
     for line in dict.fromkeys(lines):
         print(line, file=sys.stderr)

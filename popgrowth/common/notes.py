@@ -5,6 +5,8 @@ from enum import IntEnum
 
 from popgrowth.errors import DataError, PopGrowthError
 
+_CAUTIONS = 3
+
 
 class Weight(IntEnum):
     """How far a note could change the answer."""
@@ -92,5 +94,7 @@ def not_yet_shown(notes: Iterable[Note], shown: Iterable[Note]) -> list[Note]:
     return [note for note in notes if note not in seen]
 
 
-def weightiest_first(notes: Iterable[Note]) -> list[Note]:
-    return sorted(notes, key=lambda note: -note.weight)
+def cautions(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
+    """The three weightiest notes, which open a report, and the rest. Nobody reads a sixth warning."""
+    ordered = sorted(dict.fromkeys(notes), key=lambda note: -note.weight)
+    return ordered[:_CAUTIONS], ordered[_CAUTIONS:]

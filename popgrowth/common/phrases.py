@@ -38,6 +38,18 @@ def chance(probability: float) -> str:
     return f"{probability:.0%}"
 
 
+def percent_size(percent: float) -> str:
+    """The size of a change, without its sign. A fall is never a flat 100%, since something is left."""
+    if percent < -99.5:
+        return "over 99%"
+    return f"{roughly(abs(percent))}%" if abs(percent) >= 1 else "under 1%"
+
+
+def percent_change(percent: float) -> str:
+    """A change with its sign, as a whole percent."""
+    return f"+{roughly(percent)}%" if percent >= 100 else f"{round(max(percent, -99)) + 0.0:+.0f}%"
+
+
 def counted(count: float, noun: str, plural: str | None = None) -> str:
     """'1 year', '3 years'."""
     return f"{count:,.10g} {noun if count == 1 else plural or noun + 's'}"

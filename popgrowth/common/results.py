@@ -5,14 +5,14 @@ import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.notes import Note, as_note, not_yet_shown
+from popgrowth.common.notes import Note, as_note, cautions, not_yet_shown
 from popgrowth.common.phrases import chance, figure, moment
 from popgrowth.common.protection import Protected
 
@@ -73,9 +73,10 @@ class Summary:
     methods: str = ""  # a paragraph fit to paste into a report
     reading: Sequence[str] = ()  # how the input file was read
     notes_first: bool = False  # in text, before tables that are long enough to bury them
+    read_first: Sequence[str] = ()  # parts that people see first; in JSON, new keys must come last
 
     def children(self) -> Iterator["Result"]:
-        for part in self.parts.values():
+        for part in (self.parts[key] for key in dict.fromkeys([*self.read_first, *self.parts])):
             yield from [part] if isinstance(part, Result) else part
 
 
@@ -100,7 +101,7 @@ class Result(Protected, ABC):
 
     def __repr__(self) -> str:
         blocks = []
-        for summary, notes in outline(self):
+        for summary, notes in as_read(self):
             blocks.append("\n".join([summary.title, "-" * len(summary.title), *summary.statements]))
             tables = [_text_table(table) for table in summary.tables.values() if not table.detail]
             remarks = "\n".join(f"Note: {note}" for note in notes)
@@ -109,7 +110,7 @@ class Result(Protected, ABC):
 
     def _repr_html_(self) -> str:
         blocks = []
-        for summary, notes in outline(self):
+        for summary, notes in as_read(self):
             blocks.append(f"<h4>{html.escape(summary.title)}</h4>")
             blocks += [f"<p>{html.escape(statement)}</p>" for statement in summary.statements]
             for table in summary.tables.values():
@@ -134,6 +135,21 @@ def outline(result: Result) -> Iterator[tuple[Summary, list[Note]]]:
     for part, summary in walk(result):
         yield summary, not_yet_shown(part.notes, shown)
         shown += part.notes
+
+
+def as_read(result: Result) -> Iterator[tuple[Summary, list[Note]]]:
+    """The `outline` for a reader. No part repeats the opening, and an analysis' lesser notes wait until its end."""
+    (head, notes), *parts = outline(result)
+    first, further = cautions(notes) if parts else (notes, [])
+    yield head, first
+    for summary, notes in parts:
+        yield replace(summary, statements=beyond_opening(summary, head)), notes
+    if further:
+        yield Summary("Further notes"), further
+
+
+def beyond_opening(summary: Summary, head: Summary) -> list[str]:
+    return [statement for statement in summary.statements if statement not in head.statements]
 
 
 def input_files(summaries: Iterable[Summary]) -> list[Path]:

@@ -232,6 +232,14 @@ class Counts(Result):
         frame = pd.DataFrame(columns if self.se is None else {**columns, "se": self.se})
         return frame.join(self.covariates.rename(columns={name: f"{name} (covariate)" for name in frame}))
 
+    def course(self) -> str:
+        """The first and last level, in a sentence."""
+        return f"The count went from {self._ends()}."
+
+    def _ends(self, digits: int = 4) -> str:
+        rows = np.flatnonzero(self.surveyed)[[0, -1]]
+        return " to ".join(f"{figure(self.abundance[row], digits)} in {moment(self.time[row])}" for row in rows)
+
     def summary(self) -> Summary:
         times = self.time[self.surveyed]
         statement = (

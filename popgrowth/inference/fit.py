@@ -17,15 +17,14 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.inference import fit_summary
 from popgrowth.inference.bootstrap import checked_replicates
+from popgrowth.inference.history import PastPaths, length_notes
 from popgrowth.inference.trend import Trend
 from popgrowth.models.base import GrowthModel, Params, mean_effect
 from popgrowth.models.catalogue import Formula
 from popgrowth.models.design import Design
-from popgrowth.models.doubts import TURNS
 from popgrowth.models.forward import Growth
 from popgrowth.models.terms import Input
 
-SHORT_SERIES = 10
 _DRAWS_FOR_LIMITS = 4000
 _TERMS_IN_N = Note(
     "abundance_terms_exact",
@@ -151,6 +150,9 @@ class Fit(Result):
         """Joint draws of the parameters and, under the key `STATE`, of today's true log abundance."""
 
     @abstractmethod
+    def past_paths(self, count: int, rng: np.random.Generator) -> PastPaths: ...
+
+    @abstractmethod
     def _state_quantiles(self, tails: Floats) -> pd.DataFrame:
         """By time: true abundance, then its quantile at each tail."""
 
@@ -191,11 +193,6 @@ class Fit(Result):
     ) -> Growth:
         """Its futures through `time` under these parameters. `rng` is for any chance beyond the model's own noise."""
         return Growth(self.formula, params, time, covariates, self.counts)
-
-    def trend_caveats(self) -> list[str]:
-        """What must be said in the same breath as the trend."""
-        codes = {note.code for note in self.notes}
-        return [turn.finding for turn in TURNS if turn.code in codes]
 
     def sampler_notes(self) -> list[Note]:
         """Those of the notes that say that a sampler ran poorly."""
@@ -281,7 +278,7 @@ class Fit(Result):
         --------
         >>> states = pg.fit(pg.datasets.load("grizzly"), "egss").states()
         >>> states.loc[1997, ["count", "abundance"]].round().to_list()
-        [99.0, 98.0]
+        [99.0, 99.0]
         """
         level = confidence_level(level)
         states = self._state_quantiles(np.array([1 - level, 1 + level]) / 2)
@@ -330,23 +327,16 @@ class Fit(Result):
     def _usual_limits(self) -> pd.DataFrame:
         return self.conf_int()
 
-    def _length_notes(self) -> list[Note]:
-        surveys = int(self.design.observed.sum())
-        if surveys >= SHORT_SERIES:
-            return []
-        text = f"With only {surveys} counts the estimates are rough, and may have missed rare bad years."
-        return [Note("short_series", Weight.MARKED, text)]
-
     def _series_notes(self) -> list[Note]:
         """Those that any model of these counts would have."""
-        return [*self.counts.notes, *self._length_notes()]
+        return [*self.counts.notes, *length_notes(self.counts)]
 
     def _point_notes(self) -> list[Note]:
         """Those that concern the best estimates alone."""
         return []
 
     def _general_notes(self) -> list[Note]:
-        notes = [*self.counts.notes, *self.design.notes, *self._length_notes()]
+        notes = [*self.counts.notes, *self.design.notes, *length_notes(self.counts)]
         if self.design.uses_abundance and self.growth.has_observation_error:
             notes.append(_TERMS_IN_N)
         doubts = self.growth.doubts(self.point, self.design)

@@ -48,14 +48,21 @@ def residual_notes(time: Floats, errors: Floats) -> list[Note]:
         else:
             meaning = "High counts follow low ones, as observation error or density dependence would cause."
             notes.append(Note("residuals_alternate", Weight.SLIGHT, f"{found} {meaning}"))
-    worst, p = worst_outlier(errors)
-    if p < 0.01:
-        text = (
-            f"The count at {moment(time[worst])} is an outlier, far {'above' if errors[worst] > 0 else 'below'} "
-            "what the model expected. Check it; if it is right, such years may recur more often than projected."
-        )
-        notes.append(Note("outlier", Weight.MARKED, text))
-    elif anderson_darling(errors) * (1 + 0.75 / n + 2.25 / n**2) > 1.035:  # the 1% point
+    outliers = outlier_notes(time, errors)
+    if not outliers and anderson_darling(errors) * (1 + 0.75 / n + 2.25 / n**2) > 1.035:  # the 1% point
         text = "The residuals are not normal, so the chance of extreme years may be misjudged."
         notes.append(Note("residuals_not_normal", Weight.SLIGHT, text))
-    return notes
+    return notes + outliers
+
+
+def outlier_notes(time: Floats, errors: Floats) -> list[Note]:
+    if len(errors) < _FEWEST:
+        return []
+    worst, p = worst_outlier(errors)
+    if p >= 0.01:
+        return []
+    text = (
+        f"The count at {moment(time[worst])} is an outlier, far {'above' if errors[worst] > 0 else 'below'} "
+        "what the model expected. Check it; if it is right, such years may recur more often than projected."
+    )
+    return [Note("outlier", Weight.MARKED, text)]

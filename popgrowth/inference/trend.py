@@ -38,7 +38,7 @@ class Trend:
     def __str__(self) -> str:
         meaning = {
             "stable": ": neither a rise nor a fall is shown, and any change is under 5% a year",
-            "uncertain": ": the counts cannot tell whether the population is rising or falling",
+            "uncertain": ": good and bad years alone could explain the counts, so no lasting trend is shown",
         }.get(self.category, "")
         return (
             f"The trend is {_change(self.multiplier)} a year (95% limits {_change(self.lower)} to "

@@ -42,7 +42,8 @@ def lay_out(counts: Counts, model: GrowthModel, terms: tuple[Term, ...] = (), la
         raise DataError(zeros_problem(counts.time[counts.abundance == 0]))
     log_counts = np.log(np.where(counts.abundance == 0, _ZERO_STAND_IN, counts.abundance)[counts.surveyed])
     if np.abs(log_counts).max() > LOG_LIMIT / 2:
-        raise DataError("Counts must lie between 1e-65 and 1e65. Check them, or change their unit.")
+        text = "Counts must lie between 1e-65 and 1e65. Check them, or change their unit."
+        raise DataError(Note("overflow", Weight.DECISIVE, text))
     step = usual_step(surveys)
     steps = with_gaps_filled(surveys, step)
     between = counts.time[(counts.time > surveys[0]) & (counts.time < surveys[-1]) & ~counts.surveyed]
@@ -76,10 +77,11 @@ def _on_grid(source: Input, counts: Counts, time: Floats, step: float, notes: li
     coded = np.isin(column, _SURE_CODES) | np.isinf(column)
     if coded.any():
         row = coded.argmax()
-        raise DataError(
+        text = (
             f"The covariate {source.column!r} is {column[row]:g} at time {moment(counts.time[row])}, which is "
             f"likely a missing-value code. Leave the cell empty, or declare the code ({option('missing')})."
         )
+        raise DataError(Note("missing_code", Weight.DECISIVE, text))
     values = values_at(counts.time, column, time - source.lag, step)
     # A row's value holds for the interval that it starts, so it lasts through empty unsurveyed rows.
     surveys = counts.time[counts.surveyed]

@@ -40,7 +40,6 @@ RECENT_RISE = Doubt(
     "The last ten counts rise steadily, against the overall decline.",
     _later_years,
 )
-TURNS = (RECENT_FALL, RECENT_RISE)
 NO_PROCESS_NOISE = Doubt(
     "no_process_noise",
     Weight.DECISIVE,

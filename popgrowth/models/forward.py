@@ -50,10 +50,7 @@ class Growth:
             end += interval * self.extra_by_step[index]
         if self.extra_growth:
             end += interval * self.extra_growth
-        if self.growth_cap is not None:
-            end = np.minimum(end, start + interval * np.log(self.growth_cap))
-        end = end.clip(-LOG_LIMIT, LOG_LIMIT, out=end)
-        return np.where(np.isneginf(log_abundance), -np.inf, end) if self.may_be_empty else end
+        return within_limits(log_abundance, end, interval, self.growth_cap, self.may_be_empty)
 
     def _constants(self, interval: float) -> tuple[tuple[Values, Values] | None, Floats]:
         """A log-linear model's step is a straight line, the same every time; so is any model's noise."""
@@ -93,6 +90,14 @@ class Growth:
             return self._starts[0]
         counted = self.history.abundance > 0
         return np.interp(when, self.history.time[counted], np.log(self.history.abundance[counted]))
+
+
+def within_limits(start: Floats, end: Floats, interval: float, growth_cap: float | None, may_be_empty: bool) -> Floats:
+    """Log abundance at the end of a step, which is changed in place: capped, finite, and empty if it began so."""
+    if growth_cap is not None:
+        np.minimum(end, start + interval * np.log(growth_cap), out=end)
+    end.clip(-LOG_LIMIT, LOG_LIMIT, out=end)
+    return np.where(np.isneginf(start), -np.inf, end) if may_be_empty else end
 
 
 def as_log(abundance: Values) -> Floats:

@@ -82,12 +82,30 @@ def smooth(gain: Gains, predicted: ByRow, counts: ByRow) -> tuple[ByRow, ByRow]:
     variance = np.broadcast_to(gain.filtered, mean.shape).copy()
     with np.errstate(divide="ignore", invalid="ignore"):
         for i in range(len(mean) - 2, -1, -1):
-            ahead = gain.predicted[i + 1]
-            linked = np.isfinite(ahead) & (ahead > 0)
-            pull = np.where(linked, gain.persistence[i] * gain.filtered[i] / ahead, 0)
+            pull, ahead = _pull(gain, i)
             mean[i] += pull * (mean[i + 1] - predicted[i + 1])
-            variance[i] += np.where(linked, pull**2 * (variance[i + 1] - ahead), 0)
+            variance[i] += np.where(pull != 0, pull**2 * (variance[i + 1] - ahead), 0)
     return mean, np.maximum(variance, 0)
+
+
+def draw_path(gain: Gains, predicted: ByRow, counts: ByRow, rng: np.random.Generator) -> ByRow:
+    """One whole path of X given all counts for each member of the batch: each X[i] is drawn given X[i + 1]."""
+    path = predicted + gain.weight * (counts - predicted)
+    noise = rng.standard_normal(path.shape)
+    path[-1] += np.sqrt(gain.filtered[-1]) * noise[-1]
+    for i in range(len(path) - 2, -1, -1):
+        pull, ahead = _pull(gain, i)
+        variance = gain.filtered[i] - np.where(pull != 0, pull**2 * ahead, 0)
+        path[i] += np.where(pull != 0, pull * (path[i + 1] - predicted[i + 1]), 0)
+        path[i] += np.sqrt(np.maximum(variance, 0)) * noise[i]
+    return path
+
+
+def _pull(gain: Gains, i: int) -> tuple[Floats, Floats]:
+    """How far X[i] follows a surprise in X[i + 1], not at all across a restart; and that surprise's variance."""
+    ahead = gain.predicted[i + 1]
+    linked = np.isfinite(ahead) & (ahead > 0)
+    return np.where(linked, gain.persistence[i] * gain.filtered[i] / ahead, 0), ahead
 
 
 def _over(rows: int, values: Floats) -> Floats:

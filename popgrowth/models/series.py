@@ -25,6 +25,9 @@ class Filtered:
     def smoothed(self) -> tuple[Floats, Floats]:
         return kalman.smooth(self.gain, self.predicted, self.counts)
 
+    def drawn(self, rng: np.random.Generator) -> Floats:
+        return kalman.draw_path(self.gain, self.predicted, self.counts, rng)
+
 
 def run_filter(model: GrowthModel, params: Params, design: Design) -> Filtered:
     """Filter one series under any number of parameter sets.

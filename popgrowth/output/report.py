@@ -5,12 +5,13 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
 
-from popgrowth.common.notes import not_yet_shown
-from popgrowth.common.results import Result, Summary, Table, input_files, walk
+from popgrowth.common.notes import cautions, not_yet_shown
+from popgrowth.common.results import Result, Summary, Table, beyond_opening, input_files, walk
 from popgrowth.common.version import __version__
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
@@ -56,21 +57,22 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
         raise ModelError(f"There is no report for a {type(result).__name__}. Give a popgrowth result.")
     parts = list(walk(result))
     head = parts[0][1]
-    doubts = list(dict.fromkeys(result.notes))
-    shown = list(doubts)
-    sections = []
+    doubts, further_doubts = cautions(result.notes)
+    shown = list(result.notes)
+    sections: list[dict[str, Any]] = []
     for part, summary in parts:
         figures = [(base64.b64encode(svg).decode(), caption) for svg, caption in svg_figures(part, part is not result)]
         sections.append(
             {
                 "title": "Evidence" if part is result else summary.title,
-                "statements": [] if part is result else [s for s in summary.statements if s not in head.statements],
+                "statements": [] if part is result else beyond_opening(summary, head),
                 "figures": figures,
                 "tables": [_table(table, part is not result) for table in summary.tables.values()],
                 "notes": not_yet_shown(part.notes, shown),
             }
         )
         shown += part.notes
+    main_figure = sections[0]["figures"].pop(0) if sections[0]["figures"] else None
     record: dict[str, str] = {"Version": f"popgrowth {__version__}"}
     if seeds := _distinct(summary.values.get("seed") for _, summary in parts):
         record["Seed"] = ", ".join(seeds)
@@ -84,7 +86,9 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
     return environment.get_template("report.html").render(
         title=head.title,
         answer=head.statements,
+        main_figure=main_figure,
         doubts=doubts,
+        further_doubts=further_doubts,
         sections=[s for s in sections if s["statements"] or s["figures"] or s["tables"] or s["notes"]],
         methods=_methods(parts),
         reading=_distinct(line for _, summary in parts for line in summary.reading),

@@ -1,55 +1,29 @@
 """The futures of one population under a fitted model, or a weighted mixture of them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from popgrowth.common.arrays import Floats, Integers
-from popgrowth.common.checks import number, one_of
+from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight
-from popgrowth.common.phrases import applying, chance, counted, figure, listed, moment
-from popgrowth.common.protection import detached
+from popgrowth.common.phrases import chance, listed, moment
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.models.base import DRAW, STATE, Params
 from popgrowth.models.building import LOG_LIMIT
-from popgrowth.models.forward import Growth, as_log, whole_animals
+from popgrowth.models.forward import Growth
 from popgrowth.projection.future_covariates import FutureCovariates
+from popgrowth.projection.population_futures import Options, PopulationFutures, horizon_notes
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
 
 MINOR_WEIGHT = 0.1  # a model with less is not worth a word of its own
 
 
-@dataclass(frozen=True)
-class Options:
-    """See `project`."""
-
-    abundance: float | None = None
-    ceiling: float | None = None
-    growth_cap: float | None = None
-    releases: float = 0.0
-    removals: float = 0.0
-    demographic: bool = False
-    step: float | None = None
-    covariates: Mapping[str, object] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        for name in ("abundance", "ceiling", "step"):
-            if getattr(self, name) is not None:
-                number(name, getattr(self, name), above=0)
-        if self.growth_cap is not None:
-            number("growth_cap (a yearly multiplier)", self.growth_cap, at_least=1)
-        number("releases", self.releases, at_least=0)
-        number("removals", self.removals, at_least=0)
-        if not isinstance(self.covariates, Mapping):
-            raise ModelError('covariates must map each column to its future, as in {"precip": 12}.')
-        vars(self)["covariates"] = detached(dict(self.covariates))  # they are read again for each block of futures
-
-
 @dataclass(frozen=True, eq=False)
-class FittedFutures(Simulator):
+class FittedFutures(PopulationFutures):
     fits: Sequence[Fit]  # of the same counts, the best supported first
     weights: Sequence[float]
     options: Options
@@ -84,27 +58,6 @@ class FittedFutures(Simulator):
         }
         return tuple(source for source in SOURCES if applies[source])
 
-    def reference(self, part: str | None = None) -> float:
-        if self.options.abundance is not None:
-            return self.options.abundance
-        today = float(f"{np.exp(self.history.log_abundance_today):.3g}")
-        return today if self.counts_are_draws else self.history.counts.last_count
-
-    @property
-    def reference_name(self) -> str:
-        if self.options.abundance is not None:
-            return "the starting abundance"
-        return "today's estimated abundance" if self.counts_are_draws else "the last count"
-
-    @property
-    def can_reach_zero(self) -> bool:
-        return bool(self.options.removals or self.options.demographic)
-
-    @property
-    def omits_chance_births(self) -> bool:
-        counts = self.history.counts
-        return not self.options.demographic and not (counts.abundance[counts.surveyed] % 1).any()
-
     def times(self, horizon: float) -> Floats:
         step = self._natural_step if self._whole_steps else self.options.step or min(self._natural_step, 1.0)
         return stepped_times(self.history.design.time[-1], step, horizon, self._whole_steps)
@@ -123,7 +76,9 @@ class FittedFutures(Simulator):
             theirs = {source: _columns(values, futures) for source, values in covariates.items()}
             growth = fit.forward(params, batch.time, theirs, len(start), batch.rng("process", "sites"))
             growth = replace(growth, growth_cap=self.options.growth_cap, may_be_empty=self.can_reach_zero)
-            grown.append(self._grow(growth, start, None if noise is None else _columns(noise, futures), batch))
+            step = partial(_step, growth, None if noise is None else _columns(noise, futures))
+            births = batch.rng("process", "demographic", fit.model) if self.options.demographic else None
+            grown.append(self._grow(step, start, batch.time, births))
             drawn.append(growth.params)
 
         def survey(rng: np.random.Generator) -> Floats:
@@ -154,33 +109,11 @@ class FittedFutures(Simulator):
                 }
             if "state" in batch.sources:
                 start = batch.spread(draws[STATE]).clip(-LOG_LIMIT, LOG_LIMIT)
-        if self.options.abundance is not None:
-            start = np.full(batch.replicates, np.log(self.options.abundance))
         return params, _columns(start, futures)
 
-    def _grow(self, growth: Growth, start: Floats, noise: Floats | None, batch: Batch) -> Floats:
-        options = self.options
-        births = batch.rng("process", "demographic", growth.formula.text) if options.demographic else None
-        paths = np.empty((len(batch.time), len(start)))
-        paths[0] = np.exp(start) if options.abundance is None else options.abundance
-        if options.abundance is None:  # exp(log(count)) can miss the count, and a threshold equal to it, by rounding
-            last_count = self.history.counts.last_count
-            paths[0, np.abs(paths[0] - last_count) < 1e-12 * last_count] = last_count
-        state = start
-        for index, interval in enumerate(np.diff(batch.time)):
-            if added := (options.releases - options.removals) * interval:
-                state = as_log(np.maximum(paths[index] + added, 0))
-            state = growth.step(index, state, None if noise is None else noise[index])
-            abundance = np.exp(state, out=paths[index + 1])
-            if births:
-                abundance[:] = whole_animals(abundance, births)
-            if options.ceiling is not None:
-                np.minimum(abundance, options.ceiling, out=abundance)
-            if births or options.ceiling is not None:
-                state = as_log(abundance)
-        return paths
-
-    def alternatives(self) -> dict[str, Simulator]:
+    def alternatives(self, sources: tuple[str, ...]) -> dict[str, Simulator]:
+        if "model" not in sources:
+            return {}
         main = [fit for fit, weight in zip(self.fits, self.weights, strict=True) if weight >= MINOR_WEIGHT]
         return {fit.model: replace(self, fits=[fit], weights=[1.0], options=self._options_for(fit)) for fit in main}
 
@@ -202,42 +135,25 @@ class FittedFutures(Simulator):
             sentences.append(f"The futures follow the model {self.history.model} ({self.history.growth.title}).")
         return (
             sentences
-            + self._option_words("They", "process" in sources)
+            + self.options.words("They", "process" in sources)
             + self._future.describe("covariates" in sources)
         )
 
     def stated_future(self) -> list[str]:
-        stated = self._option_words("The futures", True)
+        stated = super().stated_future()
         return stated + self._future.describe(True) if self.options.covariates else stated
 
-    def _option_words(self, subject: str, with_chance: bool) -> list[str]:
-        options = self.options
-        settings = {
-            f"start from {figure(options.abundance or 0, 6)}": options.abundance,
-            f"gain {options.releases:g} a year by releases": options.releases,
-            f"lose {options.removals:g} a year by removals": options.removals,
-            f"grow at most {options.growth_cap or 0:g}-fold a year": options.growth_cap,
-            "have Poisson demographic stochasticity": options.demographic and with_chance,
-            f"stay under a ceiling of {figure(options.ceiling or 0, 6)}": options.ceiling,
-        }
-        chosen = applying(settings)
-        return [f"{subject} {listed(chosen)}."] if chosen else []
-
     def doubts(self, horizon: float) -> list[Note]:
-        notes = [*horizon_notes(self.history, horizon), *self.notes, *self._future.doubts(horizon, self._natural_step)]
+        notes = [
+            *horizon_notes(self.history.counts, horizon),
+            *self.notes,
+            *self._future.doubts(horizon, self._natural_step),
+        ]
         for fit in self.fits:
             if any(source.builtin and not source.is_abundance for source in fit.formula.inputs):
                 text = f"{fit.model} carries its change of growth rate with time on through the whole horizon."
                 notes.append(Note("time_term_carried_on", Weight.DECISIVE, text))
-        if self.options.ceiling is not None and self.options.ceiling < self.reference():
-            text = "The ceiling is below the starting abundance, so futures drop to it in the first step."
-            notes.append(Note("ceiling_below_start", Weight.MARKED, text))
-        if self.options.demographic:
-            text = (
-                "The fitted variance already holds the demographic noise of past abundances, so some is counted twice."
-            )
-            notes.append(Note("demographic_noise_twice", Weight.SLIGHT, text))
-        return notes
+        return notes + self._option_notes()
 
     def details(self) -> dict[str, object]:
         return {"models": {fit.model: share for fit, share in zip(self.fits, self._shares, strict=True)}}
@@ -262,16 +178,8 @@ class FittedFutures(Simulator):
         return self._future.spacing(step) if all(fit.growth.spans_gaps for fit in self.fits) else step
 
 
-def horizon_notes(fit: Fit, horizon: float) -> list[Note]:
-    span = float(np.ptp(fit.design.time))
-    if horizon <= span:
-        return []
-    beyond, weight = ("far beyond", Weight.MARKED) if horizon >= 2 * span else ("beyond", Weight.SLIGHT)
-    text = (
-        f"The horizon of {counted(round(horizon, 2), 'year')} is {beyond} the {counted(round(span, 2), 'year')} that "
-        "the counts span. It assumes that conditions stay as they were."
-    )
-    return [Note("beyond_the_counts", weight, text)]
+def _step(growth: Growth, noise: Floats | None, index: int, log_abundance: Floats) -> Floats:
+    return growth.step(index, log_abundance, None if noise is None else noise[index])
 
 
 def _columns(values: Floats, futures: Integers | None) -> Floats:

@@ -4,14 +4,16 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
+from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
 from popgrowth.common.randomness import Seed
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.ranking import Ranking
-from popgrowth.projection.default_forecast import default_forecast
-from popgrowth.projection.fitted_futures import MINOR_WEIGHT, FittedFutures, Options
+from popgrowth.projection.fitted_futures import MINOR_WEIGHT, FittedFutures
+from popgrowth.projection.forecasts import Forecast, forecast_futures
+from popgrowth.projection.population_futures import Options
 from popgrowth.projection.projection import Projection, run
 from popgrowth.projection.simulator import Plan, Simulator
 
@@ -26,29 +28,64 @@ def project(
     sources: Iterable[str] | None = None,
     *,
     keep_paths: bool = True,
+    forecast: Forecast | None = None,
     **options: Any,
 ) -> Projection:
-    """Simulate true abundance from the last count to `horizon` units of time later.
+    """Simulate the futures of true abundance, from the last count on.
 
-    The horizon defaults to a scenario's own, or else to 30.
-    `source` is Counts (the default forecast), a Fit, a Ranking (its models by weight) or a Scenario.
-    `sources` names the uncertainties that are on, out of "process", "parameters", "state",
-    "covariates" and "model": left out, all that apply; `()` is the deterministic projection.
-    With `keep_paths=False` memory stays small, and the risk measures give the same answers.
+    For counts alone, the learned forecast weighs several hundred patterns of change by how common each is in real
+    populations and by how well it explains these counts. Each future follows one pattern, drawn by that weight.
 
-    A scenario states its own options. For the other sources they are, in the order of a step:
+    Parameters
+    ----------
+    source : Counts, Fit, Ranking or Scenario
+        Counts get the `forecast`, a fit its own model, and a ranking its models by weight.
+    horizon : float, optional
+        In years. Left out, it is a scenario's own, or else 30.
+    replicates : int
+        The number of futures.
+    seed : int or numpy.random.Generator, optional
+        Makes the futures repeatable.
+    sources : list of str, optional
+        The uncertainties that are on, out of "process", "parameters", "state", "covariates" and "model". Left out,
+        all that apply; `()` is the deterministic projection.
+    keep_paths : bool
+        With False memory stays small, and the risk measures give the same answers.
+    forecast : {"learned", "mixture"}, ForecastPrior or path, optional
+        For counts: the learned forecast (the default), a mixture of egss and ouss, or the learned forecast with a
+        prior from `learn_forecast`.
+    **options
+        A scenario states its own. For the other sources they are, in the order of a step:
 
-    - `abundance`: start here instead of at the estimate of today's true abundance.
-    - `releases`, `removals`: animals added or taken a year, before growth.
-    - `covariates`: by column, a number, a list with a value for each step, "resample" (the default),
-      "mean", "last", or a dict of mean, sd, trend, minimum, maximum and distribution.
-    - `growth_cap`: the greatest yearly multiplier.
-    - `demographic`: draw each step's abundance from a Poisson distribution.
-    - `ceiling`: the greatest abundance.
-    - `step`: the time between looks, for a continuous-time model without covariates.
+        abundance : float
+            Start here, in the unit of the counts, instead of at the estimate of today's true abundance.
+        releases, removals : float
+            Animals added or taken a year, before growth.
+        covariates : dict
+            By column: a number, a list with a value for each step, "resample" (the default), "mean", "last", or a
+            dict of mean, sd, trend, minimum, maximum and distribution.
+        growth_cap : float
+            The greatest yearly multiplier.
+        demographic : bool
+            Draw each step's abundance from a Poisson distribution.
+        ceiling : float
+            The greatest abundance.
+        step : float
+            The years between looks, for a continuous-time model without covariates.
+
+    Returns
+    -------
+    Projection
+        The futures, from which every measure of risk is read.
+
+    Examples
+    --------
+    >>> projection = pg.project(pg.datasets.load("grizzly"), horizon=20, seed=1)
+    >>> projection.risk(30).probability < 0.05
+    True
     """
     return run(
-        simulator_for(source, options),
+        simulator_for(source, options | {"forecast": forecast}),
         chosen_horizon(source, horizon, 30),
         replicates,
         seed,
@@ -63,6 +100,12 @@ def chosen_horizon(source: Source, given: float | None, default: float) -> float
 
 def simulator_for(source: Source, given: dict[str, Any]) -> Simulator:
     given = {name: value for name, value in given.items() if value is not None}
+    forecast = given.pop("forecast", None)
+    if forecast is not None and not isinstance(source, Counts):
+        raise ModelError(
+            f"{option('forecast')} is for counts alone. A named model, a fit or a scenario makes its own futures, so "
+            "leave it out."
+        )
     if isinstance(source, Plan):
         if given:
             raise ModelError(f"A scenario states its own settings. Put {next(iter(given))} in the scenario.")
@@ -71,7 +114,7 @@ def simulator_for(source: Source, given: dict[str, Any]) -> Simulator:
         one_of("option", name, [option.name for option in fields(Options)])
     options = Options(**given)
     if isinstance(source, Counts):
-        return default_forecast(source, options)
+        return forecast_futures(source, forecast, options)
     if isinstance(source, Fit):
         return FittedFutures([source], [1.0], options, source.model, tuple(source.projection_notes()))
     if isinstance(source, Ranking):

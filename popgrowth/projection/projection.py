@@ -133,7 +133,7 @@ class Projection(Result):
         --------
         >>> projection = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1)
         >>> print(round(projection.quasi_extinction("50%").iloc[-1], 1))
-        0.7
+        0.8
         """
         return self._by_time(lambda block, level: block <= level, resolve_threshold(threshold, self.run).level)
 
@@ -177,7 +177,7 @@ class Projection(Result):
         --------
         >>> projection = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1)
         >>> round(projection.risk("50%").probability, 1)
-        0.7
+        0.8
         """
         chosen = resolve_threshold(threshold, self.run)
         return assess_risk(
@@ -201,7 +201,7 @@ class Projection(Result):
         --------
         >>> projection = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1)
         >>> projection.risk_by_threshold(["50%", "90%"]).round(1).to_list()
-        [0.7, 0.3]
+        [0.8, 0.3]
         """
         levels = [resolve_threshold(threshold, self.run).level for threshold in thresholds]
         risks = np.searchsorted(np.sort(self.minimum), levels, side="right") / self.replicates
@@ -248,7 +248,7 @@ class Projection(Result):
         --------
         >>> projection = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1)
         >>> round(projection.ends_below("50%"), 1)
-        0.6
+        0.7
         """
         return float(np.mean(self.final < resolve_threshold(level, self.run).level))
 
@@ -269,7 +269,7 @@ class Projection(Result):
         --------
         >>> projection = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1)
         >>> round(projection.ends_above("50%"), 1)
-        0.4
+        0.3
         """
         return float(np.mean(self.final > resolve_threshold(level, self.run).level))
 
@@ -285,12 +285,12 @@ class Projection(Result):
         --------
         >>> projection = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1)
         >>> round(projection.expected_minimum(), 1)
-        0.3
+        0.4
         """
         return steady_mean(self.minimum)
 
     def red_list(self, generation_time: float, threshold: float | None = None) -> RedListScreening:
-        """Screen against the Red List's criteria for decline (A) and for the risk of extinction (E).
+        """Screen against the Red List's criteria for past decline (A2), future decline (A3) and extinction risk (E).
 
         Parameters
         ----------

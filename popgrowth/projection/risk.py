@@ -13,11 +13,12 @@ from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, counted, figure, listed, moment, rough_abundance
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.projection.runs import Run
-from popgrowth.projection.simulator import KNOWABLE
+from popgrowth.projection.simulator import KNOWABLE, PAST_TREND
 from popgrowth.projection.thresholds import Threshold, check_reachable
 
 _PARAMETER_SETS, _FUTURES_EACH = 400, 200
 _FUTURES_A_MODEL = 10_000
+_WORTH_SAYING = 0.1  # of risk
 _HANDFUL = 15  # animals
 _THRESHOLD_SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
@@ -40,7 +41,8 @@ class Risk(Result):
     by_threshold : Series
         The probability at other thresholds.
     by_model : Series
-        The probability under each of the main models alone.
+        The probability under single models: egss, in which the past trend goes on, and ouss, in which the population
+        returns to its past level; or each main model of a mixture.
     median_time : float
         The years by which half of the futures have reached the threshold; NaN if too few do.
     ends_below : float
@@ -52,7 +54,7 @@ class Risk(Result):
     --------
     >>> risk = pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 10, seed=1).risk("50%")
     >>> round(risk.probability, 1), risk.median_time
-    (0.7, 5.0)
+    (0.8, 5.0)
     """
 
     run: Run
@@ -105,6 +107,13 @@ class Risk(Result):
         event = f"falling to {self.chosen} or below at some time {period}"
         return f"The risk of {event} is {chance(self.probability)}{self.limit_words()}."
 
+    def trend_warning(self) -> list[str]:
+        """A decline whose cause goes on is not typical of the populations that a forecast has learned from."""
+        continuing = self.by_model.get(PAST_TREND, 0.0)
+        if continuing < self.probability + _WORTH_SAYING:
+            return []
+        return [f"If the past trend goes on, the risk is {chance(continuing)}."]
+
     def limit_words(self) -> str:
         lower, upper = map(chance, self.table[["lower", "upper"]].iloc[-1])
         return "" if lower == upper else f" ({self.level:.0%} limits: {lower} to {upper})"
@@ -127,7 +136,7 @@ class Risk(Result):
         )
         return Summary(
             "Risk of falling to the threshold",
-            [self.headline(), *(further if self.run.sources else [])],
+            [self.headline(), *self.trend_warning(), *(further if self.run.sources else [])],
             values={
                 "threshold": self.threshold,
                 "threshold_origin": self.chosen.origin or None,
@@ -187,7 +196,12 @@ def assess_risk(
     )
     ends_below = float(np.mean(final < threshold.level))
     by_model = _risk_by_model(run, threshold.level)
-    doubts = (*_disagreement(by_model), *_few_animals(run, threshold, minimum), *_doubts(run, threshold, table), *notes)
+    doubts = (
+        *_disagreement(run, by_model),
+        *_few_animals(run, threshold, minimum),
+        *_doubts(run, threshold, table),
+        *notes,
+    )
     at_horizon = None if by_set is None else by_set[-1]
     lowest = steady_mean(minimum), float(np.median(minimum))
     return Risk(run, threshold, level, table, by_threshold, by_model, ends_below, *lowest, at_horizon, doubts)
@@ -213,17 +227,16 @@ def _risk_by_parameter_set(run: Run, threshold: float) -> Floats:
 
 def _risk_by_model(run: Run, threshold: float) -> pd.Series:
     risks = {}
-    alternatives = run.simulator.alternatives() if "model" in run.sources else {}
-    for model, simulator in alternatives.items():
+    for model, simulator in run.simulator.alternatives(run.sources).items():
         sources = tuple(source for source in run.sources if source in simulator.sources)
         alone = replace(run, simulator=simulator, sources=sources, replicates=min(run.replicates, _FUTURES_A_MODEL))
-        risks[model] = np.mean(np.concatenate([block.min(axis=0) for block in alone.blocks()]) <= threshold)
+        risks[model] = alone.share_reaching(threshold)
     return pd.Series(risks, dtype=float)
 
 
-def _disagreement(by_model: pd.Series) -> list[Note]:
+def _disagreement(run: Run, by_model: pd.Series) -> list[Note]:
     """An average must not hide a model under which the population is in far more danger."""
-    if not by_model.max() - by_model.min() > 0.15:
+    if "model" not in run.sources or not by_model.max() - by_model.min() > 0.15:
         return []
     meanings = {"egss": " (the past trend goes on)", "ouss": " (the population tends to return to its past level)"}
     risks = listed(f"{chance(risk)} under {model}{meanings.get(model, '')}" for model, risk in by_model.items())

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from popgrowth.common.arrays import Floats, read_only
 from popgrowth.common.checks import number, whole_number
 from popgrowth.common.phrases import listed, moment
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.errors import ModelError
+from popgrowth.inference.past_change import PastChange, whole_change
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, chosen_sources
 
 MAX_WORK = 10**10  # replicates x times
@@ -79,6 +82,15 @@ class Run:
     def paths(self, batch: Batch) -> Paths:
         paths = self.simulator.simulate(batch)
         return paths if self.part is None else Paths(paths.parts[self.part])
+
+    def share_reaching(self, level: float) -> float:
+        """The share of futures that are at or below `level` at some time."""
+        return float(np.mean(np.concatenate([block.min(axis=0) for block in self.blocks()]) <= level))
+
+    def past_change(self) -> PastChange:
+        """What led up to these futures, as their own model sees it. They must have counts behind them."""
+        assert self.simulator.history is not None
+        return whole_change(self.simulator.history, self.seed)
 
     def blocks(self) -> Iterator[Floats]:
         """True abundance, (times, replicates of the block)."""

@@ -14,7 +14,7 @@ from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import ModelError
-from popgrowth.inference.fit import Fit
+from popgrowth.inference.history import History
 
 SOURCES = {
     "process": "good and bad years",
@@ -24,6 +24,7 @@ SOURCES = {
     "model": "the choice of model",
 }
 KNOWABLE = ("parameters", "state", "model")  # more study could remove these; the rest is chance
+PAST_TREND = "egss"  # among a simulator's alternatives, the model under which the past trend goes on
 MAX_STEPS = 100_000
 
 
@@ -119,12 +120,12 @@ class Simulator(ABC):
         return "the starting abundance"
 
     @property
-    def history(self) -> Fit | None:
-        """A fit whose counts and smoothed states lead up to the start, for figures."""
+    def history(self) -> History | None:
+        """The counts and true abundances that lead up to the start."""
         return None
 
-    def alternatives(self) -> dict[str, "Simulator"]:
-        """For a mixture, each of its main models alone."""
+    def alternatives(self, sources: tuple[str, ...]) -> dict[str, "Simulator"]:
+        """The single models whose risks stand beside its own, when these sources are on."""
         return {}
 
     def model_choices(self, batch: Batch) -> Integers:

@@ -121,7 +121,7 @@ def partition(
     scale : {"abundance", "log"}
         Without a ceiling a few huge futures rule the variance of abundance itself, so "log" is safer.
     **options
-        abundance, releases, removals, covariates, growth_cap, demographic, ceiling, step
+        forecast, abundance, releases, removals, covariates, growth_cap, demographic, ceiling, step
             As for `project`.
 
     Returns

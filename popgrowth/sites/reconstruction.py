@@ -135,14 +135,16 @@ class LekIndex(Counts):
         }
         return pd.DataFrame(columns, index=pd.Index(self.time, name="time"))
 
+    def course(self) -> str:
+        return f"Corrected for the {self.words.site}s counted, {self.words.abundance} went from {self._ends(3)}."
+
     def summary(self) -> Summary:
         ends = np.flatnonzero(self.surveyed)[[0, -1]]
-        first, last = (f"{figure(self.abundance[i], 3)} in {moment(self.time[i])}" for i in ends)
         raw, leks = (" and ".join(figure(v, 3) for v in values[ends]) for values in (self.raw_total, self.leks_counted))
         words, model = self.words, self.site_model
         caption = f"{words.amounts.capitalize()} by year, with 95% limits relative to {moment(self.anchor)}"
         statements = [
-            f"Corrected for effort ({self.method} method), {words.abundance} went from {first} to {last}. "
+            f"Corrected for effort ({self.method} method), {words.abundance} went from {self._ends(3)}. "
             f"The uncorrected totals, {raw}, come from {leks} {words.site}s."
         ]
         values: dict[str, object] = {"name": self.name, "method": self.method, "anchor": self.anchor}

@@ -12,7 +12,8 @@ from popgrowth.common.arrays import Floats
 from popgrowth.common.notes import Note, problem_of
 from popgrowth.errors import PopGrowthError
 from popgrowth.inference.estimator import Estimates, Estimator
-from popgrowth.inference.fit import SHORT_SERIES, Fit
+from popgrowth.inference.fit import Fit
+from popgrowth.inference.history import SHORT_SERIES
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
 from popgrowth.inference.likelihood.likelihood_fit import fit_design
 from popgrowth.inference.scoring import Scores, score

@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from popgrowth.analyses.assessment import Outlook, forecast_source
+from popgrowth.analyses.assessment import forecast_source
+from popgrowth.analyses.outlook import Outlook
 from popgrowth.cli.modelling import Fitting, Future
 from popgrowth.cli.options import (
     HorizonOption,
@@ -29,7 +30,7 @@ def command(
     replicates: ReplicatesOption = 10_000,
     seed: SeedOption = 1,
 ) -> None:
-    """The risk of falling to a threshold. Without --model, from the default forecast."""
+    """The risk of falling to a threshold. Without --model, from the learned forecast."""
     out.check(source.file)
     sites = fitting.sites(source, seed)
     counts = sites.counts if sites else source.read()

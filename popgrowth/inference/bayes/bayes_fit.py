@@ -22,6 +22,7 @@ from popgrowth.inference.bayes.predictive import PredictiveCheck, new_counts, pr
 from popgrowth.inference.bayes.priors import meaning_of
 from popgrowth.inference.bayes.sampling import COMPILED, Chains
 from popgrowth.inference.fit import Fit
+from popgrowth.inference.history import PastPaths
 from popgrowth.inference.residual_checks import residual_notes
 from popgrowth.models.base import DRAW, START, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula
@@ -201,6 +202,9 @@ class BayesFit(Fit):
         chosen = self._some(count, rng)
         every: dict[str, Array] = {**self.posterior, STATE: self._paths[:, -1], DRAW: np.arange(len(self._paths))}
         return {name: draws[chosen] for name, draws in every.items()}
+
+    def past_paths(self, count: int, rng: np.random.Generator) -> PastPaths:
+        return PastPaths(self.series.time, self._paths[self._some(min(count, len(self._paths)), rng)].T)
 
     def observe(self, abundance: Floats, params: Params, rng: np.random.Generator) -> Floats:
         known = self.series.known_error[~np.isnan(self.series.counts)].mean()

@@ -178,9 +178,6 @@ class SitesFit(BayesFit):
         differing = self._past_trend()
         return [*notes, *differing, _FALSE_MISFIT] if differing else notes
 
-    def trend_caveats(self) -> list[str]:
-        return [*super().trend_caveats(), *self._past_trend()]
-
     def _past_trend(self) -> list[Note]:
         past = np.median(self._paths[:, -1] - self._paths[:, 0]) / np.ptp(self.series.time)
         if self.shared != "trend" or not self.trend or self.trend.lower < np.exp(past) < self.trend.upper:

@@ -1,7 +1,5 @@
 """The default limits of a likelihood fit, made to hold their level in short series."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
@@ -35,11 +33,8 @@ def default_limits(grid: ParameterGrid, point: Params, level: float) -> dict[str
 
 
 def _cautious_limits(grid: ParameterGrid, level: float) -> dict[str, Floats]:
-    limits = {}
-    for name, factors in grid.surface.model.cautious_weights(dict(zip(grid.names, grid.centres, strict=True))).items():
-        weights = grid.weights * factors
-        limits[name] = replace(grid, weights=weights / weights.sum(axis=0)).limits(name, level)[:, 0]
-    return limits
+    factors = grid.surface.model.cautious_weights(dict(zip(grid.names, grid.centres, strict=True)))
+    return {name: grid.reweighted(each).limits(name, level)[:, 0] for name, each in factors.items()}
 
 
 def _weak_regulation_limits(surface: Surface, level: float) -> dict[str, Floats]:

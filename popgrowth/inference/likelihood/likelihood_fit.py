@@ -18,6 +18,7 @@ from popgrowth.errors import PopGrowthWarning
 from popgrowth.inference.bootstrap import checked_replicates, failure_notes, refit_simulated
 from popgrowth.inference.estimator import Estimates, aicc
 from popgrowth.inference.fit import Fit
+from popgrowth.inference.history import PastPaths, draws_that_fit, lean_to_error
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator, without_observation_error
 from popgrowth.inference.likelihood.intervals import default_limits
 from popgrowth.inference.likelihood.parameter_grid import ParameterGrid
@@ -26,10 +27,10 @@ from popgrowth.inference.likelihood.standard_errors import linear_standard_error
 from popgrowth.inference.likelihood.surface import Surface
 from popgrowth.inference.problems import as_error
 from popgrowth.inference.residual_checks import residual_notes
-from popgrowth.models.base import START, VARIANCES, Params
+from popgrowth.models.base import START, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula
 from popgrowth.models.design import Design
-from popgrowth.models.series import run_filter
+from popgrowth.models.series import error_variances, run_filter
 
 INTERVAL_METHODS = ("integrated", "wald", "profile", "bootstrap")
 _ANOTHER_FIT = 1.0  # in log-likelihood: 2 in AICc, which can change a ranking
@@ -142,6 +143,18 @@ class LikelihoodFit(Fit):
     def sample(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         return self._grid.sample(count, rng)
 
+    def past_paths(self, count: int, rng: np.random.Generator) -> PastPaths:
+        time = self.design.time[self.design.first_row :]
+        grid = self._grid
+        if self.growth.has_observation_error:
+            cells = dict(zip(grid.names, grid.centres, strict=True))
+            errors = cells["tau2"] + error_variances({}, self.design)[self.design.observed].mean()
+            grid = grid.reweighted(lean_to_error(errors, self.growth.process_variance(cells, self.design.step)))
+        with np.errstate(all="ignore"):
+            paths = run_filter(self.growth, grid.sample(draws_that_fit(count, len(time)), rng), self.design).drawn(rng)
+        known = np.isfinite(paths).all(axis=1)  # a model that cannot span a gap knows nothing within it
+        return PastPaths(time[known], paths[known])
+
     @cached_property
     def log_abundance_today(self) -> float:
         return float(run_filter(self.growth, self.point, self.design).smoothed()[0][-1, 0])
@@ -176,7 +189,7 @@ class LikelihoodFit(Fit):
 
     def _state_quantiles(self, tails: Floats) -> pd.DataFrame:
         rows = len(self.design.time) - self.design.first_row
-        kept = max(200, 2_000_000 // rows)
+        kept = draws_that_fit(len(self._draws_for_limits[STATE]), rows)
         draws: Params = {name: values[:kept] for name, values in self._draws_for_limits.items()}
         with np.errstate(all="ignore"):
             best, best_variance = run_filter(self.growth, self.point, self.design).smoothed()

@@ -6,7 +6,7 @@ is a small grid of shapes, and so a mixture of t distributions.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -37,6 +37,11 @@ class ParameterGrid:
     @property
     def series(self) -> int:
         return self.weights.shape[1]
+
+    def reweighted(self, factors: Annotated[Floats, "cells series"]) -> "ParameterGrid":
+        """Under another prior on the shapes."""
+        weights = self.weights * np.nan_to_num(factors)
+        return replace(self, weights=weights / weights.sum(axis=0))
 
     def sample(self, count: int, rng: np.random.Generator, series: int = 0) -> dict[str, Floats]:
         """Joint draws of the parameters and of `STATE`."""

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from popgrowth.data.counts import Counts
-from popgrowth.inference.fit import Fit
+from popgrowth.inference.history import History
 from popgrowth.output.figures.canvas import GREY, INK, figure, legend, log_axis, year_axis
 
 
@@ -25,7 +25,7 @@ def draw_counts(counts: Counts, ax: Axes) -> None:
     )
 
 
-def draw_states(fit: Fit, ax: Axes) -> None:
+def draw_states(fit: History, ax: Axes) -> None:
     draw_counts(fit.counts, ax)
     if fit.state_is_uncertain:
         states = fit.states()

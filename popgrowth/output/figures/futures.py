@@ -2,13 +2,16 @@
 
 from matplotlib.axes import Axes
 
-from popgrowth.analyses.assessment import Assessment, Outlook
+from popgrowth.analyses.assessment import Assessment
 from popgrowth.analyses.hindcast import Hindcast
 from popgrowth.analyses.monitoring import Monitoring
+from popgrowth.analyses.outlook import Outlook
 from popgrowth.common.phrases import chance, counted, moment
 from popgrowth.common.phrases import figure as as_figure
+from popgrowth.inference.past_change import PastChange
 from popgrowth.output.figures.canvas import (
     BLUE,
+    GREY,
     INK,
     ORANGE,
     chance_axis,
@@ -67,6 +70,20 @@ def fan(projection: Projection, ax: Axes) -> str:
     return draw_fan(projection, ax)
 
 
+@figure(PastChange, "growth")
+def growth_through_time(change: PastChange, ax: Axes) -> str:
+    growth = change.growth
+    ax.axhline(0, color=GREY, lw=0.8, ls=":", label="No change")
+    ax.plot(growth.index, growth["percent_a_year"], color=BLUE, lw=2, label="Growth rate")
+    ax.fill_between(growth.index, growth["lower"], growth["upper"], color=BLUE, alpha=0.18, lw=0, label="95% limits")
+    ax.set_ylabel("Change a year (%)")
+    year_axis(ax)
+    legend(ax, 3)
+    return (
+        "How fast true abundance was changing, over the four years around each time. A turn shows as a crossing of 0."
+    )
+
+
 @figure(Risk, "curve")
 def risk_curve(risk: Risk, ax: Axes) -> str:
     table = risk.table
@@ -95,12 +112,14 @@ def risk_by_threshold(risk: Risk, ax: Axes) -> str:
 @figure(Monitoring, "risk")
 def monitoring(result: Monitoring, ax: Axes) -> str:
     table = result.table
-    ax.plot(table.index, table["full_risk"], "o-", ms=3, color=BLUE, lw=2, label="Full risk")
-    ax.fill_between(table.index, table["lower"], table["upper"], color=BLUE, alpha=0.18, lw=0, label="Its 95% limits")
-    ax.plot(table.index, table["risk"], "s--", ms=3, lw=1, color=ORANGE, label="Estimates taken as known")
+    if "forecast_risk" in table:
+        ax.plot(table.index, table["forecast_risk"], "o-", ms=3, color=BLUE, lw=2, label="Forecast risk", zorder=3)
+    ax.plot(table.index, table["full_risk"], color=GREY, lw=1.5, label="If the trend goes on")
+    ax.fill_between(table.index, table["lower"], table["upper"], color=GREY, alpha=0.15, lw=0, label="Its 95% limits")
+    ax.plot(table.index, table["risk"], "s--", ms=3, lw=1, color=ORANGE, label="Its estimates taken as known")
     chance_axis(ax, f"Risk within {counted(result.horizon, 'year')}")
     year_axis(ax, "Last year of counts used")
-    legend(ax, 3)
+    legend(ax)
     return f"The risk of falling to {as_figure(result.threshold, 4)}, as it would have been judged in each year."
 
 
@@ -137,8 +156,8 @@ def shares(result: Partition, ax: Axes) -> str:
 
 @figure(RedListScreening, "criteria", in_parts=False)
 def red_list(result: RedListScreening, ax: Axes) -> str:
-    table = result.table
-    chances = table["probability"].set_axis(table["criterion"] + ": " + table["category"])
+    table = result.table.sort_values("code", kind="stable")
+    chances = table["probability"].set_axis(table["code"] + ": " + table["category"])
     share_bars(
         ax,
         chances,

@@ -11,7 +11,7 @@ from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import PopGrowthError
-from popgrowth.projection.fitted_futures import horizon_notes
+from popgrowth.projection.population_futures import horizon_notes
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
 from popgrowth.scenarios.linked.description import (
     STATED_AS_EXACT,
@@ -112,7 +112,7 @@ class LinkedFutures(Network, Simulator):
         for name, population in self.populations.items():
             if (fit := population.growth.fit) is not None:
                 found = [
-                    *horizon_notes(fit, horizon),
+                    *horizon_notes(fit.counts, horizon),
                     *fit.projection_notes(),
                     *population.future.doubts(horizon, population.step),
                 ]

@@ -1,0 +1,134 @@
+"""One series seen through a prior: the weight of each pattern, and the past and present that it implies."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from popgrowth.common.arrays import Floats, Integers
+from popgrowth.common.notes import Note
+from popgrowth.common.randomness import generator
+from popgrowth.data.counts import Counts
+from popgrowth.errors import ModelError
+from popgrowth.inference.history import PastPaths, draws_that_fit, lean_to_error, length_notes
+from popgrowth.inference.learned.prior import ForecastPrior
+from popgrowth.inference.problems import as_error, constant_series, too_few_counts
+from popgrowth.inference.residual_checks import outlier_notes
+from popgrowth.models.building import lay_out
+from popgrowth.models.catalogue import MODELS
+from popgrowth.models.pattern_filter import SCALE_FREEDOM, Belief, LogSeries, beliefs, draw_paths, state_noise
+from popgrowth.models.patterns import log_abundance
+
+_FEWEST_INTERVALS = 3
+_DRAWS_FOR_STATES = 2000
+_MOST_ROWS_BETWEEN = 20  # unsurveyed times at which the past is drawn, in one gap
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """Joint draws of all that is knowable."""
+
+    pattern: Annotated[Integers, "draws"]
+    scale: Annotated[Floats, "draws"]  # of the pattern's variances
+    state: Annotated[Floats, "5 draws"]
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedFit:
+    counts: Counts
+    prior: ForecastPrior
+    series: LogSeries  # the surveys alone, up to today
+    belief: Belief  # after the last of them
+    layout_notes: tuple[Note, ...]
+
+    model = "the learned forecast"
+    state_is_uncertain = True
+    counts_are_draws = False
+
+    @classmethod
+    def of(cls, counts: Counts, prior: ForecastPrior) -> Self:
+        (latest,) = deque(cls.year_by_year(counts, prior), 1)
+        intervals = len(latest.series.time) - 1
+        if intervals < _FEWEST_INTERVALS:
+            raise ModelError(too_few_counts(MODELS["egss"], _FEWEST_INTERVALS, intervals))
+        if np.ptp(latest.series.log_count) < 1e-12:
+            raise as_error(constant_series())
+        return latest
+
+    @classmethod
+    def year_by_year(cls, counts: Counts, prior: ForecastPrior) -> Iterator[Self]:
+        """As it stood after each count, from one pass of the filter. Each keeps the whole `counts`."""
+        design = lay_out(counts, MODELS["egss"])  # its checks and survey errors are those of any log-scale model
+        rows = design.surveyed_rows
+        time, log_count = design.time[rows], design.log_count[rows]
+        known = np.zeros_like(log_count) if design.survey_variance is None else design.survey_variance[rows]
+        for end, belief in enumerate(beliefs(prior.patterns, LogSeries(time, log_count, known)), 1):
+            yield cls(counts, prior, LogSeries(time[:end], log_count[:end], known[:end]), belief, design.notes)
+
+    @cached_property
+    def weights(self) -> Annotated[Floats, "patterns"]:
+        return special.softmax(self.prior.log_weights + self.belief.loglik[:, 0])
+
+    @cached_property
+    def log_abundance_today(self) -> float:
+        return float(self.weights @ log_abundance(self.belief.mean)[:, 0])
+
+    def sample(self, count: int, rng: np.random.Generator) -> Drawn:
+        pattern, scale = self._patterns_and_scales(self.weights, count, rng)
+        noise = state_noise(self.belief.covariance[..., 0], pattern, rng)
+        return Drawn(pattern, scale, self.belief.mean[:, pattern, 0] + np.sqrt(scale) * noise)
+
+    def expected_growth(self, time: Floats) -> Annotated[Floats, "steps"]:
+        """The mean change of log abundance in each step of the future."""
+        state = self.belief.mean[..., 0].copy()
+        path = [self.log_abundance_today]
+        for years in np.diff(time):
+            self.prior.patterns.over(years).advance(state)
+            path.append(float(self.weights @ log_abundance(state)))
+        return np.diff(path)
+
+    def past_paths(self, count: int, rng: np.random.Generator) -> PastPaths:
+        series = _with_years_between(self.series)
+        patterns, year = self.prior.patterns, self.prior.patterns.over(1.0)
+        errors = patterns.survey_sd**2 + self.series.known_variance.mean()
+        weights = self.weights * lean_to_error(errors, year.level_variance + year.swing_noise**2)
+        pattern, scale = self._patterns_and_scales(weights, draws_that_fit(count, len(series.time)), rng)
+        return PastPaths(series.time, draw_paths(patterns, series, pattern, scale, rng))
+
+    def states(self, level: float = 0.95) -> pd.DataFrame:
+        paths = self.past_paths(_DRAWS_FOR_STATES, generator(0))  # a fixed seed: limits are not random
+        limits = np.exp(np.quantile(paths.log_abundance, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1))
+        states = pd.DataFrame(limits.T, pd.Index(paths.time, name="time"), ["abundance", "lower", "upper"])
+        states.insert(0, "count", pd.Series(self.counts.abundance, self.counts.time))
+        return states
+
+    def projection_notes(self) -> list[Note]:
+        return list(self._notes)
+
+    @cached_property
+    def _notes(self) -> tuple[Note, ...]:
+        likeliest = self.prior.patterns.take(np.array([self.weights.argmax()]))
+        errors = [(each.surprise / np.sqrt(each.surprise_variance)).item() for each in beliefs(likeliest, self.series)]
+        outliers = outlier_notes(self.series.time[1:], np.array(errors[1:]))
+        return (*self.counts.notes, *self.layout_notes, *length_notes(self.counts), *outliers)
+
+    def _patterns_and_scales(self, weights: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
+        cumulative = np.cumsum(weights)
+        pattern = np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
+        freedom = SCALE_FREEDOM + self.belief.scored[0]
+        return pattern, (SCALE_FREEDOM + self.belief.squares[pattern, 0]) / rng.chisquare(freedom, count)
+
+
+def _with_years_between(series: LogSeries) -> LogSeries:
+    """With a row about every year in each gap, since the past is less sure there."""
+    time = series.time
+    steps = np.clip(np.rint(np.diff(time)), 1, _MOST_ROWS_BETWEEN).astype(int)
+    rows = np.r_[0, np.cumsum(steps)]
+    log_count, known = np.full((rows[-1] + 1, 1), np.nan), np.zeros((rows[-1] + 1, 1))
+    log_count[rows], known[rows] = series.log_count, series.known_variance
+    return LogSeries(np.interp(np.arange(rows[-1] + 1), rows, time), log_count, known)
