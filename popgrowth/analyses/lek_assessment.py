@@ -105,11 +105,7 @@ class LekAssessment(Result):
 
     def summary(self) -> Summary:
         site = self.leks.words.site
-        statements = [*self.leks.summary().statements, *self.index.summary().statements]
-        if self.assessment is not None:
-            statements += [self.assessment.trend_words(), self.assessment.risk.headline()]
-        if self.importance is not None:
-            statements.append(self.importance.headline())
+        statements = self.assessment.opening() if self.assessment else self.index.summary().statements
         parts = {
             "regions": self.regions or None,
             "importance": self.importance,
