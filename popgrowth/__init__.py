@@ -13,7 +13,9 @@ _PUBLIC = {
     "reading.finding_table": ("list_columns", "list_sheets"),
     "sites.leks": ("Leks",),
     "sites.read_leks": ("read_leks",),
-    "inference.bayes.sites": ("fit_sites",),
+    "inference.fitting_sites": ("fit_sites", "compare_sites"),
+    "inference.sites.several": ("FitOfSites",),
+    "inference.sites.details": ("SiteDetails",),
     "inference.density_test": ("density_dependence_test", "DensityDependenceTest"),
     "inference.fit": ("Fit",),
     "inference.fitting": ("fit",),
@@ -24,6 +26,7 @@ _PUBLIC = {
     "projection.closed_form": ("quasi_extinction",),
     "analyses.hindcast": ("hindcast", "Hindcast"),
     "analyses.lek_assessment": ("assess_leks", "LekAssessment"),
+    "analyses.site_assessment": ("assess_sites", "SitesAssessment"),
     "analyses.lek_importance": ("lek_importance", "LekImportance"),
     "analyses.many.fit_many": ("fit_many",),
     "analyses.monitoring": ("monitor", "Monitoring"),
@@ -71,6 +74,8 @@ if TYPE_CHECKING:  # the same names, as editors and type checkers read them
     from popgrowth.analyses.many.fit_many import fit_many as fit_many
     from popgrowth.analyses.monitoring import Monitoring as Monitoring
     from popgrowth.analyses.monitoring import monitor as monitor
+    from popgrowth.analyses.site_assessment import SitesAssessment as SitesAssessment
+    from popgrowth.analyses.site_assessment import assess_sites as assess_sites
     from popgrowth.common.notes import Note as Note
     from popgrowth.data.counts import Counts as Counts
     from popgrowth.errors import DataError as DataError
@@ -79,17 +84,20 @@ if TYPE_CHECKING:  # the same names, as editors and type checkers read them
     from popgrowth.errors import PopGrowthWarning as PopGrowthWarning
     from popgrowth.inference.bayes.bayes_fit import BayesFit as BayesFit
     from popgrowth.inference.bayes.predictive import PredictiveCheck as PredictiveCheck
-    from popgrowth.inference.bayes.sites import fit_sites as fit_sites
     from popgrowth.inference.bayes.sites_fit import SitesFit as SitesFit
     from popgrowth.inference.comparing import compare as compare
     from popgrowth.inference.density_test import DensityDependenceTest as DensityDependenceTest
     from popgrowth.inference.density_test import density_dependence_test as density_dependence_test
     from popgrowth.inference.fit import Fit as Fit
     from popgrowth.inference.fitting import fit as fit
+    from popgrowth.inference.fitting_sites import compare_sites as compare_sites
+    from popgrowth.inference.fitting_sites import fit_sites as fit_sites
     from popgrowth.inference.learned.prior import ForecastPrior as ForecastPrior
     from popgrowth.inference.past_change import PastChange as PastChange
     from popgrowth.inference.past_change import past_change as past_change
     from popgrowth.inference.ranking import Ranking as Ranking
+    from popgrowth.inference.sites.details import SiteDetails as SiteDetails
+    from popgrowth.inference.sites.several import FitOfSites as FitOfSites
     from popgrowth.inference.synchrony import ResidualCorrelation as ResidualCorrelation
     from popgrowth.inference.synchrony import residual_correlation as residual_correlation
     from popgrowth.inference.trend import Trend as Trend

@@ -18,7 +18,9 @@ from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
 from popgrowth.inference.past_change import PastChange
 from popgrowth.inference.ranking import Ranking
-from popgrowth.projection.forecasts import LEARNED, Forecast
+from popgrowth.inference.sites.details import SiteDetails
+from popgrowth.inference.sites.several import FitOfSites
+from popgrowth.projection.forecasts import EACH_SITE, LEARNED, Forecast
 from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.red_list import RedListScreening
@@ -66,6 +68,8 @@ class Assessment(Result):
         A check of the forecast against the last five counts.
     red_list : RedListScreening or None
         The screening, if a generation time was given.
+    by_site : SiteDetails or None
+        For several sites, each one's change and checks. All else is then of their total, and `best` is their fit.
 
     Examples
     --------
@@ -86,30 +90,33 @@ class Assessment(Result):
     red_list: RedListScreening | None
     notes: tuple[Note, ...]
     past_change: PastChange
+    by_site: SiteDetails | None = field(default=None, kw_only=True)
 
     def opening(self) -> list[str]:
         return opening(self.past_change, self.risk, self.red_list)
 
     def summary(self) -> Summary:
         trend = self.trend_fit.trend
+        fits = [self.trend_fit, self.best] if self.by_site is None else [self.best, self.trend_fit]
         parts = {
             "projection": self.projection,
             "risk": self.risk,
             "red_list": self.red_list,
             "monitoring": self.monitoring,
             "ranking": self.ranking,
-            "fits": list(dict.fromkeys([self.trend_fit, self.best])),
+            "fits": list(dict.fromkeys(fits)),
             "partition": self.partition,
             "hindcast": self.hindcast,
             "counts": self.counts,
             "past_change": self.past_change,
+            "by_site": self.by_site,
         }
         return Summary(
             f"Population viability: {self.counts.name}" if self.counts.name else "Population viability",
             self.opening(),
             values={"trend": trend and vars(trend) | {"class": trend.category}, "seed": self.projection.seed},
             parts={key: part for key, part in parts.items() if part is not None},
-            read_first=("past_change",),
+            read_first=("past_change",) if self.by_site is None else ("past_change", "by_site"),
         )
 
 
@@ -126,6 +133,14 @@ def forecast_source(counts: Counts, models: Sequence[str] | None, method: str | 
     if len(names) == 1:
         return fit(counts, names[0], method, **fit_options)
     return compare(counts, names, method=method, **fit_options)
+
+
+def basis_of_region(sites: FitOfSites, forecast: Forecast | None) -> tuple[Counts | Fit, Forecast | None]:
+    """What to project, and by which forecast: the total, unless the fit's own model is asked for or needed."""
+    has_own_future = not sites.growth.has_trend or bool(sites.formula.terms)
+    if forecast == EACH_SITE or (forecast is None and (has_own_future or 0 in sites.total.abundance)):
+        return sites, None
+    return sites.total, forecast
 
 
 @dataclass
@@ -181,7 +196,7 @@ def assess(
     fit_options : dict, optional
         Further keywords for `fit`, such as start, observation or priors.
     forecast : {"learned", "mixture"}, ForecastPrior or path, optional
-        As for `project`.
+        As for `project`. A fit of sites gets the forecast of its total, unless this is "sites".
     **options
         abundance, releases, removals, covariates, growth_cap, demographic, ceiling, step
             As for `project`.
@@ -206,15 +221,21 @@ def assess(
     else:
         counts = checked_counts(counts)
         basis = forecast_source(counts, models, method, seed=seed, **fit_options)
+    sites = basis if isinstance(basis, FitOfSites) else None
+    if sites is not None:
+        basis, forecast = basis_of_region(sites, forecast)
+        counts = basis if isinstance(basis, Counts) else counts
     options["forecast"] = forecast
     projection = project(basis, horizon, replicates, seed, **options)
     risk, attempt = projection.risk(threshold), _Attempts()
 
     ranking = basis if isinstance(basis, Ranking) else None
-    if isinstance(basis, Counts):
+    if isinstance(basis, Counts) and sites is None:
         ranking = attempt("ranking", lambda: compare(counts))
-    best = basis if isinstance(basis, Fit) else ranking.best if ranking else fit(counts)
+    best = sites or (basis if isinstance(basis, Fit) else ranking.best if ranking else fit(counts))
     trend_fit = best if is_fitted else _trend_fit(best, fit_options, seed, attempt)
+    if sites is not None and isinstance(basis, Counts):
+        trend_fit = attempt("trend of the total", lambda: fit(counts, PAST_TREND)) or sites
 
     monitoring = check = None
     if 0 in counts.abundance:
@@ -227,16 +248,30 @@ def assess(
     shares = attempt(
         "partition", lambda: partition(basis, horizon, _PARTITION_REPLICATES, seed, scale="log", **options)
     )
-    if counts.surveyed.sum() >= _COUNTS_FOR_HINDCAST and not isinstance(basis, Ranking) and best.method != "bayes":
+    # The estimates in a total of sites have seen the later counts, so they would flatter a hindcast.
+    can_be_checked = sites is None and not isinstance(basis, Ranking) and best.method != "bayes"
+    if counts.surveyed.sum() >= _COUNTS_FOR_HINDCAST and can_be_checked:
         model = best.model if isinstance(basis, Fit) else None
         check = attempt("hindcast", lambda: hindcast(counts, model, seed=seed, forecast=forecast))
     red_list = None if generation_time is None else _screening(projection, risk, generation_time)
 
     doubts = [*counts.notes, *(check.failure_notes() if check else ()), *(red_list.past_notes if red_list else ())]
-    doubts += [*risk.notes, *attempt.notes]
+    doubts += [*risk.notes, *(sites.notes_on_total() if sites else ()), *attempt.notes]
     notes, change = tuple(dict.fromkeys(doubts)), projection.run.past_change()
     return Assessment(
-        counts, trend_fit, projection, risk, ranking, best, monitoring, shares, check, red_list, notes, change
+        counts,
+        trend_fit,
+        projection,
+        risk,
+        ranking,
+        best,
+        monitoring,
+        shares,
+        check,
+        red_list,
+        notes,
+        change,
+        by_site=sites.by_site if sites else None,
     )
 
 

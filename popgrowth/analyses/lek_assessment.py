@@ -129,14 +129,13 @@ class LekAssessment(Result):
 
     def _flag_statement(self) -> str:
         flagged = self.declines.index[self.declines["flagged"]]
+        sites = f"{self.leks.words.site}s"
         if self.declines.empty:
-            return f"Too few {self.leks.words.site}s have {MIN_YEARS} counts in the last {RECENT_YEARS} years to compare their trends."
+            return f"Too few {sites} have {MIN_YEARS} counts in the last {RECENT_YEARS} years to compare their trends."
         against = "their region" if self.regions else "the whole population"
         return (
-            f"{self.leks.words.site.capitalize()}s falling clearly faster than {against} "
-            f"in the last "
-            f"{RECENT_YEARS} years: {len(flagged):,} of "
-            f"{len(self.declines):,}" + (f" ({listed(flagged)})." if len(flagged) else ".")
+            f"{sites.capitalize()} falling clearly faster than {against} in the last {RECENT_YEARS} years: "
+            f"{len(flagged):,} of {len(self.declines):,}" + (f" ({listed(flagged)})." if len(flagged) else ".")
         )
 
     def _tables(self) -> dict[str, Table]:

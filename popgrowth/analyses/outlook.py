@@ -9,6 +9,7 @@ from popgrowth.common.phrases import chance, moment
 from popgrowth.common.results import Result, Summary
 from popgrowth.data.counts import Counts
 from popgrowth.inference.past_change import PastChange
+from popgrowth.inference.sites.several import FitOfSites
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.risk import Risk
 
@@ -21,10 +22,12 @@ class Outlook(Result):
     projection: Projection
     risk: Risk
     target: float | None
+    sites: FitOfSites | None = None  # the fit behind a total of sites
 
     @property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
-        return tuple(dict.fromkeys([*self.counts.notes, *self.risk.notes]))
+        of_sites = self.sites.notes_on_total() if self.sites else []
+        return tuple(dict.fromkeys([*self.counts.notes, *self.risk.notes, *of_sites]))
 
     @cached_property
     def past_change(self) -> PastChange:

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 from popgrowth.common.callers import PythonCaller, Setting, as_typed
 
-_FLAGS = {"priors": "prior", "models": "model", "covariates": "future"}
+_FLAGS = {"priors": "prior", "models": "model", "covariates": "future", "groups": "group"}
+_OTHERWISE = {"--start": "--first-year", "--end": "--last-year"}
 
 
 class CommandCaller(PythonCaller):
@@ -18,6 +19,8 @@ class CommandCaller(PythonCaller):
         if (name, value) == ("start", "diffuse"):
             name, value = "diffuse", True
         flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+        if flag not in self._flags:
+            flag = _OTHERWISE.get(flag, flag)
         typed = _with_value(flag, value)
         return typed if flag in self._flags else f"{typed} (in popgrowth report)"
 

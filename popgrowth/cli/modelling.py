@@ -8,8 +8,9 @@ import typer
 
 from popgrowth.cli.options import ForecastOption
 from popgrowth.cli.reading import CountsInput
+from popgrowth.cli.structuring import Structuring
 from popgrowth.errors import ModelError
-from popgrowth.inference.fit import Fit
+from popgrowth.inference.sites.several import FitOfSites
 
 ModelsOption = Annotated[
     list[str] | None,
@@ -23,7 +24,7 @@ ModelsOption = Annotated[
 
 
 @dataclass(frozen=True)
-class Fitting:
+class Fitting(Structuring):
     model: ModelsOption = None
     method: Annotated[str | None, typer.Option(help="ml, reml or bayes. Default: each model's usual one.")] = None
     diffuse: Annotated[bool, typer.Option("--diffuse", help="For ouss: the counts began far from equilibrium.")] = False
@@ -53,20 +54,27 @@ class Fitting:
         options |= {name: getattr(self, name) for name in ("observation", "draws", "target_accept")}
         return {name: value for name, value in options.items() if value is not None}
 
-    def sites(self, source: CountsInput, seed: int) -> Fit | None:
+    def sites(self, source: CountsInput, seed: int) -> FitOfSites | None:
         """The fit of several sites, if that is what is asked for."""
-        if self.shared is None:
+        structure = self.structure()
+        if self.shared is None and not structure:
             if self.by is not None or self.reference is not None:
                 given = "--by" if self.by else "--reference"
                 raise ModelError(f"{given} needs --shared trend or --shared state. For one site, use --where.")
             return None
-        if len(self.model or []) > 1 or self.diffuse or (self.method or "bayes").lower() != "bayes":
-            raise ModelError("--shared makes one Bayesian fit. Name one model at most, without --method or --diffuse.")
-        from popgrowth.inference.bayes.sites import fit_sites
+        if len(self.model or []) > 1 or self.diffuse:
+            raise ModelError("--shared makes one fit. Name one model at most, without --diffuse.")
+        from popgrowth.inference.fitting_sites import fit_sites
 
-        model = self.model[0] if self.model else "egss"
         return fit_sites(
-            source.read_series(self.by), model, self.shared, reference=self.reference, seed=seed, **self.options()
+            source.read_series(self.by),
+            self.model[0] if self.model else "egss",
+            self.shared or "trend",
+            reference=self.reference,
+            seed=seed,
+            method=self.method,
+            **structure,
+            **self.options(),
         )
 
 

@@ -17,7 +17,10 @@ ThresholdOption = Annotated[
 ]
 ForecastOption = Annotated[
     str | None,
-    typer.Option(help="Without --model: learned (the default), mixture, or a prior's file from popgrowth learn."),
+    typer.Option(
+        help="Without --model: learned (the default), mixture, or a prior's file from popgrowth learn. "
+        "For several sites, also sites: each on its own trend."
+    ),
 ]
 SourcesOption = Annotated[
     str | None,

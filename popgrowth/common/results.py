@@ -121,12 +121,14 @@ class Result(Protected, ABC):
         return "\n".join(blocks)
 
 
-def walk(result: Result) -> Iterator[tuple[Result, Summary]]:
-    """A result and all its parts, in reading order, each with its summary."""
+def walk(result: Result, told: Sequence[object] = ()) -> Iterator[tuple[Result, Summary]]:
+    """A result and all its parts, in reading order, each with its summary. A part read first is not told again."""
     summary = result.summary()
     yield result, summary
+    first = [summary.parts[key] for key in summary.read_first]
     for child in summary.children():
-        yield from walk(child)
+        if not any(child is part for part in told):
+            yield from walk(child, [*told, *first])
 
 
 def outline(result: Result) -> Iterator[tuple[Summary, list[Note]]]:

@@ -21,6 +21,7 @@ from popgrowth.inference.fluctuations import recoveries
 from popgrowth.inference.history import History, PastPaths
 from popgrowth.inference.learned.learned_fit import LearnedFit
 from popgrowth.inference.learned.prior import shipped_prior
+from popgrowth.inference.total_counts import TotalCounts
 
 _DRAWS = 4000
 _TAILS = [0.5, 0.025, 0.975]
@@ -134,6 +135,8 @@ class PastChange(Result):
     def summary(self) -> Summary:
         first, last = (float(np.exp(np.median(self.paths.at(when)))) for when in (self.start, self.end))
         values = {name: getattr(self, name) for name in ("start", "end", "percent", "lower", "upper", "seed")}
+        counts = self.history.counts
+        source = counts.paths_from if isinstance(counts, TotalCounts) else self.history.model
         caption = "Yearly percent change over the four years around each time, with 95% limits"
         return Summary(
             "What has happened",
@@ -146,7 +149,7 @@ class PastChange(Result):
             tables={"growth": Table(self.growth, caption, detail=True, decimals=dict.fromkeys(self.growth, 1))},
             methods=(
                 f"Past change is the ratio of true abundance in two years, over {len(self.log_ratios):,} whole paths "
-                f"drawn from {self.history.model} given all the counts."
+                f"drawn from {source} given all the counts."
             ),
             reading=self.history.counts.reading,
         )
@@ -204,7 +207,10 @@ def past_change(
 
 def whole_change(history: History, seed: int) -> PastChange:
     """From the first count that the model uses to the last."""
-    paths = history.past_paths(_DRAWS, Streams(seed).generator("past"))
+    if isinstance(history.counts, TotalCounts):
+        paths = history.counts.paths
+    else:
+        paths = history.past_paths(_DRAWS, Streams(seed).generator("past"))
     return PastChange(history, paths, float(paths.time[0]), float(paths.time[-1]), seed)
 
 

@@ -14,6 +14,7 @@ from popgrowth.projection.population_futures import Options, PopulationFutures
 
 Forecast = str | os.PathLike[str] | ForecastPrior
 LEARNED, MIXTURE = "learned", "mixture"
+EACH_SITE = "sites"  # for a fit of sites: each on its own trend
 
 
 def prior_of(forecast: Forecast | None) -> ForecastPrior | None:
@@ -24,6 +25,8 @@ def prior_of(forecast: Forecast | None) -> ForecastPrior | None:
         raise ModelError(f'forecast must be "learned", "mixture", a ForecastPrior or its file, not {forecast!r}.')
     if forecast is None or forecast == LEARNED:
         return shipped_prior()
+    if forecast == EACH_SITE:
+        raise ModelError('The forecast "sites" needs a state-space fit of several sites, by "ml" or "bayes".')
     if forecast == MIXTURE:
         return None
     if not Path(forecast).suffix:

@@ -11,8 +11,9 @@ from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.ranking import Ranking
+from popgrowth.inference.sites.several import FitOfSites
 from popgrowth.projection.fitted_futures import MINOR_WEIGHT, FittedFutures
-from popgrowth.projection.forecasts import Forecast, forecast_futures
+from popgrowth.projection.forecasts import EACH_SITE, Forecast, forecast_futures
 from popgrowth.projection.population_futures import Options
 from popgrowth.projection.projection import Projection, run
 from popgrowth.projection.simulator import Plan, Simulator
@@ -53,7 +54,8 @@ def project(
         With False memory stays small, and the risk measures give the same answers.
     forecast : {"learned", "mixture"}, ForecastPrior or path, optional
         For counts: the learned forecast (the default), a mixture of egss and ouss, or the learned forecast with a
-        prior from `learn_forecast`.
+        prior from `learn_forecast`. For a fit of sites, these are forecasts of its total; "sites", or none, carries
+        each site on along its own trend.
     **options
         A scenario states its own. For the other sources they are, in the order of a step:
 
@@ -101,6 +103,8 @@ def chosen_horizon(source: Source, given: float | None, default: float) -> float
 def simulator_for(source: Source, given: dict[str, Any]) -> Simulator:
     given = {name: value for name, value in given.items() if value is not None}
     forecast = given.pop("forecast", None)
+    if forecast is not None and isinstance(source, FitOfSites):
+        source, forecast = (source, None) if forecast == EACH_SITE else (source.total, forecast)
     if forecast is not None and not isinstance(source, Counts):
         raise ModelError(
             f"{option('forecast')} is for counts alone. A named model, a fit or a scenario makes its own futures, so "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from popgrowth.common.arrays import Array, Floats, first_true
-from popgrowth.common.callers import option
+from popgrowth.common.callers import action, option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
@@ -142,7 +142,13 @@ def count_column(table: RawTable, asked: object, *used: int | None, option_name:
         )
     if len(hinted := worded(table, found, wording.COUNT_WORDS)) == 1:
         return _by_its_name(table, hinted[0], found, option_name)
-    return table.only(found, "could each be the counts", option_name)
+    otherwise = ""
+    if option_name == "abundance":
+        otherwise = (
+            f", or use {action('fit_many', 'batch')} for each of them, or "
+            f"{action('assess_sites', 'sites')} for their total"
+        )
+    return table.only(found, "could each be the counts", option_name, otherwise)
 
 
 def _by_its_name(table: RawTable, chosen: int, rivals: Sequence[int], option_name: str) -> int:

@@ -191,7 +191,8 @@ def _check_one_series(stack: Stack, rest: Sequence[int], options: ReadOptions) -
             raise DataError(
                 f"{repeated_time(stack, int(differs.argmax()))} The column {table.names[j]!r} holds several series: "
                 f"{all_quoted(found)}. Choose one, as in {keep_rows(table.names[j], found[0])}, or use "
-                f"{action('fit_many', 'batch')} for all of them, or {action('read_leks', 'leks')} for visits to leks "
+                f"{action('fit_many', 'batch')} for each of them, {action('assess_sites', 'sites')} for their "
+                f"total, or {action('read_leks', 'leks')} for visits to leks "
                 "or routes." + (f" {repeated_rows.offer()}" if not is_place else "")
             )
         if (

@@ -96,13 +96,13 @@ class RawTable:
             raise DataError(f"{unknown_name(kind, text, self.names)} It was given as {option_name}.")
         return self.only(found, f"are all named {text!r}", option_name)
 
-    def only(self, found: Sequence[int], doubt: str, option_name: str) -> int:
+    def only(self, found: Sequence[int], doubt: str, option_name: str, otherwise: str = "") -> int:
         if len(found) > 1:
             names = [self.names[j] for j in found]
             example = keep_rows(names[0], "...") if option_name == "where" else option(option_name, names[0])
             raise DataError(
                 f"The {'rows' if self.turned else 'columns'} {all_quoted(names, 12)} {doubt}. "
-                f"Choose one, as in {example}."
+                f"Choose one, as in {example}{otherwise}."
             )
         return found[0]
 

@@ -149,6 +149,12 @@ class IndexModel:
     def counted_totals(self) -> Floats:
         return np.sum([self._weights(table) @ table.fillna(0).to_numpy() for table in self._tables.values()], axis=0)
 
+    @property
+    def effective_sites(self) -> float:
+        """The number of equal sites that would share the total as evenly as these do."""
+        sizes = self._weights(self.fitted) * self.fitted.sum(axis=1).to_numpy()
+        return float(sizes.sum() ** 2 / (sizes @ sizes))
+
     def log_covariance(self, kind: str) -> Annotated[Floats, "years years"]:
         """Of the log totals: "imputed", "fitted", or the latter's "sandwich". NaN where a total is 0."""
         solution = self.solution

@@ -53,6 +53,18 @@ def relative_trends(peaks: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(COLUMNS, values, strict=True)), index=peaks.index[tested])
 
 
+def poisson_trends(counts: Floats, years: Floats) -> tuple[Floats, Floats]:
+    """Each row's slope by quasi-Poisson regression, and its standard error; NaN where there is none."""
+    counted, seen, time = ~np.isnan(counts), np.nan_to_num(counts), (years - years.mean()) / max(np.ptp(years) / 100, 1)
+    slopes = _slopes(seen, counted, time)
+    fitted, freedom = _fitted(seen, counted, time, slopes), counted.sum(axis=1) - 2
+    dispersion = ((seen - fitted) ** 2 / np.maximum(fitted, 1e-9)).sum(axis=1) / np.maximum(freedom, 1)
+    centred = time - (fitted @ time / fitted.sum(axis=1))[:, None]
+    errors = np.sqrt(np.maximum(dispersion, 1) / np.maximum((fitted * centred**2).sum(axis=1), 1e-300))
+    per_year = np.where((freedom > 0) & (np.abs(slopes) < _STEEPEST - 1e-6), np.ptp(time) / np.ptp(years), np.nan)
+    return slopes * per_year, errors * per_year
+
+
 def with_flags(trends: pd.DataFrame) -> pd.DataFrame:
     """Flag the falling leks that pass Benjamini and Hochberg's rule, the clearest first."""
     trends = trends.sort_values("pvalue", kind="stable")

@@ -10,6 +10,7 @@ from popgrowth.inference.bayes.fitting import series_joint
 from popgrowth.inference.bayes.joint import NUMPY, PATH, SCORES
 from popgrowth.inference.bayes.one_step import forecasts
 from popgrowth.inference.bayes.site_joints import SITE_PATHS, SITE_TRENDS
+from popgrowth.inference.sites.table import region_of
 from popgrowth.models.catalogue import read_formula
 from tests.dense import stationary_covariance, walk_covariance
 
@@ -27,7 +28,7 @@ def joint_of(model, observation=None, values=COUNTS, se=None, priors=None):
 
 def joint_of_sites(shared, observation):
     each = {"a": pg.Counts(TIME, COUNTS), "b": pg.Counts(TIME[2:], RAIN[2:]), "c": pg.Counts(TIME, 2 * COUNTS[::-1])}
-    region = sites._region(each)
+    region = region_of(each)
     return sites.site_joint(each, region, read_formula("egss", region), shared, observation, None)
 
 
@@ -200,3 +201,39 @@ def test_one_step_forecasts_of_small_counts_agree_with_a_fine_grid(observation):
         mass = move @ mass / mass.sum()
     found = forecasts(joint, {name: np.array([value]) for name, value in p.items()}).log_density[:, 0]
     assert found == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.parametrize("shared", ["trend", "state"])
+def test_a_shared_survey_error_and_a_founding_integrate_to_the_dense_normal(shared):
+    each = {"a": pg.Counts(TIME, COUNTS), "b": pg.Counts(TIME[2:], RAIN[2:] * 2.0 ** np.arange(8))}
+    region = region_of(each)
+    joint = sites.site_joint(each, region, read_formula("egss", region), shared, "lognormal", None, None, True, True)
+    values = some_values(joint)
+    names = [name for name in joint.moved_vectors if name != "offset scores"]
+    edges = np.cumsum([joint.vectors[name] for name in names])
+
+    def log_density(z):
+        scores = dict(zip(names, np.split(z, edges[:-1]), strict=True))
+        return joint.equations(values | scores, joint.data, NUMPY)[1] - z @ z / 2
+
+    steps = np.eye(edges[-1])
+    centre, up, down = log_density(0 * steps[0]), *(np.array([log_density(z) for z in s]) for s in (steps, -steps))
+    curvature = up + up[:, None] - centre - np.array([[log_density(a + b) for a in steps] for b in steps])
+    slope = (up - down) / 2
+    integral = centre + slope @ np.linalg.solve(curvature, slope) / 2 - np.linalg.slogdet(curvature)[1] / 2
+
+    p, states = joint.parameters(values, joint.data, NUMPY), joint.equations(values, joint.data, NUMPY)[0]
+    site, t = np.nonzero(~np.isnan(joint.counts))
+    walk, same, earlier = p["sigma2"] * np.minimum.outer(t, t), np.equal.outer(site, site), np.minimum.outer(t, t)
+    covariance = p["tau2"] * np.eye(len(t)) + values["shared error sd"] ** 2 * np.equal.outer(t, t)
+    if shared == "state":
+        mean, covariance = (
+            joint.priors["n0"].values[0] + (states[SITE_PATHS] - states[PATH])[site, 0],
+            covariance + 4 + walk,
+        )
+    else:
+        founding = values["founding sd"] ** 2 * np.cumsum(joint.data["founding"], axis=1)[site[:, None], earlier]
+        apart = 4 + (1 - values["site synchrony"]) * walk + values["trend sd"] ** 2 * np.outer(t, t) + founding
+        mean, covariance = joint.anchor[site, 0], covariance + values["site synchrony"] * walk + same * apart
+    expected = stats.multivariate_normal.logpdf(np.log(joint.counts[site, t]), mean + p["mu"] * t, covariance)
+    assert integral == pytest.approx(expected, abs=1e-4)

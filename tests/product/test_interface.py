@@ -25,7 +25,7 @@ def public(name):
 def owner(first_cell):
     """The class or module whose members a row of the API page lists."""
     name, _, method = re.match(r"`([\w.]+)`", first_cell)[1].partition(".")
-    found = pg.fit_sites if "bayes" in first_cell else getattr(public(name), method) if method else public(name)
+    found = pg.SitesFit if "bayes" in first_cell else getattr(public(name), method) if method else public(name)
     return inspect.signature(found).return_annotation if inspect.isfunction(found) else found
 
 

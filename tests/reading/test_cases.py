@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import popgrowth as pg
-from popgrowth.inference.bayes.sites import _each_site
+from popgrowth.inference.sites.table import read_sites
 from popgrowth.reading.read_series import read_series
 
 CASES = Path(__file__).parent / "cases"
@@ -181,7 +181,7 @@ def test_a_change_within_one_series_of_many(column):
     assert results["note"].str.contains("changes in 2014", na=False).to_dict() == {"A": False, "B": True}
     assert "in 2014" in read_series(units.rename(columns={"type": column})).notes[0]
     assert "in 2014" in pg.read_leks(rows).notes[0]
-    assert "in 2014" in _each_site(rows, {})["A"].notes[0]
+    assert "in 2014" in read_sites(rows, {}).each["A"].notes[0]
 
 
 def test_a_row_of_methods_where_years_run_across():
@@ -247,7 +247,7 @@ def test_repeats(rule, count, se, tmp_path):
     counts = pg.read_counts(rows, repeats=rule)
     assert (counts.abundance[1], counts.se[1]) == (count, se)
     sites = pd.concat([rows.assign(site="A"), rows.assign(site="B", count=50)])
-    assert _each_site(sites, {"repeats": rule})["A"].abundance[1] == count
+    assert read_sites(sites, {"repeats": rule}).each["A"].abundance[1] == count
     assert pg.read_leks(sites, repeats=rule).peaks.loc["A", 2013] == count
     with pytest.raises(pg.DataError, match="holds several series"):
         pg.read_counts(sites, repeats=rule)
@@ -278,7 +278,7 @@ def test_a_missing_code_is_not_averaged_away():
 
 
 def test_a_site_never_surveyed_is_left_out():
-    each = _each_site(CASES / "site_never_surveyed.csv", {})
+    each = read_sites(CASES / "site_never_surveyed.csv", {}).each
     assert list(each) == ["a", "b"] and "'c': never surveyed" in each["a"].notes[0]
 
 

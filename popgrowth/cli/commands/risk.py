@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from popgrowth.analyses.assessment import forecast_source
+from popgrowth.analyses.assessment import Basis, basis_of_region, forecast_source
 from popgrowth.analyses.outlook import Outlook
 from popgrowth.cli.modelling import Fitting, Future
 from popgrowth.cli.options import (
@@ -15,6 +15,7 @@ from popgrowth.cli.options import (
 )
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
+from popgrowth.data.counts import Counts
 from popgrowth.projection.projecting import project
 
 
@@ -32,8 +33,13 @@ def command(
 ) -> None:
     """The risk of falling to a threshold. Without --model, from the learned forecast."""
     out.check(source.file)
-    sites = fitting.sites(source, seed)
-    counts = sites.counts if sites else source.read()
-    basis = sites or forecast_source(counts, fitting.model, fitting.method, seed=seed, **fitting.options())
-    projection = project(basis, horizon, replicates, seed, source_list(sources), **future.options())
-    out.show(Outlook(counts, projection, projection.risk(threshold), target), source.file)
+    options = future.options()
+    basis: Basis
+    if sites := fitting.sites(source, seed):
+        basis, options["forecast"] = basis_of_region(sites, future.forecast)
+        counts = basis if isinstance(basis, Counts) else sites.counts
+    else:
+        counts = source.read()
+        basis = forecast_source(counts, fitting.model, fitting.method, seed=seed, **fitting.options())
+    projection = project(basis, horizon, replicates, seed, source_list(sources), **options)
+    out.show(Outlook(counts, projection, projection.risk(threshold), target, sites), source.file)

@@ -28,6 +28,8 @@ _NOISE_MEANINGS = {
     "observation sd": "square root of tau2",
     "site synchrony": "the share of a site's process variance that all sites have in common",
     "trend sd": "sd of the sites' trends about their mean",
+    "shared error sd": "sd of the survey error that all sites have in common in a year",
+    "founding sd": "sd of the further growth of a colony that is being founded, per unit of log size that it lacks",
 }
 _NOISE_STAND_INS = {"process sd": "sigma2", "observation sd": "tau2"}
 _SHORT_NAMES = {"sigma": "process sd", "tau": "observation sd"}

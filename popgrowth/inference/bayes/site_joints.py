@@ -11,9 +11,11 @@ from scipy import special
 from popgrowth.common.arrays import Floats
 from popgrowth.inference.bayes.joint import PATH, SCORES, Data, Joint
 from popgrowth.inference.bayes.priors import START_SD
+from popgrowth.inference.sites.founding import founding_depth
 from popgrowth.models.base import Maths, Params, Quantity
 
 SITE_PATHS, SITE_TRENDS = "site log abundance", "site trend departure"
+SHARED_ERROR, FOUNDING, _SURVEY_SCORES = "shared error sd", "founding sd", "survey scores"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,10 @@ class SiteJoint(Joint):
     @property
     def summed(self) -> Floats:
         return summed_sites(self.names, self.reference)
+
+    @property
+    def _survey_vectors(self) -> dict[str, int]:
+        return {_SURVEY_SCORES: len(self.time)} if SHARED_ERROR in self.priors else {}
 
     @property
     def _path_anchor(self) -> Floats:
@@ -45,7 +51,7 @@ class SharedState(SiteJoint):
 
     @property
     def vectors(self) -> dict[str, int]:
-        return super().vectors | {"offset scores": len(self.names) - 1}
+        return super().vectors | {"offset scores": len(self.names) - 1} | self._survey_vectors
 
     @cached_property
     def data(self) -> dict[str, Floats]:
@@ -63,14 +69,20 @@ class SharedState(SiteJoint):
         each = data["seen"] / (data["target error"] + tau2)
         precision = each.sum(axis=0)
         target = (each * (data["target"] - log_share)).sum(axis=0) / (precision + data["unseen"])
-        total, log_weight = self._guided_path(params, target, precision, values[SCORES], data, xp)
+        in_common = values.get(SHARED_ERROR, 0.0) ** 2
+        of_total = precision / (1 + in_common * precision)
+        total, log_weight = self._guided_path(params, target, of_total, values[SCORES], data, xp)
         sites = total + log_share
+        errors, error_weight = 0.0, 0.0
+        if SHARED_ERROR in values:
+            pull = precision * (target - total)
+            errors, error_weight = _guided(values[SHARED_ERROR], precision, pull, values[_SURVEY_SCORES], xp)
         states = {
             PATH: total,
             SITE_PATHS: sites,
-            "total tau2": tau2 * (data["summed"][:, None] * xp.exp(2 * log_share)).sum(),
+            "total tau2": tau2 * (data["summed"][:, None] * xp.exp(2 * log_share)).sum() + in_common,
         }
-        return states, log_weight.sum() + self._log_likelihood(sites, tau2, data, xp).sum()
+        return states, log_weight.sum() + error_weight + self._log_likelihood(sites + errors, tau2, data, xp).sum()
 
 
 class SharedTrend(SiteJoint):
@@ -82,7 +94,8 @@ class SharedTrend(SiteJoint):
 
     @property
     def vectors(self) -> dict[str, int]:
-        return {SCORES: self.counts.size, "year scores": len(self.time), "trend scores": len(self.names)}
+        vectors = {SCORES: self.counts.size, "year scores": len(self.time), "trend scores": len(self.names)}
+        return vectors | self._survey_vectors
 
     @cached_property
     def data(self) -> dict[str, Floats]:
@@ -99,6 +112,7 @@ class SharedTrend(SiteJoint):
             "span": spanned @ data["interval"],
             "rise": (spanned * (self.anchor - np.roll(self.anchor, 1, axis=1))).sum(axis=1),
             "mean error": (seen * data["target error"]).sum(axis=1) / np.maximum(seen.sum(axis=1), 1),
+            "founding": founding_depth(self.anchor) * data["interval"],
             "every site": np.ones((len(self.names), 1)),
         }
 
@@ -110,21 +124,30 @@ class SharedTrend(SiteJoint):
             self.growth.process_variance(params, data["interval"], xp),
         )
         apart = (1 - synchrony) * variance
+        if FOUNDING in values:
+            apart = apart + values[FOUNDING] ** 2 * data["founding"]
 
         each = data["paired"] / (apart + data["change error"] + 2 * tau2)
         pull = (each * (data["change"] - drift)).sum(axis=0)
+        errors, error_weight = 0.0, 0.0
+        if SHARED_ERROR in values:
+            errors, error_weight = _shared_errors(values, each.sum(axis=0), pull, synchrony * variance, xp)
+            pull = pull - each.sum(axis=0) * (errors - _before(errors, xp))
         years, year_weight = _guided(xp.sqrt(synchrony * variance), each.sum(axis=0), pull, values["year scores"], xp)
         common = drift + years
+        seen_in_common = common + errors - _before(errors, xp) if SHARED_ERROR in values else common
 
         doubt = (1 - synchrony) * params["sigma2"] * span + data["mean error"] + tau2
-        pull = span * (data["rise"] - (data["spanned"] * common).sum(axis=1)) / doubt
+        if FOUNDING in values:
+            doubt = doubt + values[FOUNDING] ** 2 * (data["spanned"] * data["founding"]).sum(axis=1)
+        pull = span * (data["rise"] - (data["spanned"] * seen_in_common).sum(axis=1)) / doubt
         trends, trend_weight = _guided(values["trend sd"], span**2 / doubt, pull, values["trend scores"], xp)
 
         arrays = (
             xp.where(restart, 0.0, data["every site"]),
             xp.where(restart, data["start mean"], common + trends[:, None] * data["interval"]),
             xp.where(restart, START_SD**2, apart) * data["every site"],
-            data["target"],
+            data["target"] - errors,
             data["seen"] / (data["target error"] + tau2),
         )
         flat, log_weight = xp.path(*(array.reshape((self.counts.size,)) for array in arrays), values[SCORES])
@@ -137,14 +160,36 @@ class SharedTrend(SiteJoint):
             SITE_TRENDS: trends,
             "total mu": params["mu"] + (share * trends).sum(),
             "total sigma2": params["sigma2"] * (synchrony + (1 - synchrony) * (share**2).sum()),
-            "total tau2": tau2 * (share**2).sum(),
+            "total tau2": tau2 * (share**2).sum() + values.get(SHARED_ERROR, 0.0) ** 2,
         }
-        return states, year_weight + trend_weight + log_weight.sum() + self._log_likelihood(sites, tau2, data, xp).sum()
+        weights = year_weight + trend_weight + error_weight + log_weight.sum()
+        return states, weights + self._log_likelihood(sites + errors, tau2, data, xp).sum()
 
 
 def summed_sites(names: Iterable[str], reference: str | None) -> Floats:
     """1 for each site that is part of the total."""
     return np.array([float(reference in (None, name)) for name in names])
+
+
+def _before(values: Quantity, xp: Maths) -> Quantity:
+    return xp.concatenate([values[:1], values[:-1]])
+
+
+def _shared_errors(
+    values: Params, precision: Quantity, pull: Quantity, of_years: Quantity, xp: Maths
+) -> tuple[Quantity, Quantity]:
+    """Each year's survey error in common, from scores, and its log weight.
+
+    The sites' mean change is that of this error plus a good or bad year, so the guide is a walk by those changes,
+    held near 0. The weight takes the walk out again and leaves independent normal errors.
+    """
+    variance, scores = values[SHARED_ERROR] ** 2 + 1e-12, values[_SURVEY_SCORES]
+    linked = precision / (precision + 1e-6)  # 0 in a year with no site counted the year before
+    shift, step_variance = pull / (precision + 1e-6), of_years + 1 / (precision + 1e-6)
+    errors, log_weight = xp.path(linked, shift, step_variance, 0 * shift, 1 / variance + 0 * shift, scores)
+    steps = errors - linked * _before(errors, xp) - shift
+    as_walk = steps**2 / step_variance + xp.log(step_variance)
+    return errors, (log_weight + 0.5 * (as_walk - errors**2 / variance - xp.log(variance))).sum()
 
 
 def _guided(

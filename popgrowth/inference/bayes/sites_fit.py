@@ -1,6 +1,7 @@
 """A hierarchical fit of several sites, seen as a fit of their total."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy import special
 
 from popgrowth.common.arrays import Floats
 from popgrowth.common.callers import option
-from popgrowth.common.checks import confidence_level
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.common.results import Summary, Table
@@ -17,19 +17,14 @@ from popgrowth.data.counts import Counts
 from popgrowth.inference.bayes.bayes_fit import BayesFit, in_order, medians
 from popgrowth.inference.bayes.joint import PATH, Joint
 from popgrowth.inference.bayes.sampling import Chains
-from popgrowth.inference.bayes.site_joints import SITE_PATHS, SITE_TRENDS, SiteJoint
+from popgrowth.inference.bayes.site_joints import FOUNDING, SHARED_ERROR, SITE_PATHS, SITE_TRENDS, SiteJoint
 from popgrowth.inference.residual_checks import autocorrelation
+from popgrowth.inference.sites.several import TAILS, FitOfSites, SiteDraws, gains_of_total
 from popgrowth.models.base import DRAW, START, Params, mean_effect
 from popgrowth.models.catalogue import Formula
 from popgrowth.models.forward import Growth
 from popgrowth.models.terms import Input
 
-_TAILS = [0.5, 0.025, 0.975]
-_EACH_ON_ITS_TREND = Note(
-    "sites_projected_apart",
-    Weight.SLIGHT,
-    "Each site is projected on its own trend; a site can be lost while the total persists.",
-)
 _FALSE_MISFIT = Note(
     "total_shows_misfit",
     Weight.NONE,
@@ -39,7 +34,7 @@ _FALSE_MISFIT = Note(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SitesFit(BayesFit):
+class SitesFit(FitOfSites, BayesFit):
     """A Bayesian `Fit` of several sites. `params`, `states()` and `counts` are those of their total.
 
     The priors are those of a typical site.
@@ -86,49 +81,33 @@ class SitesFit(BayesFit):
     def shared(self) -> str:
         return "trend" if SITE_TRENDS in self.run.states else "state"
 
-    @property
-    def state_is_uncertain(self) -> bool:
-        return True
-
-    @property
-    def sites(self) -> pd.DataFrame:
-        run = self.run
-        draws = {"share": np.exp(run.states[SITE_PATHS][:, :, -1] - run.states[PATH][:, -1:])}
+    @cached_property
+    def _site_draws(self) -> SiteDraws:
+        run, trends = self.run, None
         if self.shared == "trend":
-            typical = run.params["mu"] + mean_effect(run.params, self.design)
-            draws["percent_change"] = 100 * np.expm1(typical[:, None] + run.states[SITE_TRENDS])
-        columns = {
-            f"{name}{end}": values
-            for name in draws
-            for end, values in zip(("", "_lower", "_upper"), np.quantile(draws[name], _TAILS, axis=0), strict=True)
-        }
-        surveys = (~np.isnan(run.joint.counts)).sum(axis=1)
-        return pd.DataFrame({"surveys": surveys, **columns}, pd.Index(self._names, name="site"))
+            trends = (run.params["mu"] + mean_effect(run.params, self.design))[:, None] + run.states[SITE_TRENDS]
+        joint = cast(SiteJoint, run.joint)
+        return SiteDraws(joint.names, joint.time, joint.counts, run.states[SITE_PATHS], joint.summed, trends)
 
-    def site_states(self, level: float = 0.95) -> pd.DataFrame:
-        """True abundance at each site, given all the counts.
-
-        Parameters
-        ----------
-        level : float
-            0.95 for 95% limits.
-
-        Returns
-        -------
-        DataFrame
-            By site and time: count, abundance, lower and upper.
-
-        Examples
-        --------
-        >>> north, south = pg.Counts(range(5), [50, 44, 47, 38, 39]), pg.Counts(range(5), [20, 21, 17, 18, 14])
-        >>> pg.fit_sites({"north": north, "south": south}, draws=200, seed=1).site_states().shape
-        (10, 4)
-        """
-        level, joint = confidence_level(level), self.run.joint
-        limits = np.exp(np.quantile(self.run.states[SITE_PATHS], [0.5, (1 - level) / 2, (1 + level) / 2], axis=0))
-        columns = zip(("count", "abundance", "lower", "upper"), (joint.counts, *limits), strict=True)
-        index = pd.MultiIndex.from_product([self._names, joint.time], names=["site", "time"])
-        return pd.DataFrame({name: values.ravel() for name, values in columns}, index)
+    def _site_residuals(self) -> tuple[Floats, str]:
+        run, drawn = self.run, self._site_draws
+        observation, states = run.joint.observation, np.median(drawn.paths, axis=0)
+        typical = {name: float(np.median(draws)) for name, draws in run.params.items()}
+        shared_error = float(np.median(run.values.get(SHARED_ERROR, 0.0)))
+        errors = run.joint.known_error + typical.get("tau2", 0.0) + shared_error**2
+        if observation.is_count:
+            errors = errors + 1 / (np.exp(states) + observation.log_offset)
+        logs = np.log(drawn.counts + observation.log_offset)
+        if drawn.trends is None:
+            departures = logs - np.log(np.exp(states) + observation.log_offset)
+            return departures / np.sqrt(errors), "How far each count was from the site's share of the total"
+        residuals = np.full(logs.shape, np.nan)
+        for site, trend in enumerate(np.median(drawn.trends, axis=0)):
+            rows = np.flatnonzero(~np.isnan(logs[site]))
+            years = np.diff(drawn.time[rows])
+            variance = typical["sigma2"] * years + errors[site, rows[1:]] + errors[site, rows[:-1]]
+            residuals[site, rows[1:]] = (np.diff(logs[site, rows]) - trend * years) / np.sqrt(variance)
+        return residuals, "How far each change between counts was from the site's trend"
 
     def forward(
         self,
@@ -150,22 +129,9 @@ class SitesFit(BayesFit):
         trends, sigma2, synchrony = map(
             drawn, (states[SITE_TRENDS], self.run.params["sigma2"], self.run.values["site synchrony"])
         )
-        trends = trends - (np.exp(log_share) * trends).sum(axis=0)  # mu is already the mean at today's shares
-        rates = []
-        for interval in np.diff(time):
-            log_share = log_share + trends * interval
-            if rng is not None:
-                noise = rng.standard_normal((len(log_share), replicates))
-                log_share = log_share + np.sqrt((1 - synchrony) * sigma2 * interval) * noise
-            gain = np.logaddexp.reduce(log_share, axis=0)
-            log_share -= gain
-            rates.append(gain / interval)
+        gains = gains_of_total(log_share, trends, (1 - synchrony) * sigma2, time, replicates, rng)
         shared = {**params, "sigma2": synchrony * sigma2}
-        return Growth(self.formula, shared, time, covariates, self.counts, extra_by_step=np.array(rates))
-
-    def projection_notes(self, label: str | None = None) -> list[Note]:
-        notes = super().projection_notes(label)
-        return [*notes, _EACH_ON_ITS_TREND] if self.shared == "trend" else notes
+        return Growth(self.formula, shared, time, covariates, self.counts, extra_by_step=gains)
 
     def _general_notes(self) -> list[Note]:
         notes = super()._general_notes()
@@ -190,8 +156,12 @@ class SitesFit(BayesFit):
 
     def summary(self) -> Summary:
         usual, run = super().summary(), self.run
-        between = {name: run.values[name] for name in ("trend sd", "site synchrony") if name in run.values}
-        typical = {name: np.quantile(draws, _TAILS) for name, draws in {**run.params, **between}.items()}
+        between = {
+            name: run.values[name]
+            for name in ("trend sd", "site synchrony", SHARED_ERROR, FOUNDING)
+            if name in run.values
+        }
+        typical = {name: np.quantile(draws, TAILS) for name, draws in {**run.params, **between}.items()}
         table = pd.DataFrame(typical, ["estimate", "lower", "upper"]).T.rename_axis("parameter")
         design = (
             f"The {len(self._names)} sites were fitted together, "
@@ -200,20 +170,22 @@ class SitesFit(BayesFit):
                 if self.shared == "trend"
                 else "as surveys of one shared path, each seeing a fixed share of it. "
             )
+            + ("A year's surveys may also share an error. " if SHARED_ERROR in run.values else "")
             + f"The trend and estimates are those of {self._reference or 'their total'}."
         )
         shares = [] if self._reference else ["share", "share_lower", "share_upper"]
         tables = {
             "sites": Table(self.sites, "Each site, with 95% limits", chances=shares),
             "typical_site": Table(table, "Estimates for a typical site, to which the priors apply"),
-            "site_states": Table(self.site_states(), "Estimated true abundance at each site", detail=True),
+            "site_states": Table(self._usual_site_states, "Estimated true abundance at each site", detail=True),
         }
         return replace(
             usual,
             title=f"{usual.title}: {len(self._names)} sites with a shared {self.shared}",
-            statements=[design, *usual.statements],
+            statements=[design, *self._reworded(usual.statements)],
             values={**usual.values, "shared": self.shared},
             tables={**usual.tables, **tables},
+            parts={**usual.parts, "by_site": self.by_site},
             methods=f"{design} {usual.methods}",
         )
 
@@ -229,7 +201,7 @@ class SitesFit(BayesFit):
         """Under a shared state, a site's departures should not last from one survey to the next."""
         if self.shared == "trend":
             return []
-        states, half = self.site_states(), self.series.observation.log_offset
+        states, half = self._usual_site_states, self.series.observation.log_offset
         departures = np.log((states["count"] + half) / (states["abundance"] + half)).dropna()
         correlation, p = autocorrelation(departures.to_numpy())
         text = (
