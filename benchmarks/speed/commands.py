@@ -29,4 +29,4 @@ def measure():
     yield Comparison("`popgrowth fit` on the wolf file, all eight models", baseline, ours, theirs, at_most=2)
     with tempfile.TemporaryDirectory() as folder:
         ours, theirs = against_imports("report", pg.datasets.path("grizzly"), "-o", Path(folder, "report.html"))
-    yield Comparison("`popgrowth report` on the grizzly file", baseline, ours, theirs, at_most=8)
+    yield Comparison("`popgrowth report` on the grizzly file", baseline, ours, theirs, at_most=5)

@@ -13,6 +13,12 @@ def longer(years):
     return lambda: [pg.fit(counts, model).conf_int() for model in ("egss", "ouss")]
 
 
+def longer_report(years):
+    rows = simulated_table(1, years)
+    counts = pg.Counts(rows["time"], rows["count"])
+    return lambda: pg.assess(counts, seed=1).to_dict()
+
+
 def more_series(series):
     return partial(fit_table, simulated_table(series))
 
@@ -25,6 +31,7 @@ def more_replicates(replicates):
 def measure():
     sizes = {
         "`egss` and `ouss` with limits, 300 years": (longer, 30),
+        "`assess`, 300 years": (longer_report, 30),
         "`fit_many`, 100,000 series": (more_series, 10_000),
         "`project` and risk, 100,000 replicates": (more_replicates, 10_000),
     }

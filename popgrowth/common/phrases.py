@@ -42,7 +42,7 @@ def percent_size(percent: float) -> str:
     """The size of a change, without its sign. A fall is never a flat 100%, since something is left."""
     if percent < -99.5:
         return "over 99%"
-    return f"{roughly(abs(percent))}%" if abs(percent) >= 1 else "under 1%"
+    return f"{roughly(round(abs(percent)))}%" if abs(percent) >= 1 else "under 1%"
 
 
 def percent_change(percent: float) -> str:

@@ -26,6 +26,7 @@ from popgrowth.inference.total_counts import TotalCounts
 _DRAWS = 4000
 _TAILS = [0.5, 0.025, 0.975]
 _GROWTH_WINDOW = 4.0  # years; a single year's growth is mostly chance
+_LIKELY = 0.8  # the chance of a fall, or of a rise, that is worth naming
 _DATE_SLACK = 1.0  # a year may be named for a count made during it
 
 
@@ -128,7 +129,9 @@ class PastChange(Result):
             return f"{verb} by {percent_size(self.percent)}"
         if self.lower < 0 < self.upper:
             limits = f"{percent_change(self.lower)} to {percent_change(self.upper)}"
-            return f"shows no clear change: {percent_change(self.percent)} (95% limits {limits})"
+            is_likely = abs(self.decline_over(0) - 0.5) > _LIKELY - 0.5
+            verdict = f"probably {verb}" if is_likely else "shows no clear change"
+            return f"{verdict}: {percent_change(self.percent)} (95% limits {limits})"
         least, most = sorted((self.lower, self.upper), key=abs)
         return f"{verb} by {percent_size(self.percent)} (95% limits {percent_size(least)} to {percent_size(most)})"
 

@@ -100,7 +100,9 @@ class RedListScreening(Result):
             values={"generation_time": self.generation_time, "category": self.category},
             tables={
                 "overview": Table(shown, "The chance of each event", ["probability"], exported=False),
-                "criteria": Table(table, "The same, as exported", ["probability"], detail=True),
+                "criteria": Table(
+                    table, "The same table, with the columns that programs read", ["probability"], detail=True
+                ),
                 "chances": Table(self.chances, "The chance that the decline lies in each category", ["A2", "A3"]),
             },
             methods="The population was screened against Red List levels for a generation time of "

@@ -134,7 +134,8 @@ def test_a_row_and_a_first_year_can_be_chosen_where_years_run_across(page, tmp_p
     page.set_input_files("#file", tmp_path / "across.csv")
     page.select_option("#abundance", "females")
     page.fill("#first_year", "1980")
-    shows(page, ".answer", f"18 counts from 1980 to 1997; the last is 99. {pg.fit(bears.between(1980)).trend}")
+    change = pg.past_change(bears.between(1980), seed=1)
+    shows(page, ".answer", f"36 in 1980 to 99 in 1997. Allowing for survey error, the population {change.words()}")
 
 
 def test_precision_and_repeats_can_be_stated(page, tmp_path):
@@ -148,4 +149,5 @@ def test_precision_and_repeats_can_be_stated(page, tmp_path):
     page.select_option("#repeats", "mean")
     page.get_by_role("button", name="Survey precision").click()
     page.fill("#cv", "spread")
-    shows(page, ".answer", str(pg.fit(pg.read_counts(tmp_path / "h.csv", cv="spread", repeats="mean")).trend))
+    fit = pg.fit(pg.read_counts(tmp_path / "h.csv", cv="spread", repeats="mean"))
+    shows(page, ".answer", pg.past_change(fit, seed=1).words())

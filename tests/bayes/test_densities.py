@@ -164,7 +164,7 @@ EVERY_FAMILY = {
 def test_the_sampler_gets_the_density_and_its_gradient(make):
     """PyMC's graph on the tape, against SciPy's priors, the NumPy equations and finite differences."""
     joint = make()
-    values, density = some_values(joint), pymc_model.density_maker(joint)()
+    values, density = some_values(joint), pymc_model.density_maker(joint)[0]()
     assert density.func.__name__ == "run"  # not the slow fallback
     vectors = [values[name] for name in joint.moved_vectors]
     position = np.hstack([*(prior.to_free(values[name]) for name, prior in joint.sampled.items()), *vectors])
@@ -185,7 +185,7 @@ def test_pytensor_itself_finds_the_same_density_and_gradient():
     position = np.r_[0.1, -0.3, -1.0, some_values(joint)[SCORES]]
     with pymc_model.pytensor.config.change_flags(cxx=""):
         own = pymc_model.compiled_density(pymc_model.build(joint), [(), (), (), (10,)], "FAST_COMPILE")(position)
-    assert np.r_[own] == pytest.approx(np.r_[pymc_model.density_maker(joint)()(position)], rel=1e-7)
+    assert np.r_[own] == pytest.approx(np.r_[pymc_model.density_maker(joint)[0]()(position)], rel=1e-7)
 
 
 @pytest.mark.parametrize("observation", ["poisson", "negative_binomial"])

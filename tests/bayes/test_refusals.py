@@ -91,7 +91,7 @@ def test_counts_that_cannot_be_fitted(values, options, words):
 
 
 def test_a_report_refuses_zeros_among_fractions():
-    with pytest.raises(pg.DataError, match=r"whole numbers.*--zeros missing"):
+    with pytest.raises(pg.DataError, match=r'whole numbers.*zeros="missing"'):
         pg.assess(pg.Counts(range(10), [0, 1.5, *VALUES]))
 
 

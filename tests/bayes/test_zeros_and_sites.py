@@ -12,7 +12,7 @@ def test_a_report_for_a_mist_net_species_with_zeros(cli, public_data, tmp_path):
     page = tmp_path / "report.html"
     run = cli("report", public_data / "mist_nets_wide.csv", "--abundance", "Hooded Warbler", "-o", page)
     assert run.code == 0
-    assert "the last is 0" in run.out
+    assert "to 0 in 2012" in run.out
     text = page.read_text()
     assert "6 of the 24 counts are zero, so a Bayesian count model (negative binomial) was used" in text
     assert text.count("cannot use zeros") == 1

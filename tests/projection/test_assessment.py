@@ -38,15 +38,15 @@ def test_a_collapse_after_a_long_rise_is_in_the_answer_and_in_a_batch(cli, tmp_p
     counts = simulated((0.15, 30), (-0.2, 6))
     assert "would have failed" in pg.assess(counts, replicates=500, seed=1).notes[0]
     counts = simulated((0.2, 25), (-0.12, 10))
-    assert 'increase". The last ten counts fall far faster' in opening(counts)[0]
+    assert "In the last ten years it fell by" in opening(counts)[0]
     counts.to_frame().assign(site="seals").to_csv(tmp_path / "seals.csv", index=False)
     assert "In seals the last ten counts fall" in cli("batch", tmp_path / "seals.csv").out
 
 
 def test_a_stated_future_is_told_and_kept_apart_from_the_monitoring():
-    _, risk, monitoring, _ = opening(GRIZZLY, 30, 50, removals=5)
-    assert "lose 5 a year" in risk and "leaves out what was stated" in monitoring
-    assert "leaves out" not in opening(GRIZZLY, 30, 50)[2]
+    managed, plain = (pg.assess(GRIZZLY, 30, 50, replicates=500, seed=1, removals=taken) for taken in (5, 0))
+    assert "lose 5 a year" in managed.opening()[1] and "leaves out what was stated" in str(managed.monitoring)
+    assert "leaves out" not in str(plain.monitoring)
 
 
 def test_a_risk_that_fell_only_because_the_count_began_below_the_threshold_says_so():
@@ -55,5 +55,5 @@ def test_a_risk_that_fell_only_because_the_count_began_below_the_threshold_says_
 
 def test_a_high_threshold_is_not_taken_as_extinction():
     high, low = (pg.assess(GRIZZLY, level, replicates=500, seed=1, generation_time=10).red_list for level in (80, 10))
-    assert set(high.table["criterion"]) == {"A"} and high.category is None
-    assert "taking 10 as extinction" in str(low)
+    assert set(high.table["criterion"]) == {"A", "A2"} and high.category is None
+    assert "takes 10 as extinction" in str(low)

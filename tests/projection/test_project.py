@@ -156,17 +156,21 @@ def test_bad_requests_are_refused(arguments, message):
         pg.project(pg.fit(PRONGHORN, "egpn + log(precip)"), **arguments)
 
 
-def test_the_default_forecast_does_not_hide_a_clear_decline():
+def test_no_forecast_hides_a_clear_decline():
     time = np.arange(20)
     falling = pg.Counts(time, 500 * np.exp(-0.07 * time + np.random.default_rng(0).normal(0, 0.1, 20)))
     assert pg.project(pg.fit(falling, "ouss"), 20, seed=1).quasi_extinction("50%").iloc[-1] < 0.5
-    risks = [pg.project(source, 20, seed=1).risk().probability for source in (falling, pg.fit(falling, "egss"))]
-    assert risks[0] == approx(risks[1], abs=0.07) and risks[0] > 0.85
-    assert pg.project(BOBCAT, 5, 10, seed=1).to_dict()["models"] == approx({"ouss": 0.6, "egss": 0.4})
+    mixture, learned = (pg.project(falling, 20, seed=1, forecast=name).risk() for name in ("mixture", "learned"))
+    continuing = pg.project(pg.fit(falling, "egss"), 20, seed=1).risk().probability
+    assert mixture.probability == approx(continuing, abs=0.07) and mixture.probability > 0.85
+    assert learned.probability > 0.6 and f"If the past trend goes on, the risk is {continuing:.0%}" in str(learned)
+    assert pg.project(BOBCAT, 5, 10, seed=1, forecast="mixture").to_dict()["models"] == approx(
+        {"ouss": 0.6, "egss": 0.4}
+    )
 
 
 def test_a_mixture_says_when_its_models_disagree():
-    risk = pg.project(WOLF, 20, seed=1).risk()
+    risk = pg.project(WOLF, 20, seed=1, forecast="mixture").risk()
     alone = {model: pg.project(pg.fit(WOLF, model), 20, seed=1).risk().probability for model in ("egss", "ouss")}
     assert risk.by_model.to_dict() == alone
     assert f"{alone['egss']:.0%} under egss" in risk.notes[0]
@@ -175,14 +179,21 @@ def test_a_mixture_says_when_its_models_disagree():
 def test_risks_come_true_more_often_than_plug_in_ones():
     scores = forecasts.risk_scores(150, replicates=500)
     assert scores.loc["egss", "log loss ratio"] < 0.8
-    assert scores.loc["default", "log loss ratio"] < 0.85
+    assert (scores.loc[["learned", "mixture"], "log loss ratio"] < 0.85).all()
 
 
-def test_the_default_forecast_on_real_series(public_data):
-    scores = forecasts.hindcast_scores(list(forecasts.real_series(public_data / "gpdd.csv")), replicates=2000)
-    assert (scores["series"], scores["walk"]) == approx((268, 0.647), abs=0.004)
-    assert 0.87 <= scores["90% covers"] <= 0.93
-    assert scores["CRPS"] <= 0.90 * 0.647
+def test_hindcasts_of_real_series(public_data):
+    """Fit the first 20 of 25 consecutive years of usable counts, and forecast the last."""
+    rows = []
+    for counts in forecasts.collection(public_data / "gpdd.csv").values():
+        time, count = counts.time[:25], counts.abundance[:25]
+        usable = len(time) == 25 and (np.diff(time) == 1).all() and ((count > 0) & (count < 1e12)).all()
+        if usable and len(set(count[:20])) > 4:
+            rows.append(pg.hindcast(pg.Counts(time, count), replicates=2000, seed=1).table.iloc[-1])
+    means = {name: np.mean([row[name] for row in rows]) for name in ("inside", "crps", "crps_walk")}
+    assert (len(rows), means["crps_walk"]) == approx((268, 0.647), abs=0.004)
+    assert 0.87 <= means["inside"] <= 0.93
+    assert means["crps"] <= 0.90 * 0.647
 
 
 def test_the_models_part_of_the_variance_is_that_between_models():
@@ -202,7 +213,7 @@ def test_a_yearly_covariate_stays_yearly_under_a_biennial_survey(model):
     counts = np.exp(5 + np.r_[0, np.cumsum(0.05 * (rain[:-1] - 10) + rng.normal(0, 0.02, 40))])
     counts[1::2] = np.nan
     fit = pg.fit(pg.Counts(range(1980, 2021), counts, {"rain": rain}), model)
-    yearly_effect = fit.params["rain"] / (2 if fit.growth.stepwise else 1)
+    yearly_effect = fit.params["rain"] / (1 if fit.growth.spans_gaps else 2)
     scenario = pg.Scenario(
         models={"m": fit}, populations={"herd": {"model": "m"}}, covariates={"rain": {"mean": 10, "sd": 3}}
     )

@@ -70,13 +70,13 @@ def test_red_list_screening():
     fit = pg.fit(WOLF, "egpn")
     screening = pg.project(fit, 5, 20_000, 1, ["process"]).red_list(5, threshold=0.05)
     mu, sigma2 = fit.params
-    assert screening.table["years"].to_list() == [15, 15, 15, 15, 25, 100]
+    assert screening.table["years"].to_list() == [15, 15, 15, 15, 25, 100, 15, 15, 15]
     declines = stats.norm.cdf(np.log([0.2, 0.5, 0.7]), 15 * mu, np.sqrt(15 * sigma2))
     walks = np.log(1.2) + np.random.default_rng(0).normal(mu, sigma2**0.5, (100, 40_000)).cumsum(axis=0)
     risks = [np.mean(walks[:years].min(axis=0) <= np.log(0.05)) for years in (15, 25, 100)]
-    assert screening.table["probability"].to_list() == approx([*declines, *risks], abs=0.012)
+    assert screening.table["probability"].to_list() == approx([*declines, *risks, 1, 1, 1], abs=0.012)
     assert screening.category == "Critically Endangered"
-    assert "a screening, not a listing" in str(screening)
+    assert "screening, not a listing" in str(screening)
 
 
 @pytest.mark.parametrize("model", ["egpn", "egss"])
@@ -91,9 +91,9 @@ def test_popgrowths_grizzly_monitoring_table(model, request):
 def test_monitoring_uses_only_the_counts_so_far():
     counts = pg.datasets.load("bobcat")
     table = pg.monitor(counts, 500, 20, start=1957).table
-    assert table.loc[1971].to_list() == approx(
-        pg.monitor(counts.between(end=1971), 500, 20).table.iloc[-1].to_list(), rel=1e-4
-    )
+    *by_trend, forecast = pg.monitor(counts.between(end=1971), 500, 20).table.iloc[-1]
+    assert table.loc[1971].to_list()[:-1] == approx(by_trend, rel=1e-4)
+    assert table.loc[1971, "forecast_risk"] == approx(forecast, abs=0.03)  # an earlier year has fewer futures
     assert table["risk"].isna().to_list() == [True] * 2 + [False] * 19
     projected = pg.project(pg.fit(counts, "egss"), 20, 20_000, 1, step=0.02, keep_paths=False).quasi_extinction(500)
     assert table["full_risk"].iloc[-1] == approx(projected.iloc[-1], abs=0.025)
@@ -148,6 +148,6 @@ def test_rare_crashes_do_not_decide_the_log_partition():
 
 
 def test_a_variance_ruled_by_a_few_futures_is_flagged():
-    result = pg.partition(WOLF, 50, 2000, seed=1)
+    result = pg.partition(WOLF, 50, 2000, seed=1, forecast="mixture")
     assert result.table.index.to_list() == ["process", "parameters", "state", "model"]
     assert "extreme futures dominate" in result.notes[0]

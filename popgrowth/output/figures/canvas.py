@@ -28,7 +28,10 @@ COLOURS = (BLUE, ORANGE, GREEN, PINK, GOLD, INK, SKY)
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 SIZE = (6.4, 3.8)  # inches
-_LEGEND_WIDTH = 74  # characters
+_LEGEND_WIDTH = 72  # characters
+# A report on counts need not wait for these to load.
+_HEAVY_PACKAGES = ("popgrowth.demography", "popgrowth.scenarios")
+_HEAVY_FIGURES = ("matrix", "meta_analysis", "metapopulation", "scenarios", "sensitivity")
 
 _STYLE: Any = {
     "font.size": 11,
@@ -105,7 +108,7 @@ def plot(result: Result, ax: Axes | None = None, kind: str | None = None) -> Axe
 
 
 def kinds_of(result: Result, as_part: bool = False) -> dict[str, Draw]:
-    _import_figures()
+    _import_figures(type(result).__module__.startswith(_HEAVY_PACKAGES))
     kinds = [kind for kind in _KINDS if isinstance(result, kind.result_type) and kind.applies(result)]
     return {kind.name: kind.draw for kind in kinds if kind.in_parts or not as_part}
 
@@ -184,6 +187,7 @@ def _draw(draw: Draw, result: Result, ax: Axes) -> str:
 
 
 @cache
-def _import_figures() -> None:
+def _import_figures(with_heavy: bool) -> None:
     for module in pkgutil.iter_modules(figures.__path__):
-        importlib.import_module(f"{figures.__name__}.{module.name}")
+        if with_heavy or module.name not in _HEAVY_FIGURES:
+            importlib.import_module(f"{figures.__name__}.{module.name}")

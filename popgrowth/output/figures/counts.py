@@ -29,7 +29,7 @@ def draw_states(fit: History, ax: Axes) -> None:
     draw_counts(fit.counts, ax)
     if fit.state_is_uncertain:
         states = fit.states()
-        ax.plot(states.index, states["abundance"], color=GREY, label="Estimated true abundance")
+        ax.plot(states.index, states["abundance"], color=GREY, label="True abundance")
         ax.fill_between(
             states.index,
             states["lower"],
