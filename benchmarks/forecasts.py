@@ -166,6 +166,7 @@ if __name__ == "__main__":
         learned = scored_cells(real, priors.get)
         show("Learned: CRPS over a driftless random walk's, and coverage of 90% ranges", score_table(learned))
         show("The risk of a count at half the last within ten years", calibration(learned))
-        show("The same, with futures that hit zero", calibration(scored_cells(real, priors.get, later_zeros=True)))
+        show("The same, for every stretch", calibration(scored_cells(real, priors.get, most=None)))
+        show("With futures that hit zero", calibration(scored_cells(real, priors.get, most=None, later_zeros=True)))
         show("The mixture", score_table(scored_cells(real, lambda _: "mixture")))
     show("Simulated constant trends", risk_scores(3000))

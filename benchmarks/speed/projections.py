@@ -1,5 +1,6 @@
 """Projections and scenarios."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -52,13 +53,18 @@ def pronghorn_by_loop(replicates):
 def measure():
     grizzly = pg.datasets.load("grizzly")
     theirs = seconds(lambda: np.random.default_rng(1).standard_normal((100_000, 100)), 5)
-    for name, source in {"an `egss` fit": pg.fit(grizzly, "egss"), "the default forecast": grizzly}.items():
-        ours = seconds(lambda source=source: pg.project(source, 100, 100_000, seed=1), 5)
+    cases = {
+        "an `egss` fit": (pg.fit(grizzly, "egss"), None, 1),
+        "the mixture": (grizzly, "mixture", 1),
+        "the learned forecast, with four variates a step": (grizzly, "learned", 4),
+    }
+    for name, (source, forecast, variates) in cases.items():
+        ours = seconds(partial(pg.project, source, 100, 100_000, seed=1, forecast=forecast), 5)
         yield Comparison(
             f"`project` {name}, 100,000 replicates of 100 years",
             "drawing as many normal variates",
             ours,
-            theirs,
+            theirs * variates,
             at_most=3,
         )
 
