@@ -1,6 +1,7 @@
 """How often the 95% limits of a total's change hold the truth, in simulated regions with missed surveys.
 
-python -m benchmarks.sites_coverage [METHOD [REGIONS]] prints rows of the table in docs/validation.md.
+python -m benchmarks.sites_coverage [METHOD [REGIONS]] prints the tables of docs/validation.md. The method "parameters"
+checks the limits of a likelihood fit's own parameters.
 """
 
 import sys
@@ -16,7 +17,7 @@ from popgrowth.inference.sites.several import FitOfSites
 
 YEARS, TREND, SURVEY_SD = 20, -0.03, 0.15
 SITES = {"ml": 6, "bayes": 6, "index": 40}
-REGIONS = {"ml": 200, "bayes": 100, "index": 500}
+REGIONS = {"ml": 150, "bayes": 40, "index": 300, "parameters": 150}
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,43 @@ def coverage(method: str, region: Region, regions: int) -> tuple[float, float]:
     return float(np.mean(covered)), float(np.median(widths))
 
 
-if __name__ == "__main__":
+def parameter_coverage(region: Region, errors: str, regions: int) -> dict[str, float]:
+    """Of the true structure, for a region whose sites have one trend."""
+    process = region.shared_years**2 + region.site_years**2
+    truth = {"mu": TREND, "sigma2": process, "tau2": SURVEY_SD**2, "shared_tau2": region.shared_error**2}
+    rng, covered = np.random.default_rng(1), []
+    for _ in range(regions):
+        each = simulated(region, SITES["ml"], rng)[0]
+        each = {name: site for name, site in each.items() if site.surveyed.sum() >= 3}
+        limits = pg.fit_sites(each, process="correlated", errors=errors, shared_error=True).conf_int()
+        if errors == "unequal":
+            limits.loc["tau2"] = limits.loc[f"tau2 {list(each)[-1]}"]
+        covered.append([limits["lower"][name] <= value <= limits["upper"][name] for name, value in truth.items()])
+    return dict(zip(truth, np.mean(covered, axis=0), strict=True))
+
+
+def print_parameters(regions: int) -> None:
+    print("| Truth | Errors | Regions | mu | sigma2 | tau2 | shared_tau2 |\n|---|---|---|---|---|---|---|")
+    cells = {
+        ("Shared and own years", "unequal"): Region(0.0, 0.08, 0.08, 0.0),
+        ("No process noise, shared error", "equal"): Region(0.0, 0.0, 0.0, 0.2),
+    }
+    for (name, errors), region in cells.items():
+        shares = " | ".join(f"{share:.1%}" for share in parameter_coverage(region, errors, regions).values())
+        print(f"| {name} | {errors} | {regions} | {shares} |", flush=True)
+
+
+def print_changes(method: str, regions: int) -> None:
     print("| Method | Sites | Truth | Regions | Covered | Upper limit / lower |\n|---|---|---|---|---|---|")
-    for method in sys.argv[1:2] or SITES:
-        regions = int(sys.argv[2]) if sys.argv[2:] else REGIONS[method]
-        for name, region in KINDS.items():
-            share, width = coverage(method, region, regions)
-            print(f"| {method} | {SITES[method]} | {name} | {regions} | {share:.1%} | {width:.2f} |", flush=True)
+    for name, region in KINDS.items():
+        share, width = coverage(method, region, regions)
+        print(f"| {method} | {SITES[method]} | {name} | {regions} | {share:.1%} | {width:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:2] or REGIONS:
+        count = int(sys.argv[2]) if sys.argv[2:] else REGIONS[chosen]
+        if chosen == "parameters":
+            print_parameters(count)
+        else:
+            print_changes(chosen, count)

@@ -22,6 +22,7 @@ from popgrowth.sites.reconstruction import LekIndex
 
 MOST_SITES_FOR_ML = 15
 _FEWEST_TIMES, _MOST_ZEROS = 6, 0.03  # for a fit on the log scale; the zeros as a share of the counts
+_FEWEST_FOR_RISK = 4  # years
 _OF_INDEX = ("overdispersion", "serial_correlation", "changepoints")
 _INDEX_COLUMNS = ("weight", "category")
 _PERIOD = {"start": "first_year", "end": "last_year"}  # as the notes of an index name them
@@ -176,5 +177,10 @@ def _index(table: SiteTable, indexing: Mapping[str, Any]) -> LekIndex:
         raise DataError(
             f"Nothing has been counted at any site since {moment(index.time[index.abundance > 0][-1])}, so there is "
             f"no risk to project. For the years before, give {option('last_year')}."
+        )
+    if (years := int(index.surveyed.sum())) < _FEWEST_FOR_RISK:
+        raise DataError(
+            f"Only {counted(years, 'year')} can be compared, and a trend and a risk need {_FEWEST_FOR_RISK}. "
+            f"{index.summary().statements[0]}"
         )
     return index

@@ -11,7 +11,7 @@ import pandas as pd
 from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
-from popgrowth.inference.sites.table import Sites, SiteSource, read_sites
+from popgrowth.inference.sites.table import Sites, SiteSource, one_site_only, read_sites
 from popgrowth.reading.read_series import SeriesTable
 from popgrowth.reading.totals import check_no_sum
 from popgrowth.sites.leks import Leks
@@ -46,7 +46,7 @@ class SiteTable:
         if not needs_visits and any(note.code == "lek_precision_unused" for note in visits.notes):
             return cls(read_sites(source, reading))
         if len(visits) < 2:
-            raise DataError("There must be two or more sites. For one series, use report.")
+            raise DataError(one_site_only())
         if "repeats" not in reading and visits.words != LEKS and (visits.effort["visits_per_lek"] > 1).any():
             text = (
                 "Some sites have several counts in a year, and the highest was used. If the rows differ in species or "

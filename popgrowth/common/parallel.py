@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -13,6 +14,7 @@ from popgrowth.errors import ModelError
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+_BAR = threading.Lock()
 
 
 def run_tasks(
@@ -48,9 +50,14 @@ def _work_for(caller: PythonCaller, work: Callable[[Task], Outcome], task: Task)
 
 
 def with_progress(items: Sequence[Task], label: str) -> Iterator[Task]:
-    if not sys.stderr.isatty():
-        return iter(items)
+    """Work inside other work shows no bar of its own."""
+    if not (sys.stderr.isatty() and _BAR.acquire(blocking=False)):
+        yield from items
+        return
     from rich.console import Console
     from rich.progress import track
 
-    return iter(track(items, description=label, console=Console(stderr=True), transient=True))
+    try:
+        yield from track(items, description=label, console=Console(stderr=True), transient=True)
+    finally:
+        _BAR.release()

@@ -86,6 +86,10 @@ def test_a_wide_table_and_a_long_one_give_the_same_index():
     first, second = (pg.assess_sites(table, method="index", **QUICK) for table in tables)
     assert first.index.overall_slope_se == pytest.approx(second.index.overall_slope_se)
     assert first.counts.abundance == pytest.approx(wide.iloc[:, 1:].sum(axis=1).to_numpy())
+    assert first.counts.se is None and "missed" not in first.opening()[0]
+    assert first.past_change.percent == pytest.approx(
+        pg.past_change(pg.Counts(wide["year"], first.counts.abundance), seed=1).percent, abs=1
+    )
 
 
 def test_many_zeros_get_the_index():

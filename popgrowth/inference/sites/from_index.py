@@ -23,25 +23,25 @@ _DRAWS = 4000
 
 def total_of(index: LekIndex) -> TotalCounts:
     """Its paths allow for two errors. One that all sites share in a year shows only in the series, as for any counts.
-    That of the index is the wider of the model's own and what the differences between sites show."""
+    That of the imputing is the wider of the model's own and what the differences between sites show."""
     model = index.site_model
     assert model is not None
     totals = model.solution.imputed_totals
     above = totals > 0
     years, totals = model.years[above], totals[above]
     of_model, of_sites = (model.log_covariance(kind)[np.ix_(above, above)] for kind in ("imputed", "sandwich"))
-    # Sites that differ leave only the missed part of a total in doubt, and only its changes matter.
-    missed = np.sqrt(np.clip(1 - model.counted_totals[above] / totals, 0, 1))
-    changes = missed[:, None] * (np.eye(len(years)) - model.counted_totals[above] / model.counted_totals[above].sum())
-    of_sites = changes @ of_sites @ changes.T
-    sizes, directions = np.linalg.eigh(_at_least_both(of_model, of_sites))
+    # Only the missed part of a total is in doubt for that, and only its changes matter.
+    found = model.counted_totals[above]
+    missed = np.where(found < totals * (1 - 1e-9), 1 - found / totals, 0)
+    changes = np.sqrt(missed)[:, None] * (np.eye(len(years)) - found / found.sum())
+    sizes, directions = np.linalg.eigh(_at_least_both(changes @ of_model @ changes.T, changes @ of_sites @ changes.T))
     rng = generator(0)  # a fixed seed: limits are not random
     surveyed = LearnedFit.of(Counts(years, totals), shipped_prior()).past_paths(_DRAWS, rng)
     freedom, draws = max(model.effective_sites - 1, 2), surveyed.log_abundance.shape[1]
     scores = rng.standard_normal((len(years), draws)) / np.sqrt(rng.chisquare(freedom, draws) / freedom)
     paths = np.array([surveyed.at(year) for year in years]) + directions * np.sqrt(np.maximum(sizes, 0)) @ scores
-    notes = [*index.notes, *imputation_notes(years, model.counted_totals[above], totals)]
-    errors = totals * np.sqrt(np.maximum(np.diag(of_model), 0))
+    notes = [*index.notes, *imputation_notes(years, found, totals)]
+    errors = totals * np.sqrt(missed * np.maximum(np.diag(of_model), 0)) if missed.any() else None
     series = Counts(years, totals, se=errors, name=index.name, notes=notes, reading=index.reading)
     return TotalCounts.of(
         series, PastPaths(years, paths), "the site-by-year index", counted(len(model.fitted), index.words.site)

@@ -18,7 +18,7 @@ from popgrowth.models.building import log_survey_variance
 from popgrowth.models.stray_zeros import stray_zero_notes
 from popgrowth.reading.wording import all_quoted
 
-MAX_SITES, MAX_TIMES = 40, 300
+MAX_SITES, MAX_TIMES = 30, 300
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Annotated
 
 import numpy as np
@@ -121,7 +122,7 @@ def _spread_at(log_density: Callable[[Floats], float], mode: Floats) -> Floats:
     steps, top = width * np.eye(len(mode)), log_density(mode)
     up, down = (np.array([log_density(mode + side * step) for step in steps]) for side in (1, -1))
     curvature = np.diag(2 * top - up - down)
-    for i, j in zip(*np.triu_indices(len(mode), 1), strict=True):
+    for i, j in with_progress(list(combinations(range(len(mode)), 2)), "Preparing limits"):
         curvature[i, j] = curvature[j, i] = up[i] + up[j] - top - log_density(mode + steps[i] + steps[j])
     sizes, directions = np.linalg.eigh(curvature / width**2)
     return directions / np.maximum(sizes, 0.4) @ directions.T

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from popgrowth.common.callers import action
 from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight
 from popgrowth.data.counts import Counts
@@ -51,8 +52,12 @@ def read_sites(source: SiteSource, reading: Mapping[str, object]) -> Sites:
         table = source if isinstance(source, SeriesTable) else read_series(source, **reading)  # type: ignore[arg-type]
         sites = _from_table(table)
     if len(sites.each) < 2:
-        raise DataError("There must be two or more sites. For one series, use fit.")
+        raise DataError(one_site_only())
     return sites
+
+
+def one_site_only() -> str:
+    return f"There must be two or more sites. For one series, use {action('fit', 'report')}."
 
 
 def _from_table(table: SeriesTable) -> Sites:
