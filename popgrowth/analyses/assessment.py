@@ -15,12 +15,12 @@ from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.inference.candidates import model_list
 from popgrowth.inference.comparing import compare
 from popgrowth.inference.fit import Fit
-from popgrowth.inference.fitting import fit
+from popgrowth.inference.fitting import fit_as_needed
 from popgrowth.inference.past_change import PastChange
 from popgrowth.inference.ranking import Ranking
 from popgrowth.inference.sites.details import SiteDetails
 from popgrowth.inference.sites.several import FitOfSites
-from popgrowth.projection.forecasts import EACH_SITE, LEARNED, Forecast
+from popgrowth.projection.forecasts import EACH_SITE, LEARNED, MIXTURE, Forecast
 from popgrowth.projection.projecting import project
 from popgrowth.projection.projection import Projection
 from popgrowth.projection.red_list import RedListScreening
@@ -35,7 +35,7 @@ _NEAR_EXTINCTION = 0.2  # of today's abundance
 _ZEROS_LEFT_OUT = Note(
     "parts_cannot_use_zeros",
     Weight.NONE,
-    "The parts that cannot use zeros are left out: monitoring, the hindcast and the usual ranking.",
+    "A sampled fit to counts with zeros has no monitoring, hindcast or usual ranking.",
 )
 _NO_MONITORING_OF_ZERO = Note("part_left_out", Weight.NONE, "There is no monitoring, which needs a threshold above 0.")
 Part = TypeVar("Part")
@@ -120,18 +120,24 @@ class Assessment(Result):
         )
 
 
-def forecast_source(counts: Counts, models: Sequence[str] | None, method: str | None, **fit_options: Any) -> Basis:
+def forecast_source(
+    counts: Counts,
+    models: Sequence[str] | None,
+    method: str | None,
+    forecast: Forecast | None = None,
+    **fit_options: Any,
+) -> Basis:
     """What to project: the counts themselves, the one model named, or those named by their weights.
 
-    Counts with zeros get a count model, unless a method is named.
+    The mixture forecast of counts with zeros is a sampled count model.
     """
-    if method is None and 0 in counts.abundance:
+    if method is None and forecast == MIXTURE and 0 in counts.abundance:
         method = "bayes"
     if not models and method is None and not fit_options.keys() - {"seed"}:
         return counts
     names = model_list(models or [PAST_TREND])
     if len(names) == 1:
-        return fit(counts, names[0], method, **fit_options)
+        return fit_as_needed(counts, names[0], method, **fit_options)
     return compare(counts, names, method=method, **fit_options)
 
 
@@ -141,6 +147,11 @@ def basis_of_region(sites: FitOfSites, forecast: Forecast | None) -> tuple[Count
     if forecast == EACH_SITE or (forecast is None and (has_own_future or 0 in sites.total.abundance)):
         return sites, None
     return sites.total, forecast
+
+
+def forecast_for(basis: Basis, forecast: Forecast | None) -> Forecast | None:
+    """None where `forecast_source` has already put a sampled fit in the place of the mixture."""
+    return None if forecast == MIXTURE and not isinstance(basis, Counts) and 0 in basis.counts.abundance else forecast
 
 
 @dataclass
@@ -220,25 +231,25 @@ def assess(
         basis, counts = counts, counts.counts
     else:
         counts = checked_counts(counts)
-        basis = forecast_source(counts, models, method, seed=seed, **fit_options)
+        basis = forecast_source(counts, models, method, forecast, seed=seed, **fit_options)
     sites = basis if isinstance(basis, FitOfSites) else None
     if sites is not None:
         basis, forecast = basis_of_region(sites, forecast)
         counts = basis if isinstance(basis, Counts) else counts
-    options["forecast"] = forecast
+    options["forecast"] = forecast = forecast_for(basis, forecast)
     projection = project(basis, horizon, replicates, seed, **options)
     risk, attempt = projection.risk(threshold), _Attempts()
 
     ranking = basis if isinstance(basis, Ranking) else None
     if isinstance(basis, Counts) and sites is None:
-        ranking = attempt("ranking", lambda: compare(counts))
-    best = sites or (basis if isinstance(basis, Fit) else ranking.best if ranking else fit(counts))
+        ranking = attempt("ranking", lambda: compare(counts, seed=seed))
+    best = sites or (basis if isinstance(basis, Fit) else ranking.best if ranking else fit_as_needed(counts, seed=seed))
     trend_fit = best if is_fitted else _trend_fit(best, fit_options, seed, attempt)
     if sites is not None and isinstance(basis, Counts):
-        trend_fit = attempt("trend of the total", lambda: fit(counts, PAST_TREND)) or sites
+        trend_fit = attempt("trend of the total", lambda: fit_as_needed(counts, PAST_TREND)) or sites
 
     monitoring = check = None
-    if 0 in counts.abundance:
+    if 0 in counts.abundance and best.method == "bayes":
         attempt.notes.append(_ZEROS_LEFT_OUT)
     elif risk.threshold == 0:
         attempt.notes.append(_NO_MONITORING_OF_ZERO)
@@ -279,11 +290,11 @@ def _trend_fit(best: Fit, fit_options: dict[str, Any], seed: int, attempt: _Atte
     """Only egss allows for both kinds of noise."""
     if best.growth.name == PAST_TREND and not best.formula.terms:
         return best
-    alike = {}
-    if best.method == "bayes":
-        alike = {name: value for name, value in fit_options.items() if name not in ("start", "priors")}
-        alike |= {"method": "bayes", "seed": seed}
-    trend_fit = attempt("trend", lambda: fit(best.counts, PAST_TREND, **alike))
+    alike: dict[str, Any] = {"seed": seed}
+    if best.method == "bayes" or "observation" in fit_options:
+        alike |= {name: value for name, value in fit_options.items() if name not in ("start", "priors")}
+        alike["method"] = best.method
+    trend_fit = attempt("trend", lambda: fit_as_needed(best.counts, PAST_TREND, **alike))
     if trend_fit is None:
         return best
     attempt.notes += [note.about("Trend") for note in trend_fit.sampler_notes()]

@@ -13,13 +13,21 @@ from popgrowth.common.phrases import counted, moment
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts, checked_counts
-from popgrowth.errors import DataError, ModelError
+from popgrowth.data.effort import coming_effort
+from popgrowth.errors import ModelError
+from popgrowth.inference.count_models.count_fit import fit_counts
+from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
-from popgrowth.models.building import zeros_problem
+from popgrowth.inference.learned.learned_fit import LearnedFit
+from popgrowth.models.catalogue import MODELS, read_formula
+from popgrowth.models.observation import choose_observation
 from popgrowth.models.timing import rows_at
-from popgrowth.projection.forecasts import Forecast
-from popgrowth.projection.projecting import project
-from popgrowth.projection.projection import Projection
+from popgrowth.projection.forecasts import Forecast, prior_of
+from popgrowth.projection.learned_futures import LearnedFutures
+from popgrowth.projection.population_futures import Options
+from popgrowth.projection.projecting import simulator_for
+from popgrowth.projection.projection import Projection, run
+from popgrowth.projection.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +39,8 @@ class Hindcast(Result):
     table : DataFrame
         By held-back time: the count, the forecast's median and 90% range, and scores. `crps` is the continuous ranked
         probability score of the log count: the expected miss, less a credit for admitting uncertainty. Lower is
-        better. `crps_walk` is that of a random walk without drift.
+        better. `crps_walk` is that of a random walk without drift. Where there are zeros, the scores are
+        of ln(count + 1/2).
     coverage : float
         The share of held-back counts inside their 90% range.
     crps_ratio : float
@@ -130,14 +139,15 @@ def hindcast(
     """
     counts, holdout = checked_counts(counts), whole_number("holdout", holdout)
     if 0 in counts.abundance:
-        raise DataError(zeros_problem(counts.time[counts.abundance == 0]))
-    times, values = counts.time[counts.surveyed], counts.abundance[counts.surveyed]
+        choose_observation("poisson", MODELS["egss"], counts.time, counts.abundance, sampled=False)  # refuses an index
+    times, values = counts.time[counts.surveyed], counts.per_effort[counts.surveyed]
     if len(times) - holdout < 4:
         raise ModelError(f"Holding back {holdout} of {len(times)} counts leaves too few to fit. Hold back fewer.")
     split, later = times[-holdout - 1], times[-holdout:]
-    early = Counts(counts.time, np.where(counts.time <= split, counts.abundance, np.nan), counts.covariates, counts.se)
-    fitted = None if model is None else fit(early, model)
-    plan = project(fitted or early, later[-1] - split, replicates, seed, keep_paths=False, forecast=forecast).run
+    known = np.where(counts.time <= split, counts.abundance, np.nan)
+    early = Counts(counts.time, known, counts.covariates, counts.se, effort=counts.effort)
+    fitted, futures = _forecast(early, model, forecast, has_zeros=0 in values)
+    plan = run(futures, later[-1] - split, replicates, seed, None, keep_paths=False).run
     if fitted is None or not fitted.formula.moves_in_whole_steps:
         plan = replace(plan, time=read_only(times[-holdout - 1 :]))
     rows = rows_at(plan.time, later, np.diff(plan.time).min())
@@ -145,17 +155,23 @@ def hindcast(
         raise ModelError(
             f"The count of {moment(later[rows < 0][0])} falls between the steps of {model}. Use egss or ouss."
         )
+    # Half an animal is added where there are zeros, so that all can be scored on the log scale.
+    half = 0.5 / coming_effort(early.effort, early.surveyed) if 0 in values else 0.0
+    observed = Projection(plan, None).observed[:, rows]
     with np.errstate(divide="ignore"):
-        forecasts, actual = np.log(Projection(plan, None).observed[:, rows]), np.log(values[-holdout:])
-    lower, median, upper = np.quantile(forecasts, [0.05, 0.5, 0.95], axis=0)
-    past = np.log(values[:-holdout])
+        forecasts, actual, past = (np.log(each + half) for each in (observed, values[-holdout:], values[:-holdout]))
+        lower, median, upper = (
+            np.exp(np.quantile(np.log(observed), [0.05, 0.5, 0.95], axis=0))
+            if not half
+            else np.quantile(observed, [0.05, 0.5, 0.95], axis=0)
+        )
     walk_spread = np.sqrt(np.mean(np.diff(past) ** 2 / np.diff(times[:-holdout])) * (later - split))
     columns = {
         "count": values[-holdout:],
-        "median": np.exp(median),
-        "lower": np.exp(lower),
-        "upper": np.exp(upper),
-        "inside": (lower <= actual) & (actual <= upper),
+        "median": median,
+        "lower": lower,
+        "upper": upper,
+        "inside": (lower <= values[-holdout:]) & (values[-holdout:] <= upper),
         "crps": sample_crps(forecasts, actual),
         "crps_walk": normal_crps(past[-1], walk_spread, actual),
     }
@@ -163,6 +179,19 @@ def hindcast(
     notes = (*counts.notes, Note("one_test", Weight.NONE, text))
     table = pd.DataFrame(columns, pd.Index(later, name="time"))
     return Hindcast(counts, model or plan.simulator.title, float(split), table, plan.seed, notes)
+
+
+def _forecast(
+    early: Counts, model: str | None, forecast: Forecast | None, has_zeros: bool
+) -> tuple[Fit | None, Simulator]:
+    """Where any count is zero it is a count model that is checked, even if the zeros were all held back."""
+    if model is None:
+        prior = prior_of(forecast)
+        if has_zeros and prior is not None:
+            return None, LearnedFutures(LearnedFit.of(early, prior, as_draws=True), Options())
+        return None, simulator_for(early, {"forecast": forecast})
+    fitted = fit_counts(early, read_formula(model, early), None) if has_zeros else fit(early, model)
+    return fitted, simulator_for(fitted, {"forecast": forecast})
 
 
 def sample_crps(forecasts: Floats, actual: Floats) -> Floats:

@@ -15,21 +15,25 @@ from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts, checked_counts
 from popgrowth.errors import ModelError
-from popgrowth.inference.fitting import fit
+from popgrowth.inference.count_models.estimation import CountEstimator
+from popgrowth.inference.estimator import Estimator
+from popgrowth.inference.fitting import fit_as_needed
 from popgrowth.inference.history import SHORT_SERIES
 from popgrowth.inference.learned.learned_fit import LearnedFit
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
+from popgrowth.models.base import STATE, GrowthModel
+from popgrowth.models.building import lay_out
 from popgrowth.models.catalogue import growth_model, has_terms
 from popgrowth.models.design import Design
 from popgrowth.projection.closed_form import quasi_extinction
-from popgrowth.projection.forecasts import LEARNED, Forecast, prior_of
+from popgrowth.projection.forecasts import LEARNED, Forecast, forecast_futures, prior_of
 from popgrowth.projection.learned_futures import LearnedFutures
 from popgrowth.projection.mixture import mixture_futures
 from popgrowth.projection.population_futures import Options, horizon_notes
 from popgrowth.projection.risk import Risk
 from popgrowth.projection.runs import Run
 from popgrowth.projection.simulator import Simulator
-from popgrowth.projection.thresholds import Level, Threshold, check_reachable, threshold_from
+from popgrowth.projection.thresholds import Level, Threshold, check_reachable, threshold_for, threshold_from
 
 MAX_YEARS = 1000
 _LOOK_BACK = 10
@@ -47,7 +51,8 @@ class Monitoring(Result):
         By time: abundance (that year's count), the REML estimates, and three risks. `forecast_risk` is what `project`
         would have given. The other two assume that the past trend goes on. `risk` is PopGrowth's: the closed form at
         the estimates, from that count. `full_risk` averages the closed form over plausible parameters and true
-        abundances; `lower` and `upper` are its 95% limits.
+        abundances; `lower` and `upper` are its 95% limits. From the first zero on, a count model is used, and `risk`
+        starts from its estimate of abundance.
     threshold : float
         As an abundance, in the unit of the counts.
 
@@ -81,7 +86,7 @@ class Monitoring(Result):
         change = risks.iloc[-1] - risks[then]
         moved = "changed little" if abs(change) < 0.05 else "risen" if change > 0 else "fallen"
         already = ""
-        if table["abundance"][then] <= self.threshold:
+        if table["abundance"][then] <= self.threshold and 0 not in self.counts.abundance:
             already = " (when the count was already at or below the threshold)"
         return (
             f"{basis}, the risk has {moved}: from {chance(risks[then])} in {moment(then)}{already} to "
@@ -155,9 +160,11 @@ def monitor(
     True
     """
     counts, horizon, seed = checked_counts(counts, zeros), number("horizon", horizon, above=0), as_integer(seed)
-    trend = _by_trend(
-        counts, threshold_from(threshold, counts.last_count, "the last count"), horizon, model, start, seed
-    )
+    if 0 in counts.abundance:  # a small last count is largely chance, and no level to measure a decline from
+        chosen = threshold_for(threshold, forecast_futures(counts, forecast, Options()))
+    else:
+        chosen = threshold_from(threshold, counts.last_count, "the last count")
+    trend = _by_trend(counts, chosen, horizon, model, start, seed)
     return _with_forecast(trend, forecast)
 
 
@@ -177,35 +184,64 @@ def _by_trend(
 ) -> Monitoring:
     growth = growth_model(model)
     one_of("model for monitoring", model if has_terms(model) else growth.name, ("egss", "egpn"))
-    design = fit(counts, model).design
+    design = fit_as_needed(counts, model).design
     check_reachable(chosen, False)
-    ends = _rows_to_judge(design, start)
-    so_far = design.with_counts(np.where(np.arange(len(design.time))[:, None] <= ends, design.log_count, np.nan))
-    estimator = LikelihoodEstimator(growth, "reml")
-    estimates = estimator.estimate(so_far)
-    table = pd.DataFrame(estimates.params, pd.Index(design.time[ends], name="time")).drop(columns="n0", errors="ignore")
-    table.insert(0, "abundance", pd.Series(counts.abundance, counts.time))
-    good = np.flatnonzero(~estimates.failed)
-    known = table.iloc[good]
-    risks = np.full((len(ends), 4), np.nan)
-    risks[good, 0] = quasi_extinction(known["mu"], known["sigma2"], known["abundance"], chosen.level, horizon)
-    risks[good, 1:] = full_risks(estimator.plausible(so_far.take(good)), chosen.level, horizon, seed)
-    table[["risk", "full_risk", "lower", "upper"]] = risks
+    chosen, ends = replace(chosen, per_effort=counts.effort is not None), _rows_to_judge(design, start)
+    judged = [
+        _judged(*part, counts, chosen.level, horizon, seed) for part in _as_it_stood(counts, growth, design, ends)
+    ]
+    table = pd.concat(judged)
+    problems = table.pop("problem")
+    problems = problems[problems != ""]
     notes = [*counts.notes, *design.notes, *horizon_notes(counts, horizon)]
-    if estimates.failed.any():
-        last = np.flatnonzero(estimates.failed)[-1]
+    if len(problems):
         text = (
-            f"There is no estimate for {counted(estimates.failed.sum(), 'year')}, up to "
-            f"{moment(table.index[last])}. {estimates.problem[last]}"
+            f"There is no estimate for {counted(len(problems), 'year')}, up to {moment(problems.index[-1])}. "
+            f"{problems.iloc[-1]}"
         )
         notes.append(Note("years_without_estimate", Weight.NONE, text))
-    if (table["abundance"] <= chosen.level).any():
+    if (table["abundance"] <= chosen.level).any() and design.count is None:
         text = "In some years the count was already at or below the threshold, which makes their risk near 100%."
         notes.append(Note("threshold_reached_before", Weight.NONE, text))
     if (table["sigma2"] == 0).any():
         text = "Where sigma2 is estimated at 0, the risk column can only be 0 or 1. Rely on the full risk."
         notes.append(Note("plug_in_risk_all_or_none", Weight.NONE, text))
     return Monitoring(counts, growth.name, chosen, horizon, table, seed, tuple(notes))
+
+
+def _as_it_stood(
+    counts: Counts, growth: GrowthModel, design: Design, ends: Integers
+) -> Iterator[tuple[Estimator, Design]]:
+    """Each year gets the model that its own counts call for, so a later zero changes nothing before it."""
+    if design.count is None:
+        yield LikelihoodEstimator(growth, "reml"), design.up_to(ends)
+        return
+    first_zero = counts.time[counts.abundance == 0][0]
+    is_before = design.time[ends] < first_zero
+    if is_before.any():
+        early = lay_out(counts.between(end=design.time[ends[is_before][-1]]), growth)
+        yield (
+            LikelihoodEstimator(growth, "reml"),
+            early.up_to(np.searchsorted(early.time, design.time[ends[is_before]])),
+        )
+    yield CountEstimator.of(growth, "reml"), design.up_to(ends[~is_before])
+
+
+def _judged(
+    estimator: Estimator, so_far: Design, counts: Counts, level: float, horizon: float, seed: int
+) -> pd.DataFrame:
+    estimates = estimator.estimate(so_far)
+    years = pd.Index(so_far.time[np.broadcast_to(so_far.last_row, so_far.series)], name="time")
+    table = pd.DataFrame(estimates.params, years).drop(columns="n0", errors="ignore")
+    table.insert(0, "abundance", pd.Series(counts.per_effort, counts.time))
+    good, risks = np.flatnonzero(~estimates.failed), np.full((len(years), 4), np.nan)
+    if len(good):
+        known, plausible = table.iloc[good], estimator.plausible(so_far.take(good))
+        today = known["abundance"] if so_far.count is None else np.exp(plausible.mean(STATE))
+        risks[good, 0] = quasi_extinction(known["mu"], known["sigma2"], today, level, horizon)
+        risks[good, 1:] = full_risks(plausible, level, horizon, seed)
+    table[["risk", "full_risk", "lower", "upper"]] = risks
+    return table.assign(problem=estimates.problem)
 
 
 def _rows_to_judge(design: Design, start: float | None) -> Integers:

@@ -64,7 +64,7 @@ class SiteTable:
         """By site and time."""
         if isinstance(self.as_read, Leks):
             return self.as_read.peaks
-        series = {name: pd.Series(site.abundance, site.time) for name, site in self.as_read.each.items()}
+        series = {name: pd.Series(site.per_effort, site.time) for name, site in self.as_read.each.items()}
         return pd.DataFrame(series).dropna(how="all").T.rename_axis(index="site", columns="time")
 
     @cached_property

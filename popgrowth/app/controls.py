@@ -28,6 +28,7 @@ CONTROLS = {
     "repeats": Control(
         "Several surveys in a year", {"": "(ask me)", "mean": "take the mean", "max": "take the highest"}
     ),
+    "effort": Control("Column (or row) of effort, or none"),
     "se": Control("Column of standard errors, or none"),
     "cv": Control("Column of CVs"),
     "cv_unit": Control("The CV is", {**AUTOMATIC, "fraction": "a fraction", "percent": "a percent"}),

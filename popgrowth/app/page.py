@@ -59,8 +59,10 @@ def layout() -> ui.Tag:
                     *_inputs("where", "missing", "zeros", "decimal", "date_order", "logged", "repeats"),
                 ),
                 ui.accordion_panel(
-                    "Survey precision",
-                    *_inputs("se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"),
+                    "Survey effort and precision",
+                    *_inputs(
+                        "effort", "se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"
+                    ),
                 ),
                 open=False,
             ),

@@ -21,7 +21,7 @@ from popgrowth.common.callers import called_by
 MAX_HORIZON = 500  # keeps the page responsive; the command line takes more
 _READING = (
     *("sheet", "time", "abundance", "missing", "decimal", "date_order", "logged", "where", "zeros", "repeats"),
-    *("se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"),
+    *("effort", "se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"),
 )
 
 

@@ -29,7 +29,8 @@ class Fitting(Structuring):
     method: Annotated[str | None, typer.Option(help="ml, reml or bayes. Default: each model's usual one.")] = None
     diffuse: Annotated[bool, typer.Option("--diffuse", help="For ouss: the counts began far from equilibrium.")] = False
     observation: Annotated[
-        str | None, typer.Option(help="lognormal, exact, poisson or negative_binomial. Implies --method bayes.")
+        str | None,
+        typer.Option(help="lognormal, exact, poisson or negative_binomial. Alone, it implies bayes."),
     ] = None
     prior: Annotated[
         list[str] | None,

@@ -66,6 +66,9 @@ class CountsInput(FileInput):
     limits_shape: Annotated[
         Text, typer.Option(metavar="SHAPE", help="symmetric or lognormal. Default: the one that the limits fit.")
     ] = None
+    effort: Annotated[
+        Text, typer.Option(metavar="COLUMN", help="Column or row of survey effort, such as hours; or none.")
+    ] = None
 
     def read(self) -> Counts:
         return read_counts(self.file, **self.options())

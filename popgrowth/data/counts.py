@@ -15,6 +15,7 @@ from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight, as_note
 from popgrowth.common.phrases import counted, figure, listed, moment
 from popgrowth.common.results import Result, Summary, Table
+from popgrowth.data.effort import PER_EFFORT, is_lost, lost_note, unit_note
 from popgrowth.errors import DataError
 
 MAX_ROWS = 100_000
@@ -45,17 +46,22 @@ class Counts(Result):
         Doubts that every result made from these counts repeats.
     reading : list of str
         Where the counts came from, and how their file was read.
+    effort : array of float, optional
+        The hours, nets or kilometres behind each count. Every result is then per unit of effort, and so is a
+        threshold. An effort of 0 or NaN means not surveyed.
 
     Attributes
     ----------
-    time, abundance, se : ndarray
-        As given, in order of time and read-only. `se` is None if none was given.
+    time, abundance, se, effort : ndarray
+        As given, in order of time and read-only. `se` and `effort` are None if none was given.
+    per_effort : ndarray
+        The counts in the unit of the results: abundance / effort, or without effort the abundance itself.
     name, notes, reading
         As given.
     surveyed : ndarray of bool
         Which times have a count.
     last_count : float
-        The latest count, passing over times that were not surveyed.
+        The latest count in that unit, passing over times that were not surveyed.
 
     Examples
     --------
@@ -71,6 +77,7 @@ class Counts(Result):
     notes: tuple[Note, ...]
     reading: tuple[str, ...]
     _covariates: pd.DataFrame | None
+    effort: Floats | None
 
     def __init__(
         self,
@@ -83,13 +90,17 @@ class Counts(Result):
         zeros: str = "keep",
         notes: Sequence[str] = (),
         reading: Sequence[str] = (),
+        effort: ArrayLike | None = None,
     ) -> None:
         if isinstance(time, pd.Series):
-            abundance, se, covariates = (_beside(time, values) for values in (abundance, se, covariates))
+            abundance, se, covariates, effort = (_beside(time, each) for each in (abundance, se, covariates, effort))
         times = _numbers("time", time)
         _check_times(times)
         values = _amounts("abundance", _by_year("abundance", abundance, times), times)
         errors = None if se is None else _amounts("se", _by_year("se", se, times), times)
+        efforts = None if effort is None else _amounts("effort", _by_year("effort", effort, times), times)
+        if efforts is not None:
+            values, notes = _with_effort(times, values, efforts, notes)
         if np.isnan(values).all():
             raise DataError(
                 Note(
@@ -119,6 +130,7 @@ class Counts(Result):
             notes=tuple(map(as_note, notes)),
             reading=tuple(reading),
             _covariates=_covariate_table(covariates, times, order),
+            effort=None if efforts is None else read_only(efforts[order]),
         )
 
     @classmethod
@@ -173,9 +185,13 @@ class Counts(Result):
     def surveyed(self) -> Flags:
         return ~np.isnan(self.abundance)
 
+    @cached_property
+    def per_effort(self) -> Floats:
+        return self.abundance if self.effort is None else read_only(self.abundance / self.effort)
+
     @property
     def last_count(self) -> float:
-        return float(self.abundance[self.surveyed][-1])
+        return float(self.per_effort[self.surveyed][-1])
 
     def __len__(self) -> int:
         return len(self.time)
@@ -211,6 +227,7 @@ class Counts(Result):
             zeros=zeros,
             notes=self.notes,
             reading=self.reading,
+            effort=None if self.effort is None else self.effort[keep],
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -219,7 +236,7 @@ class Counts(Result):
         Returns
         -------
         DataFrame
-            A row for each time, with the columns time, abundance, se if given, and the covariates.
+            A row for each time, with the columns time, abundance, se if given, the covariates, and effort if given.
 
         Examples
         --------
@@ -230,21 +247,25 @@ class Counts(Result):
         """
         columns = {"time": self.time, "abundance": self.abundance}
         frame = pd.DataFrame(columns if self.se is None else {**columns, "se": self.se})
-        return frame.join(self.covariates.rename(columns={name: f"{name} (covariate)" for name in frame}))
+        frame = frame.join(self.covariates.rename(columns={name: f"{name} (covariate)" for name in frame}))
+        return frame if self.effort is None else frame.assign(effort=self.effort)
 
     def course(self) -> str:
         """The first and last level, in a sentence."""
+        if self.effort is not None:
+            return f"The count {PER_EFFORT} went from {self._ends(3)}."
         return f"The count went from {self._ends()}."
 
     def _ends(self, digits: int = 4) -> str:
         rows = np.flatnonzero(self.surveyed)[[0, -1]]
-        return " to ".join(f"{figure(self.abundance[row], digits)} in {moment(self.time[row])}" for row in rows)
+        return " to ".join(f"{figure(self.per_effort[row], digits)} in {moment(self.time[row])}" for row in rows)
 
     def summary(self) -> Summary:
         times = self.time[self.surveyed]
+        unit = "" if self.effort is None else f" {PER_EFFORT}"
         statement = (
             f"{counted(len(times), 'count')} from {moment(times[0])} to {moment(times[-1])}; "
-            f"the last is {figure(self.last_count, 4)}."
+            f"the last is {figure(self.last_count, 4)}{unit}."
         )
         return Summary(
             f"Counts: {self.name}" if self.name else "Counts",
@@ -259,6 +280,18 @@ def checked_counts(counts: Counts, zeros: str = "keep") -> Counts:
     if not isinstance(counts, Counts):
         raise DataError(f"Give Counts, not a {type(counts).__name__}. read_counts makes them from a file or table.")
     return counts if zeros == "keep" else counts.between(zeros=zeros)
+
+
+def _with_effort(times: Floats, counts: Floats, effort: Floats, notes: Sequence[str]) -> tuple[Floats, list[str]]:
+    """The counts with NaN where there was no effort, and the notes with what that implies."""
+    if not (effort > 0).any():
+        raise DataError("The effort is never above 0, so nothing was surveyed. Fill it in, or leave it out.")
+    notes, lost = list(notes), is_lost(counts, effort)
+    if lost.any():
+        notes.append(lost_note(times[lost]))
+    if all(as_note(note).code != unit_note().code for note in notes):
+        notes.append(unit_note())
+    return np.where(effort > 0, counts, np.nan), notes
 
 
 def _numbers(what: str, values: Any) -> Floats:

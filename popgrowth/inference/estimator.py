@@ -44,6 +44,9 @@ class Plausible(Protocol):
     def sample(self, count: int, rng: np.random.Generator, series: int = 0) -> dict[str, Floats]:
         """Joint draws of the parameters and of today's log abundance."""
 
+    def mean(self, name: str) -> Annotated[Floats, "series"]:
+        """Of a coefficient, or of today's log abundance."""
+
     def limits(self, name: str, level: float) -> Annotated[Floats, "2 series"]: ...
 
 

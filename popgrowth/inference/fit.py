@@ -162,7 +162,7 @@ class Fit(Result):
 
     @abstractmethod
     def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Floats:
-        """Counts on the design's rows, (replicates, rows)."""
+        """Counts per unit of effort on the design's rows, (replicates, rows)."""
 
     @abstractmethod
     def _method_words(self) -> tuple[str, str]:
@@ -254,11 +254,15 @@ class Fit(Result):
         for values in simulated:
             abundance = counts.abundance.copy()
             abundance[counts.surveyed] = values
+            if counts.effort is not None:
+                abundance *= counts.effort
+            if self.counts_are_draws:
+                abundance = abundance.round()
             se = counts.se
             if se is not None:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     se = np.where(counts.abundance > 0, se * abundance / counts.abundance, se)
-            series.append(Counts(counts.time, abundance, covariates, se, name))
+            series.append(Counts(counts.time, abundance, covariates, se, name, effort=counts.effort))
         return series
 
     def states(self, level: float = 0.95) -> pd.DataFrame:
@@ -283,7 +287,7 @@ class Fit(Result):
         level = confidence_level(level)
         states = self._state_quantiles(np.array([1 - level, 1 + level]) / 2)
         states = states.set_axis(["abundance", "lower", "upper"], axis=1).rename_axis("time")
-        states.insert(0, "count", pd.Series(self.counts.abundance, self.counts.time))
+        states.insert(0, "count", pd.Series(self.counts.per_effort, self.counts.time))
         return states
 
     @property
@@ -293,7 +297,7 @@ class Fit(Result):
     @property
     def residual_table(self) -> pd.DataFrame:
         table = self._one_step().rename_axis("time")
-        table.insert(0, "count", pd.Series(self.counts.abundance, self.counts.time))
+        table.insert(0, "count", pd.Series(self.counts.per_effort, self.counts.time))
         return table
 
     @property

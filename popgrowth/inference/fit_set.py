@@ -8,10 +8,10 @@ from popgrowth.common.notes import Note, problem_of
 from popgrowth.common.results import Result, Summary
 from popgrowth.data.counts import Counts
 from popgrowth.inference.candidates import model_list
-from popgrowth.inference.comparing import Unrankable, compare, fit_each
+from popgrowth.inference.comparing import Unrankable, candidates, compare, fit_each
 from popgrowth.inference.density_test import DensityDependenceTest
 from popgrowth.inference.fit import Fit
-from popgrowth.inference.fitting import fit
+from popgrowth.inference.fitting import fit_as_needed
 from popgrowth.inference.ranking import Ranking
 
 
@@ -39,10 +39,12 @@ class FitSet(Result):
 def fit_set(counts: Counts, models: Sequence[str] | None, method: str | None, **options: Any) -> FitSet:
     names = model_list(models)
     if len(names) == 1:
-        return FitSet(counts, [fit(counts, names[0], method, **options)], None)
+        return FitSet(counts, [fit_as_needed(counts, names[0], method, **options)], None)
     try:
         ranking = compare(counts, models, method=method, **options)
     except Unrankable as error:
-        fits, problems = fit_each(counts, models, method, options.get("start"))
+        observation = options.get("observation")
+        names = candidates(counts, models, observation)
+        fits, problems = fit_each(counts, names, method, options.get("start"), observation, options.get("seed"))
         return FitSet(counts, list(fits.values()), None, (problem_of(error), *problems.values()))
     return FitSet(counts, list(ranking.fits.values()), ranking)

@@ -6,11 +6,14 @@ from typing import Annotated, Protocol
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.arrays import Floats
+from popgrowth.common.arrays import Flags, Floats, Integers
+from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
+from popgrowth.common.phrases import figure
 from popgrowth.data.counts import Counts
 
 SHORT_SERIES = 10  # counts
+_FEW_SIGHTINGS = 5  # counts above zero
 _LEAN = 2.0
 
 
@@ -63,6 +66,35 @@ def lean_to_error(error_variance: Floats, process_variance: Floats) -> Floats:
 def draws_that_fit(count: int, rows: int) -> int:
     """Fewer paths for a very long series, so that memory stays small."""
     return min(count, max(200, 2_000_000 // rows))
+
+
+def are_few(sightings: Integers, surveys: Integers) -> Flags:
+    """Whether so few counts are above zero that they say little."""
+    return (sightings < surveys) & ((sightings < _FEW_SIGHTINGS) | (sightings <= surveys / 3))
+
+
+def sighting_notes(counts: Counts, sampled: bool = False) -> list[Note]:
+    sightings, surveys = (counts.abundance > 0).sum(), counts.surveyed.sum()
+    if not are_few(sightings, surveys):
+        return []
+    text = (
+        f"Only {sightings} of the {surveys} counts {'is' if sightings == 1 else 'are'} above zero. That says "
+        "little about trend or risk, and what is shown depends on the priors. Do not base a decision on it alone."
+    )
+    if not sampled:
+        text += f" The approximation is rough here too; {option('method', 'bayes')} uses the sampler."
+    return [Note("few_sightings", Weight.DECISIVE, text)]
+
+
+def start_notes(counts: Counts, log_abundance_today: float) -> list[Note]:
+    last, today = counts.last_count, np.exp(log_abundance_today)
+    if not last or 2 / 3 < today / last < 3 / 2:
+        return []
+    text = (
+        f"Futures start from about {figure(today, 2)}, today's estimated abundance, and not from the last count of "
+        f"{figure(last, 4)}."
+    )
+    return [Note("start_differs", Weight.SLIGHT, text)]
 
 
 def length_notes(counts: Counts) -> list[Note]:

@@ -16,7 +16,6 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
-from popgrowth.inference.fitting import fit
 from popgrowth.inference.fluctuations import recoveries
 from popgrowth.inference.history import History, PastPaths
 from popgrowth.inference.learned.learned_fit import LearnedFit
@@ -196,8 +195,6 @@ def past_change(
         history = source
     elif not isinstance(source, Counts):
         raise ModelError(f"Give Counts or a Fit, not a {type(source).__name__}. For a ranking, give its .best.")
-    elif 0 in source.abundance:
-        history = fit(source, method="bayes", seed=seed)
     else:
         history = LearnedFit.of(source, shipped_prior())
     whole = whole_change(history, seed)

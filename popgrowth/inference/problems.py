@@ -1,11 +1,12 @@
 """Why a series cannot be fitted or ranked, in words. The kernels only say which problem each series has."""
 
+from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
 from popgrowth.errors import DataError, ModelError, PopGrowthError
 from popgrowth.models.base import GrowthModel
 
-_OF_THE_DATA = ("constant_series", "exact_fit")  # no other model would mend these
+_OF_THE_DATA = ("constant_series", "exact_fit", "all_zero")  # no other model would mend these
 
 
 def as_error(problem: Note) -> PopGrowthError:
@@ -18,6 +19,14 @@ def too_few_counts(model: GrowthModel, needed: int, intervals: int) -> Note:
         "too_few_counts",
         f"Too few counts: {model.name} with {counted(needed, 'parameter')} needs at least {needed} usable intervals "
         f"between counts, and there {'is' if intervals == 1 else 'are'} {intervals}. Add counts or choose {other}.",
+    )
+
+
+def needs_sampler(model: str) -> Note:
+    return _problem(
+        "needs_sampler",
+        f"With zeros or a count model, {model} needs the sampler: {option('method', 'bayes')}. Without one, use egoe, "
+        "egpn, egss or ouss.",
     )
 
 

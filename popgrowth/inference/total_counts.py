@@ -27,7 +27,7 @@ class TotalCounts(Counts):
         return total
 
     def course(self) -> str:
-        if self.sites is None:
+        if self.sites is None or self.effort is not None:
             return super().course()
         rows = [0, -1]
         is_estimate = self.se is not None and self.se[rows].any()

@@ -11,13 +11,12 @@ from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.data.counts import MISSING_CODES, Counts
 from popgrowth.errors import DataError, ModelError
 from popgrowth.models.base import GrowthModel
-from popgrowth.models.design import Design
+from popgrowth.models.design import Design, rough_logs
 from popgrowth.models.stray_zeros import stray_zero_notes
 from popgrowth.models.terms import Input, Term, input_values
 from popgrowth.models.timing import is_one_step, rows_at, usual_step, values_at, with_gaps_filled
 
 LOG_LIMIT = 300.0  # simulated log abundance stays within this, so that nothing overflows
-_ZERO_STAND_IN = 0.5
 _LATEST_YEAR = 3000
 _SURE_CODES = [code for code in MISSING_CODES if code <= -99]  # -1 and -9 are ordinary covariate values
 
@@ -26,21 +25,21 @@ def zeros_problem(times: Floats) -> Note:
     text = (
         f"The count is zero at time {listed(map(moment, times))}, and a log-scale model cannot take a zero. If these "
         f"are true zeros, fit a count model: {option('observation', 'poisson')} or "
-        f'{option("observation", "negative_binomial")}. If they stand for "not surveyed", say so with '
+        f'{option("observation", "negative_binomial")}, which with {option("method", "ml")} needs no sampler. If they stand for "not surveyed", say so with '
         f"{option('zeros', 'missing')}."
     )
     return Note("zeros", Weight.DECISIVE, text)
 
 
 def lay_out(counts: Counts, model: GrowthModel, terms: tuple[Term, ...] = (), latent: bool = False) -> Design:
-    """`latent` is for a fit that samples true abundance and has its own model of the counts.
+    """`latent` is for a fit that has its own model of the counts.
 
     Any model then bridges gaps, survey errors are left to the caller, and a zero's `log_count` only marks its row.
     """
     surveys = counts.time[counts.surveyed]
     if 0 in counts.abundance and not latent:
         raise DataError(zeros_problem(counts.time[counts.abundance == 0]))
-    log_counts = np.log(np.where(counts.abundance == 0, _ZERO_STAND_IN, counts.abundance)[counts.surveyed])
+    log_counts = rough_logs(counts.abundance, counts.effort)[counts.surveyed]
     if np.abs(log_counts).max() > LOG_LIMIT / 2:
         text = "Counts must lie between 1e-65 and 1e65. Check them, or change their unit."
         raise DataError(Note("overflow", Weight.DECISIVE, text))

@@ -29,6 +29,7 @@ MODELS: dict[str, GrowthModel] = {
 _ALIASES = {"egpe": "egpn", "gss": "ouss"}
 # Ranked when no model is named. A model that is added to MODELS does not join them.
 DEFAULT_CANDIDATES = ("egoe", "egpn", "egss", "ricker", "gompertz", "theta_logistic", "allee_ricker", "ouss")
+COUNT_CANDIDATES = ("egoe", "egpn", "egss", "ouss")  # those that take whole-number counts without a sampler
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,21 @@ from popgrowth.common.notes import Note
 from popgrowth.models.terms import Input, Term
 from popgrowth.models.timing import is_one_step, rows_at
 
+_ZERO_STAND_IN = 0.5
 BySeries = TypeVar("BySeries", Floats, Flags)
+
+
+def rough_logs(counts: Floats, effort: Floats | None) -> Floats:
+    """The log of each count per unit of effort, with half an animal for a zero."""
+    counts = np.where(counts == 0, _ZERO_STAND_IN, counts)
+    return np.log(counts if effort is None else counts / effort)
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """One or more series on one time grid, whose first row is surveyed in all of them.
 
-    Floatss are (rows, series) or (intervals, series); a series axis of length 1 is shared by all.
+    Arrays are (rows, series) or (intervals, series); a series axis of length 1 is shared by all.
     Interval i runs from row i to row i + 1.
     """
 
@@ -32,6 +39,9 @@ class Design:
     inputs: Mapping[Input, Floats] = field(default_factory=dict)  # covariates on the rows, already lagged
     removed: Annotated[Flags, "intervals series"] | None = None  # left out so that several models see the same data
     notes: tuple[Note, ...] = ()
+    # For a count model. `log_count` is then a rough guide, and `survey_variance` adds to the dispersion tau2.
+    count: Annotated[Floats, "rows series"] | None = None
+    effort: Annotated[Floats, "rows series"] | None = None
 
     @property
     def series(self) -> int:
@@ -126,6 +136,18 @@ class Design:
     def with_counts(self, log_count: Floats) -> "Design":
         return replace(self, log_count=log_count)
 
+    def with_whole_counts(self, count: Floats) -> "Design":
+        return replace(self, count=count, log_count=rough_logs(count, self.effort))
+
+    def without_survey_errors(self) -> "Design":
+        return replace(self, survey_variance=None)
+
+    def up_to(self, ends: Integers) -> "Design":
+        """A single series as it stood at each of these rows."""
+        known = np.arange(len(self.time))[:, None] <= ends
+        count = None if self.count is None else np.where(known, self.count, np.nan)
+        return replace(self, log_count=np.where(known, self.log_count, np.nan), count=count)
+
     def take(self, series: Integers | slice) -> "Design":
         """Some of the series. A single series is shared by any selection of itself."""
         if self.series == 1:
@@ -136,7 +158,12 @@ class Design:
 
         log_count = np.ascontiguousarray(self.log_count[:, series])
         return replace(
-            self, log_count=log_count, survey_variance=part(self.survey_variance), removed=part(self.removed)
+            self,
+            log_count=log_count,
+            survey_variance=part(self.survey_variance),
+            removed=part(self.removed),
+            count=part(self.count),
+            effort=part(self.effort),
         )
 
     def scoring_only(self, keep: Flags, rows: Integers) -> "Design":

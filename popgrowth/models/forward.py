@@ -89,7 +89,7 @@ class Growth:
         if self.history is None:
             return self._starts[0]
         counted = self.history.abundance > 0
-        return np.interp(when, self.history.time[counted], np.log(self.history.abundance[counted]))
+        return np.interp(when, self.history.time[counted], np.log(self.history.per_effort[counted]))
 
 
 def within_limits(start: Floats, end: Floats, interval: float, growth_cap: float | None, may_be_empty: bool) -> Floats:

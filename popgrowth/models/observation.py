@@ -33,6 +33,15 @@ class Observation:
     is_exact: ClassVar = False
     log_offset: ClassVar = 0.0  # added to a count before its logarithm is taken for a rough look
 
+    def with_effort(self, counts: Counts) -> tuple[Floats, Floats]:
+        """The counts that the density takes, and the log of the effort that multiplies abundance in it.
+
+        Effort divides a lognormal count. A whole number must stay whole, so there it multiplies the mean.
+        """
+        if counts.effort is None or not self.is_count:
+            return counts.per_effort, np.zeros(len(counts))
+        return counts.abundance, np.log(np.where(counts.surveyed, counts.effort, 1.0))
+
     def response(self, counts: Floats) -> Floats:
         """The counts as the density takes them."""
         return np.log(counts)
@@ -130,14 +139,28 @@ class NegativeBinomial(Poisson):
 OBSERVATIONS = {kind.name: kind for kind in (Observation(), Exact(), Poisson(), NegativeBinomial())}
 
 
+def all_zero() -> Note:
+    return Note(
+        "all_zero", Weight.DECISIVE, "Every count is zero, which says nothing of a trend. There is no model to fit."
+    )
+
+
+def usual_count_observation(growth: GrowthModel) -> Observation:
+    """Without a sampler. A model that has no survey error of its own gets only the chance of counting."""
+    return OBSERVATIONS["negative_binomial" if growth.has_observation_error else "poisson"]
+
+
+def observation_named(name: object) -> Observation:
+    return OBSERVATIONS[one_of("observation", str(name).lower().replace("-", "_").replace(" ", "_"), OBSERVATIONS)]
+
+
 def choose_observation(
-    given: str | None, growth: GrowthModel, time: Floats, counts: Floats
+    given: str | None, growth: GrowthModel, time: Floats, counts: Floats, sampled: bool = True
 ) -> tuple[Observation, list[Note]]:
     """The kind asked for or the default, and a note if zeros decided it. `counts` has NaN where not surveyed."""
     zero, fraction, notes = counts == 0, counts % 1 > 0, []
     if np.nansum(counts) == 0:
-        text = "Every count is zero, which says nothing of a trend. There is no model to fit."
-        raise DataError(Note("all_zero", Weight.DECISIVE, text))
+        raise DataError(all_zero())
     if zero.any() and fraction.any():
         text = (
             f"The count is zero at time {listed(map(moment, np.unique(time[zero])))}, which a log-scale model cannot "
@@ -155,12 +178,14 @@ def choose_observation(
         notes.append(Note("count_model", Weight.SLIGHT, text))
     elif given is None:
         given = growth.usual_observation
-    chosen = OBSERVATIONS[one_of("observation", str(given).lower().replace("-", "_").replace(" ", "_"), OBSERVATIONS)]
+    chosen = observation_named(given)
     if zero.any() and not chosen.is_count:
         raise DataError(zeros_problem(np.unique(time[zero])))
-    if chosen.is_count and (unusable := fraction | (counts > _LARGEST_COUNT)).any():
+    largest = _LARGEST_COUNT if sampled else np.inf
+    if chosen.is_count and (unusable := fraction | (counts > largest)).any():
+        limit = f" up to {largest:,.0f}" if sampled else ""
         raise DataError(
-            f"A count model needs whole numbers up to {_LARGEST_COUNT:,.0f}, but the count at time "
+            f"A count model needs whole numbers{limit}, but the count at time "
             f"{moment(time[unusable][0])} is {counts[unusable][0]:g}. Use {option('observation', 'lognormal')}."
         )
     if chosen.is_exact and not growth.has_process_noise:

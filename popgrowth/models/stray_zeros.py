@@ -14,7 +14,7 @@ _UNLIKELY = 1e-4
 
 
 def stray_zero_notes(counts: Counts) -> list[Note]:
-    stray = stray_zeros(counts.abundance)
+    stray = stray_zeros(counts.abundance, counts.effort)
     if not stray.any():
         return []
     text = (
@@ -24,18 +24,19 @@ def stray_zero_notes(counts: Counts) -> list[Note]:
     return [Note("stray_zero", Weight.DECISIVE, text)]
 
 
-def stray_zeros(counts: Floats) -> Flags:
+def stray_zeros(counts: Floats, effort: Floats | None = None) -> Flags:
     """Which of one series' counts are zeros that more likely stand for "not surveyed". NaN is no survey.
 
     The nearest counts give a negative binomial's mean and variance, and so its chance of a zero.
     """
     surveyed = np.flatnonzero(~np.isnan(counts))
-    values = counts[surveyed]
+    efforts = np.ones(len(surveyed)) if effort is None else effort[surveyed]
+    values = counts[surveyed] / efforts
     stray = np.zeros(len(counts), dtype=bool)
     edges = np.flatnonzero(np.diff(np.r_[0, values == 0, 0]))
     for first, end in edges.reshape(-1, 2):
         before, after = values[:first], values[end:]
-        near = np.r_[before[before > 0][-_NEIGHBOURS:], after[after > 0][:_NEIGHBOURS]]
+        near = np.r_[before[before > 0][-_NEIGHBOURS:], after[after > 0][:_NEIGHBOURS]] * efforts[first:end].mean()
         if end - first <= _LONGEST_RUN and len(near) >= _NEIGHBOURS and _chance_of_zero(near) < _UNLIKELY:
             stray[surveyed[first:end]] = True
     return stray

@@ -152,7 +152,7 @@ class _Builder:
         counts = self.counts
         if counts is None:
             raise ModelError(f"{name} needs data to take a mean from. Write it out, as in I((x - 10) / 2).")
-        builtin = {ABUNDANCE: counts.abundance, TIME: counts.time}
+        builtin = {ABUNDANCE: counts.per_effort, TIME: counts.time}
         values = self.term(name, tree).evaluate(
             lambda source: builtin[source.column] if source.builtin else input_values(source, self.covariates)
         )

@@ -10,7 +10,7 @@ from popgrowth.common.arrays import Floats, Values
 from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note
 from popgrowth.errors import PopGrowthError
-from popgrowth.inference.fitting import fit
+from popgrowth.inference.fitting import fit_as_needed
 from popgrowth.inference.learned.learned_fit import LearnedFit
 from popgrowth.models.building import LOG_LIMIT
 from popgrowth.models.forward import within_limits
@@ -75,8 +75,7 @@ class LearnedFutures(PopulationFutures):
         paths = self._grow(self._stepper(growth, patterns, batch), start, batch.time, births)
 
         def survey(rng: np.random.Generator) -> Floats:
-            error_sd = spread * np.sqrt(patterns.survey_sd**2 + learned.series.known_variance.mean())
-            return paths * np.exp(error_sd * rng.standard_normal(paths.shape))
+            return learned.observe(paths, patterns.survey_sd**2, spread**2, rng)
 
         return Paths(paths, survey=survey)
 
@@ -99,7 +98,7 @@ class LearnedFutures(PopulationFutures):
         found: dict[str, Simulator] = {}
         for model in _BESIDE:
             with suppress(PopGrowthError):  # too few counts for an equilibrium, or no noise about the trend
-                found[model] = FittedFutures([fit(self.learned.counts, model)], [1.0], self.options, model)
+                found[model] = FittedFutures([fit_as_needed(self.learned.counts, model)], [1.0], self.options, model)
         return found
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:

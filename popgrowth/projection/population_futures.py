@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from popgrowth.common.arrays import Floats
+from popgrowth.common.callers import option
 from popgrowth.common.checks import number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed
@@ -84,13 +85,18 @@ class PopulationFutures(Simulator):
         return "today's estimated abundance" if self.counts_are_draws else "the last count"
 
     @property
+    def starts_from_counts(self) -> bool:
+        return self.options.abundance is None
+
+    @property
     def can_reach_zero(self) -> bool:
         return bool(self.options.removals or self.options.demographic)
 
     @property
     def omits_chance_births(self) -> bool:
         counts = self.history.counts
-        return not self.options.demographic and not (counts.abundance[counts.surveyed] % 1).any()
+        are_animals = counts.effort is None and not (counts.abundance[counts.surveyed] % 1).any()
+        return are_animals and not self.options.demographic
 
     def stated_future(self) -> list[str]:
         return self.options.words("The futures", True)
@@ -100,6 +106,14 @@ class PopulationFutures(Simulator):
         if self.options.ceiling is not None and self.options.ceiling < self.reference():
             text = "The ceiling is below the starting abundance, so futures drop to it in the first step."
             notes.append(Note("ceiling_below_start", Weight.MARKED, text))
+        options = self.options
+        if self.history.counts.effort is not None and (options.demographic or options.releases or options.removals):
+            text = (
+                "Releases, removals and demographic stochasticity count animals, but abundance here is per unit of "
+                f"effort. Start from the number of animals in the population, with {option('abundance')}."
+            )
+            if options.abundance is None:
+                notes.append(Note("animals_against_index", Weight.DECISIVE, text))
         if self.options.demographic:
             text = (
                 "The fitted variance already holds the demographic noise of past abundances, so some is counted twice."

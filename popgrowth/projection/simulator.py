@@ -142,6 +142,11 @@ class Simulator(ABC):
         return False
 
     @property
+    def starts_from_counts(self) -> bool:
+        """Whether its abundance is in the unit of its counts. A stated start may be in another."""
+        return False
+
+    @property
     def counts_are_draws(self) -> bool:
         """Whether abundance is the mean of a count model."""
         return self.history is not None and self.history.counts_are_draws

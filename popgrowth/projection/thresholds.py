@@ -1,11 +1,15 @@
 """A threshold, given as an abundance or as a percent decline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from popgrowth.common.checks import number
 from popgrowth.common.phrases import figure
+from popgrowth.data.effort import PER_EFFORT
 from popgrowth.errors import ModelError
 from popgrowth.projection.runs import Run
+from popgrowth.projection.simulator import Simulator
 
 Level = float | str
 _ALL_BUT_GONE = 0.1  # an expected count
@@ -15,9 +19,11 @@ _ALL_BUT_GONE = 0.1  # an expected count
 class Threshold:
     level: float
     origin: str = ""  # how it was chosen, if it was not given as a number
+    per_effort: bool = False
 
     def __str__(self) -> str:
-        return figure(self.level, 4) + (f" ({self.origin})" if self.origin else "")
+        unit = f" {PER_EFFORT}" if self.per_effort else ""
+        return figure(self.level, 4) + unit + (f" ({self.origin})" if self.origin else "")
 
 
 def threshold_from(given: Level | None, reference: float, reference_name: str) -> Threshold:
@@ -38,9 +44,17 @@ def threshold_from(given: Level | None, reference: float, reference_name: str) -
 
 
 def resolve_threshold(given: Level | None, run: Run) -> Threshold:
-    chosen = threshold_from(given, run.simulator.reference(run.part), run.simulator.reference_name)
-    if given is None and run.simulator.counts_are_draws and chosen.level < _ALL_BUT_GONE:
-        return Threshold(_ALL_BUT_GONE, "one animal in ten surveys, since no threshold was given")
+    return threshold_for(given, run.simulator, run.part)
+
+
+def threshold_for(given: Level | None, simulator: Simulator, part: str | None = None) -> Threshold:
+    chosen = threshold_from(given, simulator.reference(part), simulator.reference_name)
+    all_but_gone, counts = _ALL_BUT_GONE, simulator.history.counts if simulator.history else None
+    if counts is not None and counts.effort is not None:
+        all_but_gone /= float(np.median(counts.effort[counts.surveyed]))
+        chosen = replace(chosen, per_effort=simulator.starts_from_counts)
+    if given is None and simulator.counts_are_draws and chosen.level < all_but_gone:
+        return replace(chosen, level=all_but_gone, origin="one animal in ten surveys, since no threshold was given")
     return chosen
 
 

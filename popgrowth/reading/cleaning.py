@@ -12,13 +12,15 @@ from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.data.counts import Counts
 from popgrowth.reading import repeats
 from popgrowth.reading.abundances import check_times, negative_complaint, note_high_codes, unlogged
+from popgrowth.reading.effort import efforts
 from popgrowth.reading.markers import note_changes
 from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.precision import standard_errors
 from popgrowth.reading.stack import Findings, Stack
 
-PER_COUNT = ("se",)  # columns that go with each count, named as `Counts` takes them
+PER_COUNT = ("se", "effort")  # columns that go with each count, named as `Counts` takes them
 _RESERVED = ("series", "time", "abundance", *PER_COUNT)
+COVARIATE_NAMES = {"effort (covariate)": "effort"}  # a formula may use the effort column under its own name
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ def counts_of(rows: pd.DataFrame, notes: Sequence[str] = (), reading: Sequence[s
     return Counts(
         rows["time"].to_numpy(),
         rows["abundance"].to_numpy(),
-        rows.drop(columns=list(_RESERVED), errors="ignore"),
+        rows.drop(columns=list(_RESERVED), errors="ignore").rename(columns=COVARIATE_NAMES),
         notes=notes,
         reading=reading,
         name=None,
@@ -51,15 +53,16 @@ def counts_of(rows: pd.DataFrame, notes: Sequence[str] = (), reading: Sequence[s
 
 
 def cleaned(stack: Stack, options: ReadOptions, findings: Findings) -> Cleaned:
-    """One count for each series and time, with its standard error."""
+    """One count for each series and time, with its standard error and effort."""
     stack = without_copies(stack)
     counts = checked_counts(stack, options, findings)
     errors = standard_errors(stack, counts, options, findings) if stack.companions else None
-    note_changes(stack, counts, findings)
+    counts, effort = efforts(stack, counts, findings)
+    note_changes(stack, counts if effort is None else counts / np.where(effort > 0, effort, 1), findings)
     if (twice := repeats.repeated(stack)).any():
         if options.repeats:
             repeats.question_unlike_rows(stack, twice, findings)
-            stack, counts, errors = repeats.combined(stack, counts, errors, options.repeats)
+            stack, counts, errors, effort = repeats.combined(stack, counts, errors, effort, options.repeats)
         else:
             findings.refuse(
                 stack,
@@ -70,7 +73,8 @@ def cleaned(stack: Stack, options: ReadOptions, findings: Findings) -> Cleaned:
                     f"{repeated_time(stack, i)} Correct the year or the rows. {repeats.offer()}",
                 ),
             )
-    return Cleaned(stack, counts, {} if errors is None else {"se": errors})
+    per_count = {"se": errors, "effort": effort}
+    return Cleaned(stack, counts, {name: values for name, values in per_count.items() if values is not None})
 
 
 def without_copies(stack: Stack) -> Stack:

@@ -15,6 +15,7 @@ from popgrowth.errors import DataError
 from popgrowth.reading import wording
 from popgrowth.reading.amounts import NumberReader
 from popgrowth.reading.companions import column_roles
+from popgrowth.reading.effort_names import plainness
 from popgrowth.reading.roles import asked_role, role_of
 from popgrowth.reading.table import RawTable, blank, distinct, each
 from popgrowth.reading.times import header_label, header_year, is_time
@@ -44,7 +45,9 @@ def year_columns(table: RawTable, time: object = None, asked: Mapping[str, str] 
     """The columns of a table with years across; none if its years run down. `asked` names their companions."""
     found = [j for j, header in enumerate(table.headers) if header_year(header) is not None]
     beside = {
-        j for j, header in enumerate(table.headers) if found and (role_of(header) or asked_role(header, asked or {}))
+        j
+        for j, header in enumerate(table.headers)
+        if found and (role_of(header) or plainness(header) or asked_role(header, asked or {}))
     }
     if len(set(found) - beside) > 1:
         found = [j for j in found if j not in beside]

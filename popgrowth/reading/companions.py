@@ -1,7 +1,7 @@
 """Columns or rows with a value for each count, such as its standard error, and which count each belongs to.
 
-A new kind needs its spellings in `roles`, its option in `ReadOptions`, and a step in `cleaning` that turns the
-`Companion`s of that kind into a column of `PER_COUNT`. Every shape of table then has it.
+Precision is paired with its counts here, and effort in `effort`. A step in `cleaning` turns the `Companion`s of each
+kind into a column of `PER_COUNT`, so every shape of table has it.
 """
 
 import re

@@ -29,6 +29,7 @@ class ReadOptions:
     date_order: str | None = None
     first_year: float | None = None
     last_year: float | None = None
+    effort: Column = None
 
     def __post_init__(self) -> None:
         one_of("choice for zeros", self.zeros, ("keep", "missing"), DataError)
@@ -47,9 +48,18 @@ class ReadOptions:
 
     @property
     def asked(self) -> dict[str, str]:
-        """The companion columns that were named, by kind."""
+        """The columns of precision that were named, by kind."""
         given = {kind: getattr(self, kind) for kind in PRECISION_KINDS}
         return {kind: as_text(name) for kind, name in given.items() if name is not None and not self.declines(kind)}
+
+    @property
+    def named_effort(self) -> str | None:
+        return None if self.effort is None or self.effort is True or self.declines("effort") else as_text(self.effort)
+
+    @property
+    def named(self) -> dict[str, str]:
+        """All the companions that were named, by kind."""
+        return self.asked | ({"effort": self.named_effort} if self.named_effort else {})
 
     def declines(self, kind: str) -> bool:
         return getattr(self, kind, None) is False or getattr(self, kind, None) == "none"

@@ -17,6 +17,7 @@ from popgrowth.reading.across_companions import split_off
 from popgrowth.reading.amounts import NumberReader
 from popgrowth.reading.cleaning import cleaned, repeated_time
 from popgrowth.reading.companions import column_roles, pair_columns
+from popgrowth.reading.effort import effort_columns, pair_effort, split_effort
 from popgrowth.reading.finding_table import Source, open_table
 from popgrowth.reading.markers import is_marker
 from popgrowth.reading.options import Column, ReadOptions
@@ -50,6 +51,7 @@ def read_counts(
     limits_level: float | str | None = None,
     limits_shape: str | None = None,
     repeats: str | None = None,
+    effort: Column = None,
 ) -> Counts:
     """Read one population's counts from a file or a DataFrame.
 
@@ -70,6 +72,9 @@ def read_counts(
         The level of the limits in percent. Default: that of their header, or else 95.
     limits_shape : {"symmetric", "lognormal"}, optional
         N +- z se, or N exp(+- z s) with s^2 = ln(1 + cv^2). Default: the one that the limits fit.
+    effort : str or False, optional
+        The column or row of survey effort, such as hours, nets or kilometres. Results are then per unit of effort.
+        Found by name when plain; `effort=False` declines it.
     repeats : {"mean", "max"}, optional
         How to combine several surveys of one year.
     where : dict, optional
@@ -120,10 +125,12 @@ def read_counts(
         date_order,
         first_year,
         last_year,
+        effort,
     )
     table = open_table(path_or_frame, sheet, encoding)
     reader = NumberReader(table, missing, decimal)
-    if years := columns.year_columns(table, time, options.asked):
+    if years := columns.year_columns(table, time, options.named):
+        table, of_effort = split_effort(table, years, options, abundance)
         table, pairings = split_off(table, years, options, abundance)
         table = across.turned(table.select(where), reader, years, abundance, options)
         when, paired = 0, []
@@ -132,8 +139,10 @@ def read_counts(
         table = table.select(where)
         when, roles = columns.time_column(table, time), column_roles(table, options)
         asked = [j for j, role in roles.items() if role.asked]
-        counts = columns.count_column(table, abundance, when, *asked)
-        rivals = columns.count_candidates(table, when, *asked) if roles else []
+        measures = effort_columns(table, options, [when, *asked], as_list(abundance))
+        counts = columns.count_column(table, abundance, when, *asked, *measures)
+        rivals = columns.count_candidates(table, when, *asked, *measures) if roles else []
+        of_effort = pair_effort(table, [counts], measures, options)
         pairings = pair_columns(table, [counts], roles, options, rivals)
         paired = shapes.columns_of(pairings)
     table, times = shapes.timed_rows(columns.without_remarks(table, when, [counts]), when, options)
@@ -150,7 +159,7 @@ def read_counts(
     covariates = columns.covariates(table, reader, rest)
     stack = Stack("series", np.zeros(len(table), dtype=int), label, times, numbers, covariates, None if years else when)
     _check_one_series(stack, rest, options)
-    result = cleaned(stack.paired(reader, pairings), options, Findings(strict=True))
+    result = cleaned(stack.paired(reader, [*pairings, *of_effort]), options, Findings(strict=True))
     if stack.covariates:
         table.reading.append(f"Kept as possible covariates: {all_quoted(stack.covariates)}.")
     return Counts(

@@ -13,6 +13,7 @@ from popgrowth.reading import columns, shapes
 from popgrowth.reading.across_companions import split_off
 from popgrowth.reading.amounts import NumberReader
 from popgrowth.reading.cleaning import Cleaned, cleaned
+from popgrowth.reading.effort import split_effort
 from popgrowth.reading.finding_table import Source, open_table
 from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.stack import Findings
@@ -26,7 +27,7 @@ _MOST_PARTS = 500  # series among which an unnamed total is looked for
 
 @dataclass(frozen=True, eq=False)
 class SeriesTable:
-    """`frame` has the columns series, time, abundance, perhaps se, then the covariates; rows keep the
+    """`frame` has the columns series, time, abundance, perhaps se and effort, then the covariates; rows keep the
     file's order. `problems` gives, by label, why a series cannot be used: its rows stay in the frame, with
     NaN for what was unreadable. `doubts` gives, by label, a few words on what `notes` say of that series."""
 
@@ -60,9 +61,11 @@ def read_series(
     table = open_table(path_or_frame, sheet, encoding)
     reader = NumberReader(table, missing, decimal)
     naming = [table.find(name, "by") for name in as_list(by)]
-    if years := columns.year_columns(table, time, options.asked):
+    if years := columns.year_columns(table, time, options.named):
+        table, of_effort = split_effort(table, years, options)
         table, pairings = split_off(table, years, options)
-        stack = shapes.years_across(table.select(where), reader, years, naming, options).paired(reader, pairings)
+        stack = shapes.years_across(table.select(where), reader, years, naming, options)
+        stack = stack.paired(reader, [*pairings, *of_effort])
         table.reading.append(f"{counted(len(stack.labels), 'series', 'series')} by {stack.by!r}.")
     else:
         table = table.select(where)

@@ -79,11 +79,16 @@ def _question_column(stack: Stack, twice: Flags, findings: Findings, name: str) 
     )
 
 
-def combined(stack: Stack, counts: Floats, errors: Floats | None, rule: str) -> tuple[Stack, Array, Array | None]:
-    """One count for each series and time. The standard error of a mean takes the surveys as independent."""
+def combined(
+    stack: Stack, counts: Floats, errors: Floats | None, effort: Floats | None, rule: str
+) -> tuple[Stack, Floats, Floats | None, Floats | None]:
+    """One count for each series and time. The standard error of a mean takes the surveys as independent.
+
+    With effort, the mean is the total count over the total effort, so that whole numbers stay whole.
+    """
     occasion = _occasions(stack)
     # A negative count comes first, to be refused later and not hidden in a mean; then the largest.
-    rank = np.where(counts < 0, -np.inf, -counts)
+    rank = np.where(counts < 0, -np.inf, -counts if effort is None else -counts / np.where(effort > 0, effort, 1))
     order = np.lexsort((np.zeros(len(counts)) if errors is None else errors, rank, occasion))
     chosen = order[np.flatnonzero(np.diff(occasion[order], prepend=-1))]
 
@@ -104,10 +109,21 @@ def combined(stack: Stack, counts: Floats, errors: Floats | None, rule: str) -> 
             covariates[name] = mean(cells)
     result = replace(stack.take(chosen), covariates=covariates)
     if rule == "max":
-        return result, counts[chosen], None if errors is None else errors[chosen]
+        return (
+            result,
+            counts[chosen],
+            None if errors is None else errors[chosen],
+            None if effort is None else effort[chosen],
+        )
     if errors is not None:
         errors = np.sqrt(mean(np.where(np.isnan(counts), np.nan, errors**2)) / np.maximum(surveys, 1))
-    return result, np.where(counts[chosen] < 0, counts[chosen], mean(counts)), errors
+    pooled = np.where(counts[chosen] < 0, counts[chosen], mean(counts))
+    if effort is not None:
+        effort = mean(np.where(np.isnan(counts), np.nan, effort)) * surveys
+        is_summed = (effort > 0) & (pooled >= 0)
+        pooled = np.where(is_summed, np.bincount(occasion, np.nan_to_num(counts)), pooled)
+        errors = None if errors is None else np.where(is_summed, errors * surveys, errors)
+    return result, pooled, errors, effort
 
 
 def _occasions(stack: Stack) -> Integers:

@@ -15,6 +15,7 @@ from popgrowth.reading import across, columns, repeats, totals
 from popgrowth.reading.abundances import in_period, on_count_scale
 from popgrowth.reading.amounts import NumberReader
 from popgrowth.reading.companions import Pairing, column_roles, pair_columns
+from popgrowth.reading.effort import effort_columns, pair_effort
 from popgrowth.reading.markers import holds_units, is_marker
 from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.stack import Stack
@@ -85,7 +86,10 @@ def long(
         raise DataError("Give either by, for a long table, or several abundance columns, not both.")
     roles = {j: role for j, role in column_roles(table, options).items() if j not in naming}
     used = [when, *naming, *(j for j, role in roles.items() if role.asked)]
+    measures = effort_columns(table, options, used, abundance)
+    used += measures
     counts = columns.count_column(table, next(iter(abundance), None), *used)
+    of_effort = pair_effort(table, [counts], measures, options)
     pairings = pair_columns(table, [counts], roles, options, columns.count_candidates(table, *used) if roles else [])
     table = columns.without_remarks(table, when, [counts])
     rest = table.others(when, counts, *naming, *columns_of(pairings))
@@ -104,7 +108,7 @@ def long(
     )
     numbers = reader.read(table, [counts], tell_missing=True)
     return Stack(by, codes, labels, times, numbers, columns.covariates(table, reader, rest), when).paired(
-        reader, pairings
+        reader, [*pairings, *of_effort]
     )
 
 
@@ -129,6 +133,8 @@ def column_a_series(
 ) -> Stack:
     roles = column_roles(table, options)
     used = [when, *(j for j, role in roles.items() if role.asked)]
+    measures = effort_columns(table, options, used, abundance)
+    used += measures
     candidates = columns.count_candidates(table, *used)
     found = list(dict.fromkeys(table.find(name, "abundance") for name in abundance))
     if not found:
@@ -140,6 +146,7 @@ def column_a_series(
     if not abundance:
         found = _without_total_columns(table, reader, found, options)
     pairings = pair_columns(table, found, roles, options, candidates)
+    of_effort = pair_effort(table, found, measures, options)
     table, times = timed_rows(table, when, options)
     if len(found) == 1:
         columns.check_not_split(table, found[0])
@@ -166,7 +173,7 @@ def column_a_series(
         {name: np.tile(cells, len(found)) for name, cells in columns.covariates(table, reader, rest).items()},
         when,
     )
-    return stack.paired(reader, pairings)
+    return stack.paired(reader, [*pairings, *of_effort])
 
 
 def _without_total_columns(table: RawTable, reader: NumberReader, found: list[int], options: ReadOptions) -> list[int]:

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from popgrowth.analyses.assessment import Basis, basis_of_region, forecast_source
+from popgrowth.analyses.assessment import Basis, basis_of_region, forecast_for, forecast_source
 from popgrowth.analyses.outlook import Outlook
 from popgrowth.cli.modelling import Fitting, Future
 from popgrowth.cli.options import (
@@ -40,6 +40,7 @@ def command(
         counts = basis if isinstance(basis, Counts) else sites.counts
     else:
         counts = source.read()
-        basis = forecast_source(counts, fitting.model, fitting.method, seed=seed, **fitting.options())
+        basis = forecast_source(counts, fitting.model, fitting.method, future.forecast, seed=seed, **fitting.options())
+        options["forecast"] = forecast_for(basis, future.forecast)
     projection = project(basis, horizon, replicates, seed, source_list(sources), **options)
     out.show(Outlook(counts, projection, projection.risk(threshold), target, sites), source.file)

@@ -11,8 +11,8 @@ import pandas as pd
 from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.common.averages import ruled_by_few
 from popgrowth.common.checks import confidence_level, one_of, whole_number
-from popgrowth.common.notes import Note, Weight
-from popgrowth.common.phrases import counted, figure
+from popgrowth.common.notes import Note
+from popgrowth.common.phrases import counted
 from popgrowth.common.randomness import Seed, generator
 from popgrowth.common.results import Summary, Table
 from popgrowth.data.counts import Counts
@@ -22,14 +22,13 @@ from popgrowth.inference.bayes.predictive import PredictiveCheck, new_counts, pr
 from popgrowth.inference.bayes.priors import meaning_of
 from popgrowth.inference.bayes.sampling import COMPILED, Chains
 from popgrowth.inference.fit import Fit
-from popgrowth.inference.history import PastPaths
+from popgrowth.inference.history import PastPaths, sighting_notes, start_notes
 from popgrowth.inference.residual_checks import residual_notes
 from popgrowth.models.base import DRAW, START, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula
 
 _DRAWS_FOR_RESIDUALS = 200
 _WILD_SHARE = 0.8  # of the sum of squares
-_FEW_SIGHTINGS = 5  # counts above zero
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -207,8 +206,9 @@ class BayesFit(Fit):
         return PastPaths(self.series.time, self._paths[self._some(min(count, len(self._paths)), rng)].T)
 
     def observe(self, abundance: Floats, params: Params, rng: np.random.Generator) -> Floats:
-        known = self.series.known_error[~np.isnan(self.series.counts)].mean()
-        return self.series.observation.draw(abundance, params.get("tau2", 0.0) + known, rng)
+        seen = ~np.isnan(self.series.counts)
+        known, effort = self.series.known_error[seen].mean(), np.exp(self.series.offsets[seen][-1])
+        return self.series.observation.draw(abundance * effort, params.get("tau2", 0.0) + known, rng) / effort
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
@@ -219,16 +219,8 @@ class BayesFit(Fit):
         return self.run.notes()
 
     def projection_notes(self, label: str | None = None) -> list[Note]:
-        notes = super().projection_notes(label)
-        last, today = self.counts.last_count, np.exp(self.log_abundance_today)
-        if last and not 2 / 3 < today / last < 3 / 2:
-            text = (
-                f"Futures start from about {figure(today, 2)}, today's estimated abundance, and not from the last "
-                f"count of {figure(last, 4)}."
-            )
-            note = Note("start_differs", Weight.SLIGHT, text)
-            notes.append(note.about(label) if label else note)
-        return notes
+        starts = start_notes(self.counts, self.log_abundance_today)
+        return [*super().projection_notes(label), *(note.about(label) if label else note for note in starts)]
 
     def _series_notes(self) -> list[Note]:
         return [*super()._series_notes(), *self.design.notes, *self._count_notes()]
@@ -278,15 +270,7 @@ class BayesFit(Fit):
         return {name: draws[chosen] for name, draws in self.posterior.items()} | {START: np.exp(self._paths[chosen, 0])}
 
     def _count_notes(self) -> list[Note]:
-        counts = self.counts.abundance[self.counts.surveyed]
-        sightings = int((counts > 0).sum())
-        if counts.all() or (sightings >= _FEW_SIGHTINGS and sightings > len(counts) / 3):
-            return []
-        text = (
-            f"Only {sightings} of the {len(counts)} counts {'is' if sightings == 1 else 'are'} above zero. That says "
-            "little about trend or risk, and what is shown depends on the priors. Do not base a decision on it alone."
-        )
-        return [Note("few_sightings", Weight.DECISIVE, text)]
+        return sighting_notes(self.counts, sampled=True)
 
     def _misfit_notes(self) -> list[Note]:
         notes = list(self._posterior_check.notes)
@@ -307,14 +291,14 @@ class BayesFit(Fit):
         expected, half = np.exp(np.median(ahead.mean[rows], axis=1)), series.observation.log_offset
         columns = {
             "expected": expected,
-            "residual": np.log((series.counts[rows] + half) / (expected + half)),
+            "residual": np.log((series.counts[rows] + half) / (expected * np.exp(series.offsets[rows]) + half)),
             "standardised": normal_scores(series, ahead, rows),
         }
         return pd.DataFrame(columns, series.time[rows])
 
     def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Floats:
-        earlier = pd.Series(self.counts.abundance, self.counts.time).reindex(self.design.time[: self.design.first_row])
-        made = new_counts(self.series, self._starts(replicates, rng), rng)
+        earlier = pd.Series(self.counts.per_effort, self.counts.time).reindex(self.design.time[: self.design.first_row])
+        made = new_counts(self.series, self._starts(replicates, rng), rng) / np.exp(self.series.offsets)
         return np.hstack([np.tile(earlier.to_numpy(), (replicates, 1)), made])
 
     def _method_words(self) -> tuple[str, str]:

@@ -53,13 +53,13 @@ def series_joint(
 ) -> Joint:
     kind, notes = choose_observation(observation, formula.growth, counts.time, counts.abundance)
     design = checked_design(counts, formula)
-    values, known = on_rows(counts, design, kind, notes)
+    values, known, log_effort = on_rows(counts, design, kind, notes)
     design = replace(design, notes=(*notes, *design.notes))
-    change = typical_change(design.time[design.first_row :], values[None], design.step, kind)
-    anchor = rough_log_abundance(values, kind, change)
+    change = typical_change(design.time[design.first_row :], values[None], design.step, kind, log_effort)
+    anchor = rough_log_abundance(values, kind, change, log_effort)
     defaults = default_priors(formula.growth, design, kind, change, anchor[0])
     chosen = with_given(defaults, priors, formula.growth, design, kind, change)
-    return Joint(formula.growth, design, kind, chosen, values, known, anchor)
+    return Joint(formula.growth, design, kind, chosen, values, known, anchor, log_effort=log_effort)
 
 
 def checked_design(counts: Counts, formula: Formula) -> Design:
@@ -78,7 +78,7 @@ def checked_design(counts: Counts, formula: Formula) -> Design:
             "Terms in N take the counts as exact, which zeros are not. Use ricker or gompertz, whose density "
             "dependence acts on true abundance."
         )
-    if np.ptp(counts.abundance[counts.surveyed]) == 0:
+    if np.ptp(counts.per_effort[counts.surveyed]) == 0:
         raise DataError("The counts are constant, so they say nothing of how the population varies. Check them.")
     for term, values in zip(design.terms, design.term_values, strict=True):
         if np.ptp(values[~design.broken]) == 0:
@@ -86,9 +86,13 @@ def checked_design(counts: Counts, formula: Formula) -> Design:
     return design
 
 
-def on_rows(counts: Counts, design: Design, observation: Observation, notes: list[Note]) -> tuple[Floats, Floats]:
-    """The counts and their known errors, on the design's rows from its first."""
+def on_rows(
+    counts: Counts, design: Design, observation: Observation, notes: list[Note]
+) -> tuple[Floats, Floats, Floats]:
+    """The counts, their known errors and their log effort, on the design's rows from its first."""
     rows = np.searchsorted(design.time, counts.time[counts.surveyed])
     values, known = np.full(len(design.time), np.nan), np.zeros(len(design.time))
-    values[rows], known[rows] = counts.abundance[counts.surveyed], observation.known_error(counts, notes)
-    return values[design.first_row :], known[design.first_row :]
+    log_effort = np.zeros(len(design.time))
+    values[rows], log_effort[rows] = (each[counts.surveyed] for each in observation.with_effort(counts))
+    known[rows] = observation.known_error(counts, notes)
+    return values[design.first_row :], known[design.first_row :], log_effort[design.first_row :]

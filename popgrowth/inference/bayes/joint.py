@@ -1,7 +1,7 @@
 """The joint density of a model's unknowns and the counts, written once for NumPy and for PyTensor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Self
@@ -40,6 +40,7 @@ class Joint:
     counts: Floats  # NaN where not surveyed
     known_error: Floats
     anchor: Floats  # a rough log abundance, about which the sampler's guide is linearised
+    log_effort: Floats = field(default_factory=lambda: np.zeros(1), kw_only=True)  # as `counts`, or one for all
 
     @property
     def sampled(self) -> dict[str, Prior]:
@@ -80,7 +81,7 @@ class Joint:
         restart = arriving(design.broken, True).astype(bool)
         seen = ~np.isnan(self.counts)
         response = self.observation.response(np.where(seen, self.counts, 1.0))
-        target, target_error = self.observation.as_gaussian(response, self.anchor)
+        target, target_error = self.observation.as_gaussian(response, self.anchor + self.offsets)
         start_mean, start_sd = self._path_anchor.copy(), np.full(rows, START_SD)
         if START in self.priors:
             start_mean[0], start_sd[0] = self.priors[START].values
@@ -88,7 +89,8 @@ class Joint:
             "seen": 1.0 * seen,
             "response": response,
             "known error": self.known_error,
-            "target": target,
+            "log effort": self.offsets,
+            "target": target - self.offsets,
             "target error": target_error + self.known_error,
             "restart": restart,
             "start mean": start_mean,
@@ -101,6 +103,11 @@ class Joint:
         for index, (values, mean) in enumerate(zip(design.term_values, design.term_means, strict=True)):
             data |= {f"term {index}": np.where(restart, 0, arriving(values, 0)), f"term mean {index}": mean[0]}
         return {name: np.array(values, dtype=bool if name == "restart" else float) for name, values in data.items()}
+
+    @property
+    def offsets(self) -> Floats:
+        """What each survey's effort adds to the log of its expected count."""
+        return np.broadcast_to(self.log_effort[..., : self.counts.shape[-1]], self.counts.shape)
 
     @property
     def _path_anchor(self) -> Floats:
@@ -149,7 +156,8 @@ class Joint:
         return SimpleNamespace(level=data["level"], step=data["step"], terms=self.design.terms, term_means=means)
 
     def _log_likelihood(self, states: Quantity, tau2: Quantity, data: Data, xp: Maths) -> Quantity:
-        return data["seen"] * self.observation.log_density(data["response"], states, data["known error"] + tau2, xp)
+        expected = states + data["log effort"]
+        return data["seen"] * self.observation.log_density(data["response"], expected, data["known error"] + tau2, xp)
 
     def _guided_path(
         self, params: Params, target: Quantity, precision: Quantity, scores: Quantity, data: Data, xp: Maths
@@ -169,16 +177,17 @@ class Joint:
         return states, log_weight
 
 
-def rough_log_abundance(counts: Floats, observation: Observation, change: float) -> Floats:
+def rough_log_abundance(counts: Floats, observation: Observation, change: float, log_effort: Floats) -> Floats:
     """The likeliest path of a random walk with steps of about `change`, by Newton's method."""
     seen, rows = ~np.isnan(counts), np.arange(len(counts))
     response = observation.response(np.where(seen, counts, 1.0))
-    states = np.interp(rows, rows[seen], np.log(counts[seen] + observation.log_offset))
+    states = np.interp(rows, rows[seen], np.log(counts[seen] + observation.log_offset) - log_effort[seen])
+    lowest = -5 - log_effort[seen].mean()
     process = np.where(rows, change**2 / 2, 1e4)
     if not observation.is_count:
         return states
     for _ in range(_NEWTON_STEPS):
-        target, error = observation.as_gaussian(response, states)
-        better = _path(rows > 0, 0 * rows, process, target, seen / error, 0 * rows)[0]
-        states = np.clip(better, np.maximum(states - 1, -5), states + 1)
+        target, error = observation.as_gaussian(response, states + log_effort)
+        better = _path(rows > 0, 0 * rows, process, target - log_effort, seen / error, 0 * rows)[0]
+        states = np.clip(better, np.maximum(states - 1, lowest), states + 1)
     return states

@@ -40,9 +40,11 @@ def forecasts(joint: Joint, params: Params) -> OneStepForecasts:
                 variance = variance + joint.growth.process_variance(params, data["interval"][row])
             means[row], variances[row] = mean, variance
             if data["seen"][row]:
+                offset = data["log effort"][row]
                 densities[row], mean, variance = quadrature_filter.update(
-                    joint.observation, data["response"][row], means[row], variances[row] + 1e-14, errors[row]
+                    joint.observation, data["response"][row], means[row] + offset, variances[row] + 1e-14, errors[row]
                 )
+                mean = mean - offset
     return OneStepForecasts(means, variances, errors, np.where(np.isnan(densities), -np.inf, densities))
 
 
@@ -53,7 +55,7 @@ def normal_scores(joint: Joint, expected: OneStepForecasts, rows: Integers) -> F
     for row in rows:
         response, mean, variance = joint.data["response"][row], expected.mean[row], expected.variance[row]
         if isinstance(observation, Poisson):
-            abundance = np.exp(mean + np.sqrt(variance) * grid)
+            abundance = np.exp(mean + joint.offsets[row] + np.sqrt(variance) * grid)
             ends = [observation.at_most(y, abundance, expected.error[row]) for y in (response - 1, response) if y >= 0]
             below.append(np.average(sum(ends) / 2, 0, np.exp(-0.5 * grid[:, 0] ** 2)).mean())
         else:

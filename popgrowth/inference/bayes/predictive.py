@@ -40,7 +40,7 @@ def new_counts(joint: Joint, params: Params, rng: np.random.Generator) -> Floats
         rough = np.r_[design.log_count[:first, 0], np.where(np.isnan(joint.counts), np.nan, joint.anchor)]
         true = simulate_counts(joint.growth, {**params, "tau2": 0.0}, design.with_counts(rough[:, None]), sets, rng)
         error = joint.known_error[:, None] + params.get("tau2", 0.0)
-        return joint.observation.draw(np.exp(true[first:]), error, rng).T
+        return joint.observation.draw(np.exp(true[first:] + joint.offsets[:, None]), error, rng).T
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -41,10 +41,10 @@ def meaning_of(quantity: str, growth: GrowthModel) -> str:
 
 
 def typical_change(
-    time: Floats, counts: Annotated[Floats, "series rows"], step: float, observation: Observation
+    time: Floats, counts: Annotated[Floats, "series rows"], step: float, observation: Observation, log_effort: Floats
 ) -> float:
     """The root mean square change of log count in a step: the scale of most default priors."""
-    logs = np.log(counts + observation.log_offset)
+    logs = np.log(counts + observation.log_offset) - log_effort
     squares = [
         np.diff(row[seen]) ** 2 / np.maximum(np.diff(time[seen]) / step, 1)
         for row, seen in zip(logs, ~np.isnan(logs), strict=True)

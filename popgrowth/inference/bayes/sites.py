@@ -85,6 +85,7 @@ def site_joint(
             "fit takes. Pool small sites, or give years in place of dates."
         )
     counts, known = np.full((len(each), len(design.time)), np.nan), np.zeros((len(each), len(design.time)))
+    log_effort = np.zeros_like(known)
     rows = [np.searchsorted(design.time, site.time[site.surveyed]) for site in each.values()]
     for index, site in enumerate(each.values()):
         counts[index, rows[index]] = site.abundance[site.surveyed]
@@ -97,6 +98,8 @@ def site_joint(
         )
     for index, site in enumerate(each.values()):
         known[index, rows[index]] = kind.known_error(site, notes)
+        values, offsets = kind.with_effort(site)
+        counts[index, rows[index]], log_effort[index, rows[index]] = values[site.surveyed], offsets[site.surveyed]
     for name, site in each.items():
         notes += [note.about(name) for note in stray_zero_notes(site)]
     if shared == "state" and not kind.has_tau2:
@@ -104,8 +107,10 @@ def site_joint(
         notes.append(Note("sites_cannot_depart", Weight.MARKED, text))
     if (~np.isnan(counts)).sum(axis=1).max() < 2:
         raise DataError("No site was counted twice, so change cannot be told from differences between sites.")
-    change = typical_change(design.time, counts, design.step, kind)
-    anchor = np.array([rough_log_abundance(site, kind, change) for site in counts])
+    change = typical_change(design.time, counts, design.step, kind, log_effort)
+    anchor = np.array(
+        [rough_log_abundance(site, kind, change, offsets) for site, offsets in zip(counts, log_effort, strict=True)]
+    )
     total = np.log(summed_sites(each, reference) @ np.exp(anchor))
     design = design.with_counts(np.where(design.observed, total[:, None], np.nan))
     design = replace(design, notes=tuple(dict.fromkeys([*notes, *design.notes])))
@@ -121,5 +126,14 @@ def site_joint(
     priors = with_given(defaults, given, growth, design, kind, change)
     used = np.s_[:, design.first_row :]
     return _JOINTS[shared](
-        growth, design, kind, priors, counts[used], known[used], anchor[used], tuple(each), reference
+        growth,
+        design,
+        kind,
+        priors,
+        counts[used],
+        known[used],
+        anchor[used],
+        tuple(each),
+        reference,
+        log_effort=log_effort[used],
     )

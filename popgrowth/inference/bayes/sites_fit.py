@@ -61,11 +61,15 @@ class SitesFit(FitOfSites, BayesFit):
         point = medians(run, posterior) | {name: float(np.median(draws)) for name, draws in of_total.items()}
         expected, missed = np.exp(np.median(run.states[SITE_PATHS], axis=0)), np.isnan(joint.counts)
         summed = cast(SiteJoint, joint).summed
-        filled = summed @ np.where(missed, expected, joint.counts)
+        filled = summed @ np.where(missed, expected, joint.counts / np.exp(joint.offsets))
+        log_effort = (joint.offsets * ~missed).sum(axis=0) / np.maximum((~missed).sum(axis=0), 1)  # of a usual site
+        filled = filled * np.exp(log_effort)
         filled = np.where(missed.all(axis=0), np.nan, filled.round() if joint.observation.is_count else filled)
         known = summed @ (joint.known_error * (expected / (summed @ expected)) ** 2)
         anchor = np.median(run.states[PATH], axis=0)
-        series = Joint(joint.growth, joint.design, joint.observation, joint.priors, filled, known, anchor)
+        series = Joint(
+            joint.growth, joint.design, joint.observation, joint.priors, filled, known, anchor, log_effort=log_effort
+        )
         notes = list(counts.notes)
         if gaps := int(summed @ missed[:, ~missed.all(axis=0)].sum(axis=1)):
             text = (
@@ -74,7 +78,12 @@ class SitesFit(FitOfSites, BayesFit):
             )
             notes.append(Note("totals_imputed", Weight.NONE, text))
         totals = pd.Series(filled, joint.time).reindex(counts.time).fillna(pd.Series(counts.abundance, counts.time))
-        counts = Counts(counts.time, totals, counts.covariates, name=counts.name, notes=notes, reading=counts.reading)
+        effort = None
+        if counts.effort is not None:
+            effort = pd.Series(np.exp(log_effort), joint.time).reindex(counts.time).fillna(1.0)
+        counts = Counts(
+            counts.time, totals, counts.covariates, name=counts.name, notes=notes, reading=counts.reading, effort=effort
+        )
         return cls(counts, formula, joint.design, "bayes", point, run, seed, series, posterior)
 
     @property
@@ -87,17 +96,18 @@ class SitesFit(FitOfSites, BayesFit):
         if self.shared == "trend":
             trends = (run.params["mu"] + mean_effect(run.params, self.design))[:, None] + run.states[SITE_TRENDS]
         joint = cast(SiteJoint, run.joint)
-        return SiteDraws(joint.names, joint.time, joint.counts, run.states[SITE_PATHS], joint.summed, trends)
+        per_effort = joint.counts / np.exp(joint.offsets)
+        return SiteDraws(joint.names, joint.time, per_effort, run.states[SITE_PATHS], joint.summed, trends)
 
     def _site_residuals(self) -> tuple[Floats, str]:
         run, drawn = self.run, self._site_draws
-        observation, states = run.joint.observation, np.median(drawn.paths, axis=0)
+        observation, states = run.joint.observation, np.median(drawn.paths, axis=0) + run.joint.offsets
         typical = {name: float(np.median(draws)) for name, draws in run.params.items()}
         shared_error = float(np.median(run.values.get(SHARED_ERROR, 0.0)))
         errors = run.joint.known_error + typical.get("tau2", 0.0) + shared_error**2
         if observation.is_count:
             errors = errors + 1 / (np.exp(states) + observation.log_offset)
-        logs = np.log(drawn.counts + observation.log_offset)
+        logs = np.log(run.joint.counts + observation.log_offset)
         if drawn.trends is None:
             departures = logs - np.log(np.exp(states) + observation.log_offset)
             return departures / np.sqrt(errors), "How far each count was from the site's share of the total"
@@ -106,7 +116,9 @@ class SitesFit(FitOfSites, BayesFit):
             rows = np.flatnonzero(~np.isnan(logs[site]))
             years = np.diff(drawn.time[rows])
             variance = typical["sigma2"] * years + errors[site, rows[1:]] + errors[site, rows[:-1]]
-            residuals[site, rows[1:]] = (np.diff(logs[site, rows]) - trend * years) / np.sqrt(variance)
+            residuals[site, rows[1:]] = (np.diff((logs - run.joint.offsets)[site, rows]) - trend * years) / np.sqrt(
+                variance
+            )
         return residuals, "How far each change between counts was from the site's trend"
 
     def forward(

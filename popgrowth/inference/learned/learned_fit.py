@@ -14,13 +14,18 @@ from popgrowth.common.arrays import Floats, Integers
 from popgrowth.common.notes import Note
 from popgrowth.common.randomness import generator
 from popgrowth.data.counts import Counts
+from popgrowth.data.effort import coming_effort
 from popgrowth.errors import ModelError
-from popgrowth.inference.history import PastPaths, draws_that_fit, lean_to_error, length_notes
+from popgrowth.inference.count_models.stand_ins import normal_stand_ins
+from popgrowth.inference.history import PastPaths, draws_that_fit, lean_to_error, length_notes, sighting_notes
 from popgrowth.inference.learned.prior import ForecastPrior
 from popgrowth.inference.problems import as_error, constant_series, too_few_counts
 from popgrowth.inference.residual_checks import outlier_notes
 from popgrowth.models.building import lay_out
 from popgrowth.models.catalogue import MODELS
+from popgrowth.models.count_layout import lay_out_counts
+from popgrowth.models.design import Design
+from popgrowth.models.observation import Poisson, choose_observation
 from popgrowth.models.pattern_filter import SCALE_FREEDOM, Belief, LogSeries, beliefs, draw_paths, state_noise
 from popgrowth.models.patterns import log_abundance
 
@@ -45,30 +50,61 @@ class LearnedFit:
     series: LogSeries  # the surveys alone, up to today
     belief: Belief  # after the last of them
     layout_notes: tuple[Note, ...]
+    counts_are_draws: bool = False  # whole numbers with zeros, for which `series` holds normal stand-ins
 
     model = "the learned forecast"
     state_is_uncertain = True
-    counts_are_draws = False
 
     @classmethod
-    def of(cls, counts: Counts, prior: ForecastPrior) -> Self:
-        (latest,) = deque(cls.year_by_year(counts, prior), 1)
+    def of(cls, counts: Counts, prior: ForecastPrior, as_draws: bool = False) -> Self:
+        """Zeros make it a count model, and so does `as_draws`."""
+        if as_draws or 0 in counts.abundance:
+            (latest,) = cls._of_draws(counts, prior, _count_design(counts), None)
+        else:
+            (latest,) = deque(cls.year_by_year(counts, prior), 1)
         intervals = len(latest.series.time) - 1
         if intervals < _FEWEST_INTERVALS:
             raise ModelError(too_few_counts(MODELS["egss"], _FEWEST_INTERVALS, intervals))
-        if np.ptp(latest.series.log_count) < 1e-12:
+        if np.ptp(np.log(counts.per_effort[counts.surveyed] + 1e-300)) < 1e-12:
             raise as_error(constant_series())
         return latest
 
     @classmethod
     def year_by_year(cls, counts: Counts, prior: ForecastPrior) -> Iterator[Self]:
-        """As it stood after each count, from one pass of the filter. Each keeps the whole `counts`."""
+        """As it stood after each count, from one pass of the filter. Each keeps the whole `counts`.
+
+        From the first zero on, each year has a pass of its own, since a count's stand-in depends on those after it.
+        """
+        if 0 in counts.abundance:
+            first_zero, design = counts.time[counts.abundance == 0][0], _count_design(counts)
+            if (counts.surveyed & (counts.time < first_zero)).any():
+                yield from cls.year_by_year(counts.between(end=np.nextafter(first_zero, -np.inf)), prior)
+            since = max(first_zero, counts.time[counts.abundance > 0][0])
+            yield from cls._of_draws(counts, prior, design, design.surveyed_rows[counts.time[counts.surveyed] >= since])
+            return
         design = lay_out(counts, MODELS["egss"])  # its checks and survey errors are those of any log-scale model
         rows = design.surveyed_rows
         time, log_count = design.time[rows], design.log_count[rows]
         known = np.zeros_like(log_count) if design.survey_variance is None else design.survey_variance[rows]
         for end, belief in enumerate(beliefs(prior.patterns, LogSeries(time, log_count, known)), 1):
             yield cls(counts, prior, LogSeries(time[:end], log_count[:end], known[:end]), belief, design.notes)
+
+    @classmethod
+    def _of_draws(cls, counts: Counts, prior: ForecastPrior, design: Design, ends: Integers | None) -> Iterator[Self]:
+        rows, so_far = design.surveyed_rows, design if ends is None else design.up_to(ends)
+        for log_count, known in zip(*(values[rows].T for values in normal_stand_ins(so_far)), strict=True):
+            seen = ~np.isnan(log_count)
+            series = LogSeries(design.time[rows][seen], log_count[seen, None], known[seen, None])
+            yield cls(counts, prior, series, deque(beliefs(prior.patterns, series), 1)[0], design.notes, True)
+
+    def observe(self, abundance: Floats, survey_variance: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+        """What surveys like the past ones would report. The variance is that of each future's pattern."""
+        known = 0.0 if self.counts_are_draws else self.series.known_variance.mean()
+        seen = abundance * np.exp(np.sqrt(scale * (survey_variance + known)) * rng.standard_normal(abundance.shape))
+        if not self.counts_are_draws:
+            return seen
+        effort = coming_effort(self.counts.effort, self.counts.surveyed)
+        return Poisson().draw(seen * effort, 0.0, rng) / effort
 
     @cached_property
     def weights(self) -> Annotated[Floats, "patterns"]:
@@ -104,7 +140,7 @@ class LearnedFit:
         paths = self.past_paths(_DRAWS_FOR_STATES, generator(0))  # a fixed seed: limits are not random
         limits = np.exp(np.quantile(paths.log_abundance, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1))
         states = pd.DataFrame(limits.T, pd.Index(paths.time, name="time"), ["abundance", "lower", "upper"])
-        states.insert(0, "count", pd.Series(self.counts.abundance, self.counts.time))
+        states.insert(0, "count", pd.Series(self.counts.per_effort, self.counts.time))
         return states
 
     def projection_notes(self) -> list[Note]:
@@ -115,13 +151,24 @@ class LearnedFit:
         likeliest = self.prior.patterns.take(np.array([self.weights.argmax()]))
         errors = [(each.surprise / np.sqrt(each.surprise_variance)).item() for each in beliefs(likeliest, self.series)]
         outliers = outlier_notes(self.series.time[1:], np.array(errors[1:]))
-        return (*self.counts.notes, *self.layout_notes, *length_notes(self.counts), *outliers)
+        return (
+            *self.counts.notes,
+            *self.layout_notes,
+            *length_notes(self.counts),
+            *sighting_notes(self.counts),
+            *outliers,
+        )
 
     def _patterns_and_scales(self, weights: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
         cumulative = np.cumsum(weights)
         pattern = np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
         freedom = SCALE_FREEDOM + self.belief.scored[0]
         return pattern, (SCALE_FREEDOM + self.belief.squares[pattern, 0]) / rng.chisquare(freedom, count)
+
+
+def _count_design(counts: Counts) -> Design:
+    kind = choose_observation("negative_binomial", MODELS["egss"], counts.time, counts.abundance, sampled=False)[0]
+    return lay_out_counts(counts, MODELS["egss"], (), kind, for_zeros=True)
 
 
 def _with_years_between(series: LogSeries) -> LogSeries:

@@ -54,7 +54,7 @@ def candidate_patterns(count: int = _CANDIDATES) -> Patterns:
 
 def stretches(counts: Counts, shortest: int) -> Iterator[LogSeries]:
     """Runs of counts above 0 with more than four different values. A long series must not outweigh short ones."""
-    time, values = counts.time[counts.surveyed], counts.abundance[counts.surveyed]
+    time, values = counts.time[counts.surveyed], counts.per_effort[counts.surveyed]
     known = np.zeros(len(time))
     if counts.se is not None and np.nansum(counts.se):
         with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """A fit by maximum likelihood or REML."""
 
 import warnings
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from popgrowth.common.randomness import Seed, generator
 from popgrowth.data.counts import Counts
 from popgrowth.errors import PopGrowthWarning
 from popgrowth.inference.bootstrap import checked_replicates, failure_notes, refit_simulated
-from popgrowth.inference.estimator import Estimates, aicc
+from popgrowth.inference.estimator import Estimates, Estimator, aicc
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.history import PastPaths, draws_that_fit, lean_to_error
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator, without_observation_error
@@ -57,8 +58,10 @@ _AT_ZERO = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LikelihoodFit(Fit):
-    estimator: LikelihoodEstimator
+class EstimatedFit(Fit):
+    """At the top of a likelihood, whatever the kind of count."""
+
+    estimator: Estimator
     estimates: Estimates
 
     @property
@@ -72,6 +75,77 @@ class LikelihoodFit(Fit):
     @cached_property
     def _ranked(self) -> Estimates:
         return self.estimator.for_ranking().estimate(self.design)
+
+    @property
+    def se(self) -> pd.Series:
+        se = pd.Series(self._linear_se, list(self.point), copy=True)
+        if self.growth.has_free_start:
+            se[START] *= self.point[START]
+        return se
+
+    def ranking_notes(self) -> list[Note]:
+        return []
+
+    def conf_int(
+        self, level: float = 0.95, method: str | None = None, seed: Seed = None, replicates: int = 2000
+    ) -> pd.DataFrame:
+        level = confidence_level(level)
+        method = one_of("interval method", method or "integrated", INTERVAL_METHODS)
+        attrs = {}
+        if method == "bootstrap":
+            refits, attrs["failed"] = self.bootstrap(checked_replicates(replicates, 20), generator(seed))
+            limits = {name: np.quantile(values, [(1 - level) / 2, (1 + level) / 2]) for name, values in refits.items()}
+        elif method == "integrated":
+            limits = self._integrated(level)
+        else:
+            limits = self._wald(level) if method == "wald" else self._profile(level)
+        table = pd.DataFrame(limits, index=["lower", "upper"]).T
+        table.attrs.update(attrs)
+        return table
+
+    def bootstrap(self, replicates: int, rng: np.random.Generator) -> tuple[dict[str, Floats], int]:
+        """The estimates from series simulated from this fit, and how many refits failed (with a warning)."""
+        refits, problems = refit_simulated(self.estimator, self.point, self.design, replicates, rng)
+        for note in failure_notes(problems):
+            warnings.warn(note, PopGrowthWarning, stacklevel=3)
+        return refits, int((problems != "").sum())
+
+    @property
+    @abstractmethod
+    def _linear_se(self) -> Floats:
+        """In the order of the parameters; n0's is that of its log."""
+
+    @abstractmethod
+    def _integrated(self, level: float) -> dict[str, Floats]: ...
+
+    @abstractmethod
+    def _profile(self, level: float) -> dict[str, Floats]: ...
+
+    def _wald(self, level: float) -> dict[str, Floats]:
+        """Positive parameters are taken on the log scale, so that their limits stay positive."""
+        z = special.ndtri((1 + level) / 2) * np.array([-1, 1])
+        limits = {}
+        for (name, value), se in zip(self.point.items(), self.se, strict=True):
+            with np.errstate(all="ignore"):
+                positive = name in self.growth.positive_parameters
+                limits[name] = value * np.exp(z * se / value) if positive else value + z * se
+        return limits
+
+    def _point_notes(self) -> list[Note]:
+        return [*(note for name, note in _AT_ZERO.items() if self.point.get(name) == 0), *self.ranking_notes()]
+
+    def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Floats:
+        batches = self.estimator.simulated(self.point, self.design, replicates, rng)
+        return np.exp(np.hstack([batch.log_count for batch in batches])).T
+
+    def _method_words(self) -> tuple[str, str]:
+        fitted_by = "restricted maximum likelihood (REML)" if self.method == "reml" else "maximum likelihood"
+        return fitted_by, "Its limits integrate over all the parameters rather than taking any as known."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LikelihoodFit(EstimatedFit):
+    estimator: LikelihoodEstimator
 
     def ranking_notes(self) -> list[Note]:
         """Says so where the fit behind the AICc explains the counts in another way than this one does."""
@@ -89,13 +163,6 @@ class LikelihoodFit(Fit):
         )
         return [Note("ranked_fit_differs", Weight.SLIGHT, text)]
 
-    @property
-    def se(self) -> pd.Series:
-        se = pd.Series(self._linear_se, list(self.point), copy=True)
-        if self.growth.has_free_start:
-            se[START] *= self.point[START]
-        return se
-
     @cached_property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
         notes = self._general_notes()
@@ -106,39 +173,12 @@ class LikelihoodFit(Fit):
         table = self._one_step()
         return (*notes, *residual_notes(table.index.to_numpy(), table["standardised"].to_numpy()))
 
-    def _point_notes(self) -> list[Note]:
-        return [*(note for name, note in _AT_ZERO.items() if self.point.get(name) == 0), *self.ranking_notes()]
-
     def _shape_note(self, name: str) -> Note:
         lower, upper = self._profile(0.95)[name]
         text = f"The 95% profile limits of {name} are {figure(lower)} to {figure(upper)}."
         if upper - lower > 2:
             text += " The likelihood is nearly flat, so the counts say little about the curve's shape."
         return Note("shape_limits", Weight.SLIGHT, text)
-
-    def conf_int(
-        self, level: float = 0.95, method: str | None = None, seed: Seed = None, replicates: int = 2000
-    ) -> pd.DataFrame:
-        level = confidence_level(level)
-        method = one_of("interval method", method or "integrated", INTERVAL_METHODS)
-        attrs = {}
-        if method == "bootstrap":
-            refits, attrs["failed"] = self.bootstrap(checked_replicates(replicates, 20), generator(seed))
-            limits = {name: np.quantile(values, [(1 - level) / 2, (1 + level) / 2]) for name, values in refits.items()}
-        elif method == "integrated":
-            limits = default_limits(self._grid, self.point, level)
-        else:
-            limits = self._wald(level) if method == "wald" else self._profile(level)
-        table = pd.DataFrame(limits, index=["lower", "upper"]).T
-        table.attrs.update(attrs)
-        return table
-
-    def bootstrap(self, replicates: int, rng: np.random.Generator) -> tuple[dict[str, Floats], int]:
-        """The estimates from series simulated from this fit, and how many refits failed (with a warning)."""
-        refits, problems = refit_simulated(self.estimator, self.point, self.design, replicates, rng)
-        for note in failure_notes(problems):
-            warnings.warn(note, PopGrowthWarning, stacklevel=3)
-        return refits, int((problems != "").sum())
 
     def sample(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         return self._grid.sample(count, rng)
@@ -170,15 +210,8 @@ class LikelihoodFit(Fit):
             surface = without_observation_error(surface)
         return linear_standard_errors(surface, self.estimates.positions[:, 0])
 
-    def _wald(self, level: float) -> dict[str, Floats]:
-        """Positive parameters are taken on the log scale, so that their limits stay positive."""
-        z = special.ndtri((1 + level) / 2) * np.array([-1, 1])
-        limits = {}
-        for (name, value), se in zip(self.point.items(), self.se, strict=True):
-            with np.errstate(all="ignore"):
-                positive = name in self.growth.positive_parameters
-                limits[name] = value * np.exp(z * se / value) if positive else value + z * se
-        return limits
+    def _integrated(self, level: float) -> dict[str, Floats]:
+        return default_limits(self._grid, self.point, level)
 
     def _profile(self, level: float) -> dict[str, Floats]:
         surface = self.estimator.surface(self.design)
@@ -213,14 +246,6 @@ class LikelihoodFit(Fit):
             "standardised": residual / np.sqrt(filtered.gain.surprise[used, 0]),
         }
         return pd.DataFrame(columns, design.time[design.first_row :][used])
-
-    def _simulated_counts(self, replicates: int, rng: np.random.Generator) -> Floats:
-        batches = self.estimator.simulated(self.point, self.design, replicates, rng)
-        return np.exp(np.hstack([batch.log_count for batch in batches])).T
-
-    def _method_words(self) -> tuple[str, str]:
-        fitted_by = "restricted maximum likelihood (REML)" if self.method == "reml" else "maximum likelihood"
-        return fitted_by, "Its limits integrate over all the parameters rather than taking any as known."
 
 
 def fit_design(counts: Counts, formula: Formula, design: Design, method: str | None = None) -> LikelihoodFit:

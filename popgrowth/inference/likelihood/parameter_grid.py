@@ -7,7 +7,7 @@ is a small grid of shapes, and so a mixture of t distributions.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from scipy import special
@@ -22,12 +22,10 @@ _NEGLIGIBLE_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class ParameterGrid:
-    """The values are the parameters, then today's log abundance."""
+class Mixture:
+    """Of t distributions, one a cell. The values are the parameters, then today's log abundance."""
 
-    surface: Surface
     names: list[str]
-    edges: list[Annotated[Floats, "ticks series"]]  # of the cells, on each axis
     weights: Annotated[Floats, "cells series"]
     centres: Annotated[Floats, "values cells series"]  # a variance is per unit of scale
     loadings: Annotated[Floats, "variates values cells series"]  # of independent normal variates, per unit of scale
@@ -38,7 +36,7 @@ class ParameterGrid:
     def series(self) -> int:
         return self.weights.shape[1]
 
-    def reweighted(self, factors: Annotated[Floats, "cells series"]) -> "ParameterGrid":
+    def reweighted(self, factors: Annotated[Floats, "cells series"]) -> Self:
         """Under another prior on the shapes."""
         weights = self.weights * np.nan_to_num(factors)
         return replace(self, weights=weights / weights.sum(axis=0))
@@ -62,13 +60,14 @@ class ParameterGrid:
             draws[name] = from_linear(name, values)
         return draws
 
+    def mean(self, name: str) -> Floats:
+        return np.nansum(self.weights * self.centres[self.names.index(name)], axis=0)
+
     def limits(self, name: str, level: float) -> Floats:
         """Equal-tailed limits, (2, series)."""
         tails = np.array([1 - level, 1 + level]) / 2
         index = self.names.index(name)
         centre = self.centres[index]
-        if name in self.surface.model.shape_parameters:
-            return self._axis_quantiles(name, tails)
         if name in VARIANCES:
             return self._variance_quantiles(centre, tails)
         spread = np.sqrt((self.loadings[:, index] ** 2).sum(axis=0))
@@ -115,9 +114,20 @@ class ParameterGrid:
             2, -1
         )
 
+
+@dataclass(frozen=True, eq=False)
+class ParameterGrid(Mixture):
+    surface: Surface
+    edges: list[Annotated[Floats, "ticks series"]]  # of the cells, on each axis
+
+    def limits(self, name: str, level: float) -> Floats:
+        if name in self.surface.model.shape_parameters:
+            return self._axis_quantiles(name, np.array([1 - level, 1 + level]) / 2)
+        return super().limits(name, level)
+
     def _axis_quantiles(self, name: str, tails: Floats) -> Floats:
         index = [axis.name for axis in self.surface.axes].index(name)
-        cumulative = np.cumsum(_marginal(self.weights, self.edges, index), axis=0)
+        cumulative = np.cumsum(marginal(self.weights, self.edges, index), axis=0)
         cumulative = np.concatenate([np.zeros_like(cumulative[:1]), cumulative])
         return self.surface.axes[index].value(_interpolate(tails, cumulative, self.edges[index]))
 
@@ -135,7 +145,7 @@ def integrate(model: GrowthModel, design: Design) -> ParameterGrid:
         weights = np.exp(loglik - loglik.max(axis=0)) * grid_positions(masses).prod(axis=0)
         weights /= weights.sum(axis=0)
         # A long series can leave all the weight in a few cells; then the grid closes in on them.
-        spans = [_occupied(_marginal(weights, edges, index), edge) for index, edge in enumerate(edges)]
+        spans = [occupied(marginal(weights, edges, index), edge) for index, edge in enumerate(edges)]
         ends: Floats = np.array(spans).reshape(-1, 2, design.series)
         new_low, new_high = ends[:, 0], ends[:, 1]
         narrow = new_high - new_low < 0.4 * (high - low)
@@ -144,7 +154,7 @@ def integrate(model: GrowthModel, design: Design) -> ParameterGrid:
         low, high = np.where(narrow, new_low, low), np.where(narrow, new_high, high)
     freedom = None if design.survey_variance is not None else packed[2, 0, 0]
     names = [*parameter_names(model, design), STATE]
-    return ParameterGrid(surface, names, edges, weights, packed[3], packed[4:], packed[1, 0], freedom)
+    return ParameterGrid(names, weights, packed[3], packed[4:], packed[1, 0], freedom, surface, edges)
 
 
 def _pack(solution: Solution) -> Floats:
@@ -159,15 +169,15 @@ def _pack(solution: Solution) -> Floats:
     return np.stack(np.broadcast_arrays(*layers))
 
 
-def _marginal(weights: Floats, edges: list[Floats], index: int) -> Floats:
+def marginal(weights: Floats, edges: list[Floats], index: int) -> Floats:
     grid = weights.reshape(*(len(edge) - 1 for edge in edges), -1)
     return grid.sum(axis=tuple(other for other in range(len(edges)) if other != index))
 
 
-def _occupied(marginal: Floats, edges: Floats) -> tuple[Floats, Floats]:
+def occupied(weights: Floats, edges: Floats, negligible: float = 1e-6) -> tuple[Floats, Floats]:
     """The span that holds all but a negligible weight, with a cell to spare on each side."""
-    cells = len(marginal)
-    used = marginal > 1e-6
+    cells = len(weights)
+    used = weights > negligible
     first, last = (
         np.maximum(used.argmax(axis=0) - 1, 0),
         np.minimum(cells - used[::-1].argmax(axis=0) + 1, cells),

@@ -5,12 +5,14 @@ problem at a time, which would make a bootstrap thousands of times slower.
 """
 
 import itertools
-from typing import Annotated
+from typing import Annotated, Protocol, Self
 
 import numpy as np
 
 from popgrowth.common.arrays import Flags, Floats, Integers
-from popgrowth.inference.likelihood.surface import Surface, folded, grid_positions
+from popgrowth.inference.likelihood.surface import folded, grid_positions
+from popgrowth.models.base import Axis
+from popgrowth.models.design import Design
 
 _HILLS = 4
 _MAX_ITERATIONS = 80
@@ -18,7 +20,19 @@ _DIFFERENCE = 1e-4
 _NEGLIGIBLE = 1e-9  # in log-likelihood
 
 
-def maximise(surface: Surface) -> tuple[Annotated[Floats, "axes series"], Annotated[Flags, "series"]]:
+class Searchable(Protocol):
+    @property
+    def axes(self) -> tuple[Axis, ...]: ...
+
+    @property
+    def design(self) -> Design: ...
+
+    def take(self, series: Integers) -> Self: ...
+
+    def loglik(self, positions: Floats) -> Floats: ...
+
+
+def maximise(surface: Searchable) -> tuple[Annotated[Floats, "axes series"], Annotated[Flags, "series"]]:
     """The position of the highest finite maximum, and whether each series has one."""
     series = surface.design.series
     if not surface.axes:
@@ -87,7 +101,7 @@ def _first_guess(grid: Floats, heights: Floats, point: Integers, owner: Integers
     return grid[:, point] + np.where((inner == point) & (np.abs(shift) <= 0.5), shift, 0) * (grid[0, 1] - grid[0, 0])
 
 
-def _climb(surface: Surface, starts: Floats, owner: Integers, reach: float) -> tuple[Floats, Floats]:
+def _climb(surface: Searchable, starts: Floats, owner: Integers, reach: float) -> tuple[Floats, Floats]:
     """Newton steps within a trust radius. An iteration is one pass of the filter over all climbers left."""
     dimensions, count = starts.shape
     offsets = stencil(dimensions)
@@ -133,14 +147,14 @@ def _newton_step(slope: Floats, bend: Floats, radius: Floats) -> tuple[Floats, F
     return step, slope * step + bend * step**2 / 2
 
 
-def _near_infinity(surface: Surface, positions: Floats) -> Flags:
+def _near_infinity(surface: Searchable, positions: Floats) -> Flags:
     """Climbers that were only sliding up toward an infinite edge."""
     nearest_end = np.rint(positions)
     edge = np.where(np.abs(positions - nearest_end) < 10 * _DIFFERENCE, nearest_end, positions)
     return np.isposinf(surface.loglik(edge[:, None])[0])
 
 
-def _snap_to_ends(surface: Surface, best: Floats, height: Floats) -> Floats:
+def _snap_to_ends(surface: Searchable, best: Floats, height: Floats) -> Floats:
     """Put an estimate exactly on a boundary when that fits as well."""
     for index, axis in enumerate(surface.axes):
         trials = np.repeat(best[:, None] if len(best) > 1 else best[:, None, :1], 2, axis=1)

@@ -42,7 +42,7 @@ class SiteLogs:
         counts, known = np.full((len(each), len(time)), np.nan), np.zeros((len(each), len(time)))
         notes: list[Note] = []
         for index, (name, site) in enumerate(each.items()):
-            counts[index, np.searchsorted(time, site.time[site.surveyed])] = site.abundance[site.surveyed]
+            counts[index, np.searchsorted(time, site.time[site.surveyed])] = site.per_effort[site.surveyed]
             notes += [note.about(name) for note in stray_zero_notes(site)]
             above = site.abundance > 0
             if site.se is not None and np.nansum(site.se[above]):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from popgrowth.common.callers import action
+from popgrowth.common.callers import action, option
 from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight
 from popgrowth.data.counts import Counts
@@ -86,8 +86,14 @@ def always_zero(each: Mapping[str, Counts]) -> list[str]:
 def region_of(each: Mapping[str, Counts], reference: str | None = None) -> Counts:
     """The sum of what was counted at each time, with the covariates on which all sites agree."""
     total = (
-        pd.concat([pd.Series(site.abundance, site.time) for site in each.values()]).groupby(level=0).sum(min_count=1)
+        pd.concat([pd.Series(site.per_effort, site.time) for site in each.values()]).groupby(level=0).sum(min_count=1)
     )
+    lacking = [name for name, site in each.items() if site.effort is None]
+    if 0 < len(lacking) < len(each):
+        raise DataError(
+            f"There is no effort for {all_quoted(lacking)}, so the sites are not in one unit. Give it for all sites, "
+            f"or for none ({option('effort', 'none')})."
+        )
     by_time = pd.concat([site.covariates.set_axis(site.time) for site in each.values()]).groupby(level=0)
     regional = [name for name, most in by_time.nunique().max().items() if most <= 1]
     notes = [note for site in each.values() for note in site.notes]
@@ -103,4 +109,5 @@ def region_of(each: Mapping[str, Counts], reference: str | None = None) -> Count
         else f"{len(each)} surveys, at the level of {reference}",
         notes=list(dict.fromkeys(notes)),
         reading=list(dict.fromkeys(line for site in each.values() for line in site.reading)),
+        effort=None if lacking else np.ones(len(total)),
     )

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from popgrowth.data.counts import Counts
+from popgrowth.data.effort import PER_EFFORT
 from popgrowth.inference.history import History
 from popgrowth.output.figures.canvas import GREY, INK, figure, legend, log_axis, year_axis
 
@@ -11,10 +12,13 @@ from popgrowth.output.figures.canvas import GREY, INK, figure, legend, log_axis,
 def draw_counts(counts: Counts, ax: Axes) -> None:
     seen = counts.surveyed
     errors = None if counts.se is None else np.nan_to_num(counts.se[seen])
-    label = "Count" if errors is None else "Count, with 1 standard error"
+    label = "Count" if counts.effort is None else f"Count {PER_EFFORT}"
+    if errors is not None:
+        label += ", with 1 standard error"
+        errors = errors if counts.effort is None else errors / counts.effort[seen]
     ax.errorbar(
         counts.time[seen],
-        counts.abundance[seen],
+        counts.per_effort[seen],
         errors,
         fmt="o",
         ms=4,
@@ -40,7 +44,7 @@ def draw_states(fit: History, ax: Axes) -> None:
             label="Its 95% limits",
         )
     else:
-        ax.plot(fit.counts.time, fit.counts.abundance, color=GREY, lw=0.8)
+        ax.plot(fit.counts.time, fit.counts.per_effort, color=GREY, lw=0.8)
 
 
 def abundance_axis(ax: Axes, lowest: float, label: str = "Abundance", which: str = "y") -> None:
@@ -54,7 +58,7 @@ def abundance_axis(ax: Axes, lowest: float, label: str = "Abundance", which: str
 @figure(Counts, "counts", in_parts=False)
 def counts_figure(counts: Counts, ax: Axes) -> str:
     draw_counts(counts, ax)
-    ax.plot(counts.time, counts.abundance, color=GREY, lw=0.8)
+    ax.plot(counts.time, counts.per_effort, color=GREY, lw=0.8)
     ax.set(ylabel="Abundance", ylim=(0, None))
     year_axis(ax)
     legend(ax)

@@ -20,7 +20,7 @@ _TERMS_DRAWN = 6
 @figure(Fit, "states", in_parts=False)
 def states(fit: Fit, ax: Axes) -> str:
     draw_states(fit, ax)
-    abundance_axis(ax, float(np.nanmin(fit.counts.abundance)))
+    abundance_axis(ax, float(np.nanmin(fit.counts.per_effort)))
     year_axis(ax)
     legend(ax)
     if fit.state_is_uncertain:
@@ -59,7 +59,7 @@ for _index in range(_TERMS_DRAWN):
 def _steps(fit: Fit) -> tuple[Floats, Floats, Integers]:
     """Starting log count, growth rate a year, and starting row of each interval used."""
     design = fit.design
-    counts = pd.Series(fit.counts.abundance, fit.counts.time).reindex(design.time).to_numpy()
+    counts = pd.Series(fit.counts.per_effort, fit.counts.time).reindex(design.time).to_numpy()
     rows = np.flatnonzero(design.observed[:, 0])
     usable = design.scored_intervals() & (counts[rows[:-1]] > 0) & (counts[rows[1:]] > 0)
     first, second = rows[:-1][usable], rows[1:][usable]

@@ -34,7 +34,7 @@ def draw_fan(projection: Projection, ax: Axes, threshold: float | None = None) -
     time, anchors = quantiles.index, [quantiles["median"].iloc[0]]
     if fit is not None:
         draw_states(fit, ax)
-        anchors += list(fit.counts.abundance[fit.counts.surveyed])
+        anchors += list(fit.counts.per_effort[fit.counts.surveyed])
     ax.plot(time, quantiles["median"], color=BLUE, lw=2, label="Median future")
     ax.fill_between(time, quantiles["25%"], quantiles["75%"], color=BLUE, alpha=0.35, lw=0, label="Half of futures")
     ax.fill_between(time, quantiles["5%"], quantiles["95%"], color=BLUE, alpha=0.15, lw=0, label="9 futures in 10")

@@ -17,8 +17,8 @@ from popgrowth.common.toml_files import located
 from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.fit import Fit
-from popgrowth.inference.fitting import fit
-from popgrowth.inference.likelihood.likelihood_fit import LikelihoodFit
+from popgrowth.inference.fitting import fit_as_needed
+from popgrowth.inference.likelihood.likelihood_fit import EstimatedFit
 from popgrowth.models.base import START, STATE, VARIANCES, Params
 from popgrowth.models.catalogue import Formula, read_formula
 from popgrowth.reading.read_counts import read_counts
@@ -32,7 +32,7 @@ class GrowthSource:
     formula: Formula
     point: Params
     fit: Fit | None = None
-    refitted: LikelihoodFit | None = None  # the fit again, if its parameters are drawn by bootstrap
+    refitted: EstimatedFit | None = None  # the fit again, if its parameters are drawn by bootstrap
     se: Mapping[str, float] = field(default_factory=dict)
     file: Path | None = None
 
@@ -86,7 +86,7 @@ def growth_source(
         with located(f"{path}.{'data' if settings.data else 'dataset'}"):
             counts = _counts(settings, folder)
         with located(path):
-            fitted = fit(counts, settings.formula, settings.method, **{"seed": 1, **settings.options})
+            fitted = fit_as_needed(counts, settings.formula, settings.method, **{"seed": 1, **settings.options})
         file = folder / settings.data if settings.data else None
         cache[key] = _fitted_source(path, settings, fitted, file)
     return cache[key]
@@ -95,7 +95,7 @@ def growth_source(
 def _fitted_source(path: str, settings: ModelSettings, fitted: Fit, file: Path | None = None) -> GrowthSource:
     if settings.uncertainty != "bootstrap":
         return GrowthSource(fitted.formula, fitted.point, fitted, file=file)
-    if not isinstance(fitted, LikelihoodFit):
+    if not isinstance(fitted, EstimatedFit):
         raise ModelError(f"{path}.uncertainty: a Bayesian fit draws from its posterior. Remove this key.")
     return GrowthSource(fitted.formula, fitted.point, fitted, refitted=fitted, file=file)
 
