@@ -25,7 +25,8 @@ def zeros_problem(times: Floats) -> Note:
     text = (
         f"The count is zero at time {listed(map(moment, times))}, and a log-scale model cannot take a zero. If these "
         f"are true zeros, fit a count model: {option('observation', 'poisson')} or "
-        f'{option("observation", "negative_binomial")}, which with {option("method", "ml")} needs no sampler. If they stand for "not surveyed", say so with '
+        f"{option('observation', 'negative_binomial')}, which with {option('method', 'ml')} needs no sampler. "
+        f'If they stand for "not surveyed", say so with '
         f"{option('zeros', 'missing')}."
     )
     return Note("zeros", Weight.DECISIVE, text)
