@@ -45,6 +45,9 @@ _PUBLIC = {
     "inference.past_change": ("past_change", "PastChange"),
     "analyses.learn_forecast": ("learn_forecast",),
     "inference.learned.prior": ("ForecastPrior",),
+    "analyses.planning.power": ("survey_power", "SurveyPower"),
+    "analyses.planning.survey_value": ("value_of_surveys", "SurveyValue"),
+    "analyses.planning.least_action": ("least_action", "LeastAction"),
     "projection.risk": ("Risk",),
     "projection.red_list": ("RedListScreening",),
     "inference.trend": ("Trend",),
@@ -74,6 +77,12 @@ if TYPE_CHECKING:  # the same names, as editors and type checkers read them
     from popgrowth.analyses.many.fit_many import fit_many as fit_many
     from popgrowth.analyses.monitoring import Monitoring as Monitoring
     from popgrowth.analyses.monitoring import monitor as monitor
+    from popgrowth.analyses.planning.least_action import LeastAction as LeastAction
+    from popgrowth.analyses.planning.least_action import least_action as least_action
+    from popgrowth.analyses.planning.power import SurveyPower as SurveyPower
+    from popgrowth.analyses.planning.power import survey_power as survey_power
+    from popgrowth.analyses.planning.survey_value import SurveyValue as SurveyValue
+    from popgrowth.analyses.planning.survey_value import value_of_surveys as value_of_surveys
     from popgrowth.analyses.site_assessment import SitesAssessment as SitesAssessment
     from popgrowth.analyses.site_assessment import assess_sites as assess_sites
     from popgrowth.common.notes import Note as Note

@@ -1,5 +1,6 @@
 """The options that choose models and shape a projection."""
 
+import re
 import tomllib
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -84,8 +85,8 @@ class Future:
     start_abundance: Annotated[float | None, typer.Option(help="Start here. Default: today's estimate.")] = None
     ceiling: Annotated[float | None, typer.Option(help="The greatest abundance that the habitat holds.")] = None
     growth_cap: Annotated[float | None, typer.Option(help="The greatest yearly multiplier.")] = None
-    releases: Annotated[float, typer.Option(help="Animals added a year.")] = 0
-    removals: Annotated[float, typer.Option(help="Animals taken a year.")] = 0
+    releases: Annotated[str, typer.Option(help="Animals added a year; or year by year, as in '[20,10,5]'.")] = "0"
+    removals: Annotated[str, typer.Option(help="Animals taken a year; or year by year, likewise.")] = "0"
     demographic: Annotated[bool, typer.Option("--demographic", help="Add demographic stochasticity.")] = False
     future: Annotated[
         list[str] | None,
@@ -99,12 +100,24 @@ class Future:
 
     def options(self) -> dict[str, Any]:
         """Keywords for `project`."""
-        shared = ("ceiling", "growth_cap", "releases", "removals", "demographic", "forecast")
+        shared = ("ceiling", "growth_cap", "demographic", "forecast")
         options = {name: getattr(self, name) for name in shared}
         return options | {
+            "releases": _yearly("--releases", self.releases),
+            "removals": _yearly("--removals", self.removals),
             "abundance": self.start_abundance,
             "covariates": dict(map(assignment, self.future or [])),
         }
+
+
+def _yearly(flag: str, text: str) -> float | list[float]:
+    """A bare comma could be a thousands mark or a decimal one, so a list takes brackets or semicolons."""
+    is_bracketed = text.strip().startswith("[")
+    try:
+        amounts = [float(piece) for piece in re.split("[,;]" if is_bracketed else ";", text.strip().strip("[]"))]
+    except ValueError:
+        raise ModelError(f"Cannot read {flag} {text}. Give one number, or a schedule such as '[20,10,5]'.") from None
+    return amounts if is_bracketed or len(amounts) > 1 else amounts[0]
 
 
 def assignment(text: str) -> tuple[str, Any]:

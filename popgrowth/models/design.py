@@ -42,6 +42,7 @@ class Design:
     # For a count model. `log_count` is then a rough guide, and `survey_variance` adds to the dispersion tau2.
     count: Annotated[Floats, "rows series"] | None = None
     effort: Annotated[Floats, "rows series"] | None = None
+    error_factor: Annotated[Floats, "rows 1"] | None = None  # on tau2, for planning surveys of another precision
 
     @property
     def series(self) -> int:

@@ -82,7 +82,8 @@ class StateSpaceModel(GrowthModel):
     def errors(self, design: Design, shape: Shape) -> Floats:
         """Observation variances from the first row used (one row where all agree), in units of the scale."""
         known = np.zeros((1, 1)) if design.survey_variance is None else design.survey_variance[design.first_row :]
-        return known[:, None] + self.step_variances(shape)[1]
+        tau2 = self.step_variances(shape)[1]
+        return known[:, None] + (tau2 if design.error_factor is None else tau2 * _window(design, design.error_factor))
 
     def regression(self, design: Design, shape: Shape, likelihood: Likelihood) -> Regression:
         """The filter turns correlated counts into independent one-step errors.

@@ -153,7 +153,7 @@ class FittedFutures(PopulationFutures):
             if any(source.builtin and not source.is_abundance for source in fit.formula.inputs):
                 text = f"{fit.model} carries its change of growth rate with time on through the whole horizon."
                 notes.append(Note("time_term_carried_on", Weight.DECISIVE, text))
-        return notes + self._option_notes()
+        return notes + self._option_notes(horizon)
 
     def details(self) -> dict[str, object]:
         return {"models": {fit.model: share for fit, share in zip(self.fits, self._shares, strict=True)}}

@@ -110,7 +110,11 @@ class LearnedFutures(PopulationFutures):
         return [basis, *self.options.words("The futures", "process" in sources)]
 
     def doubts(self, horizon: float) -> list[Note]:
-        return [*horizon_notes(self.learned.counts, horizon), *self.learned.projection_notes(), *self._option_notes()]
+        return [
+            *horizon_notes(self.learned.counts, horizon),
+            *self.learned.projection_notes(),
+            *self._option_notes(horizon),
+        ]
 
     def details(self) -> dict[str, object]:
         return {"models": {"learned": 1.0}}

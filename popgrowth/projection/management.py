@@ -12,26 +12,33 @@ A metapopulation follows its own `order` of events. The rules below are met by t
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Protocol, TypeAlias
 
 import numpy as np
 
 from popgrowth.common.arrays import Flags, Floats, Values
 
+_SHOWN = 8  # years of a schedule, in a sentence
 Abundance: TypeAlias = Annotated[Floats, "replicates"]
 
 
-class TakeRule(Protocol):
-    """A number a year, a fraction a year, or the excess over a level; never so many that under `leaving` stay."""
+Yearly: TypeAlias = float | Sequence[float]  # the same each year, or a value for each year in turn and then none
 
+
+@dataclass(frozen=True)
+class Taking:
+    """A harvest or transfer in one step, of which `years` are in its period.
+
+    It takes a number a year, a fraction a year, or the excess over a level; never so many that under `leaving` stay.
+    """
+
+    years: float
     number: float | None
     fraction: float | None
     excess_over: float | None
     leaving: float
-
-    @property
-    def source(self) -> str | None:
-        """None for animals from outside."""
+    source: str | None  # None for animals from outside
 
 
 class RouteRule(Protocol):
@@ -43,7 +50,7 @@ class RouteRule(Protocol):
     share: float
 
 
-class TransferRule(TakeRule, Protocol):
+class TransferRule(Protocol):
     survival: float
 
     @property
@@ -53,6 +60,27 @@ class TransferRule(TakeRule, Protocol):
 class CatastropheRule(Protocol):
     probability: float  # a year
     survival: float
+
+
+def yearly_mean(amount: Yearly, start: float, end: float) -> float:
+    """An amount a year, averaged from `start` to `end` years after its first year began."""
+    if not isinstance(amount, Sequence):
+        return amount
+    so_far = np.interp([start, end], np.arange(len(amount) + 1), np.cumsum([0.0, *amount]))
+    return float(so_far[1] - so_far[0]) / (end - start)
+
+
+def yearly_fraction(fraction: Yearly, start: float, end: float) -> float:
+    """The steady fraction a year that leaves as many as these do."""
+    if not isinstance(fraction, Sequence):
+        return fraction
+    years = np.clip(end - np.arange(len(fraction)), 0, 1) - np.clip(start - np.arange(len(fraction)), 0, 1)
+    return 1 - float(np.prod(np.subtract(1.0, fraction) ** years)) ** (1 / (end - start))
+
+
+def schedule_words(amounts: Sequence[float]) -> str:
+    shown = ", ".join(f"{amount:g}" for amount in amounts[:_SHOWN])
+    return f"{shown}{', ...' if len(amounts) > _SHOWN else ''} in turn"
 
 
 def released_before_growth(abundance: Abundance, releases: float, removals: float, years: Values) -> Abundance:
@@ -70,39 +98,39 @@ def routed(route: RouteRule, waiting: Abundance, size: Abundance) -> Abundance:
     return np.where(is_open, waiting * route.share, 0.0)
 
 
-def taken(removal: TakeRule, available: Abundance, years: float, before: Abundance | None = None) -> Abundance:
-    """How many animals a removal takes from those available, over this many years of its period.
+def taken(removal: Taking, available: Abundance, before: Abundance | None = None) -> Abundance:
+    """How many animals a removal takes from those available.
 
     A transfer's fraction is of the number `before` any transfer, so that an even exchange is even.
     """
     if removal.excess_over is not None:
         wanted = available - removal.excess_over
     elif removal.fraction is not None:
-        wanted = (available if before is None else before) * (1 - (1 - removal.fraction) ** years)
+        wanted = (available if before is None else before) * (1 - (1 - removal.fraction) ** removal.years)
     else:
-        wanted = np.full(len(available), (removal.number or 0) * years)
+        wanted = np.full(len(available), (removal.number or 0) * removal.years)
     return wanted if removal.source is None else np.maximum(np.minimum(wanted, available - removal.leaving), 0)
 
 
 def move(
     transfer: TransferRule,
+    taking: Taking,
     abundance: dict[str, Abundance],
     before: Mapping[str, Abundance],
     census: Mapping[str, Abundance],
-    years: float,
 ) -> None:
     """Offer the animals to each route in turn. Those that no route takes stay where they are.
 
     Rules read a destination's `census`: its abundance when it last finished growing.
     """
-    source = transfer.source or transfer.to[0].population
-    offered = waiting = taken(transfer, abundance[source], years, before[source])
+    source = taking.source or transfer.to[0].population
+    offered = waiting = taken(taking, abundance[source], before[source])
     for route in transfer.to:
         going = routed(route, waiting, census[route.population])
         abundance[route.population] = abundance[route.population] + going * transfer.survival
         waiting = waiting - going
-    if transfer.source is not None:
-        abundance[transfer.source] = np.maximum(abundance[transfer.source] - (offered - waiting), 0)
+    if taking.source is not None:
+        abundance[source] = np.maximum(abundance[source] - (offered - waiting), 0)
 
 
 def surviving_share(

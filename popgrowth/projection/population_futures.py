@@ -1,8 +1,9 @@
 """What all futures of one counted population share: where they start, and what managers do to them."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.history import History
 from popgrowth.models.forward import as_log, whole_animals
-from popgrowth.projection.management import released_before_growth
+from popgrowth.projection.management import Yearly, released_before_growth, schedule_words, yearly_mean
 from popgrowth.projection.simulator import Simulator
 
 Step = Callable[[int, Floats], Floats]  # from log abundance at the start of a numbered step to that at its end
@@ -29,8 +30,8 @@ class Options:
     abundance: float | None = None
     ceiling: float | None = None
     growth_cap: float | None = None
-    releases: float = 0.0
-    removals: float = 0.0
+    releases: Yearly = 0.0
+    removals: Yearly = 0.0
     demographic: bool = False
     step: float | None = None
     covariates: Mapping[str, object] = field(default_factory=dict)
@@ -41,8 +42,8 @@ class Options:
                 number(name, getattr(self, name), above=0)
         if self.growth_cap is not None:
             number("growth_cap (a yearly multiplier)", self.growth_cap, at_least=1)
-        number("releases", self.releases, at_least=0)
-        number("removals", self.removals, at_least=0)
+        for name in ("releases", "removals"):
+            vars(self)[name] = _checked_yearly(name, getattr(self, name))
         if not isinstance(self.covariates, Mapping):
             raise ModelError('covariates must map each column to its future, as in {"precip": 12}.')
         vars(self)["covariates"] = detached(dict(self.covariates))  # they are read again for each block of futures
@@ -55,14 +56,28 @@ class Options:
     def words(self, subject: str, with_chance: bool) -> list[str]:
         settings = {
             f"start from {figure(self.abundance or 0, 6)}": self.abundance,
-            f"gain {self.releases:g} a year by releases": self.releases,
-            f"lose {self.removals:g} a year by removals": self.removals,
+            f"gain {_yearly_words(self.releases)} by releases": self.releases,
+            f"lose {_yearly_words(self.removals)} by removals": self.removals,
             f"grow at most {self.growth_cap or 0:g}-fold a year": self.growth_cap,
             "have Poisson demographic stochasticity": self.demographic and with_chance,
             f"stay under a ceiling of {figure(self.ceiling or 0, 6)}": self.ceiling,
         }
         chosen = applying(settings)
         return [f"{subject} {listed(chosen)}."] if chosen else []
+
+
+def _checked_yearly(name: str, given: object) -> Yearly:
+    """A schedule of nothing but zeros is no action."""
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        return number(name, given, at_least=0)
+    amounts = tuple(np.trim_zeros([number(f"Each year's {name}", each, at_least=0) for each in given], "b"))
+    return amounts or 0.0
+
+
+def _yearly_words(amount: Yearly) -> str:
+    if isinstance(amount, Sequence):
+        return f"{schedule_words(amount)} ({sum(amount):g} in all)"
+    return f"{amount:g} a year"
 
 
 class PopulationFutures(Simulator):
@@ -98,11 +113,20 @@ class PopulationFutures(Simulator):
         are_animals = counts.effort is None and not (counts.abundance[counts.surveyed] % 1).any()
         return are_animals and not self.options.demographic
 
+    def with_option(self, name: str, value: float) -> Self:
+        """The same fit and so the same random numbers, with one option changed."""
+        changed: Any = {name: value}
+        return cast(Self, replace(cast(Any, self), options=replace(self.options, **changed)))
+
     def stated_future(self) -> list[str]:
         return self.options.words("The futures", True)
 
-    def _option_notes(self) -> list[Note]:
+    def _option_notes(self, horizon: float) -> list[Note]:
         notes = []
+        for name, amount in {"releases": self.options.releases, "removals": self.options.removals}.items():
+            if isinstance(amount, Sequence) and len(amount) > horizon:
+                text = f"The schedule of {name} has {len(amount)} years, so part of it lies beyond the horizon."
+                notes.append(Note("schedule_cut", Weight.MARKED, text))
         if self.options.ceiling is not None and self.options.ceiling < self.reference():
             text = "The ceiling is below the starting abundance, so futures drop to it in the first step."
             notes.append(Note("ceiling_below_start", Weight.MARKED, text))
@@ -132,8 +156,12 @@ class PopulationFutures(Simulator):
         else:
             paths[0], state = options.abundance, np.full(len(start), np.log(options.abundance))
         for index, years in enumerate(np.diff(time)):
-            if options.releases != options.removals:
-                state = as_log(released_before_growth(paths[index], options.releases, options.removals, years))
+            ahead = time[index] - time[0]
+            releases, removals = (
+                yearly_mean(each, ahead, ahead + years) for each in (options.releases, options.removals)
+            )
+            if releases != removals:
+                state = as_log(released_before_growth(paths[index], releases, removals, years))
             state = step(index, state)
             abundance = np.exp(state, out=paths[index + 1])
             if births:

@@ -61,8 +61,8 @@ def project(
 
         abundance : float
             Start here, in the unit of the counts, instead of at the estimate of today's true abundance.
-        releases, removals : float
-            Animals added or taken a year, before growth.
+        releases, removals : float or list of float
+            Animals added or taken a year, before growth. A list gives each year in turn, and then none.
         covariates : dict
             By column: a number, a list with a value for each step, "resample" (the default), "mean", "last", or a
             dict of mean, sd, trend, minimum, maximum and distribution.

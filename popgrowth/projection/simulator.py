@@ -173,6 +173,25 @@ class Plan(ABC):
     simulator: Simulator
     horizon: float | None
 
+    @property
+    @abstractmethod
+    def threshold(self) -> float | str | None: ...
+
+    @property
+    @abstractmethod
+    def target(self) -> float | None: ...
+
+    @property
+    @abstractmethod
+    def replicates(self) -> int | None: ...
+
+    @abstractmethod
+    def check_size(self, replicates: int, horizon: float) -> None: ...
+
+    @abstractmethod
+    def with_number(self, key: str, value: float) -> Simulator:
+        """Its futures with one number changed."""
+
 
 def steps_to(horizon: float, step: float) -> float:
     return np.ceil(horizon / step - 1e-9)

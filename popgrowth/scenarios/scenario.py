@@ -123,6 +123,14 @@ class Scenario(Result, Plan):
         return self.question.threshold
 
     @property
+    def target(self) -> float | None:
+        return self.question.target
+
+    @property
+    def replicates(self) -> int | None:
+        return self.question.replicates
+
+    @property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
         return tuple(self.simulator.doubts(self.horizon or 30))
 
@@ -161,6 +169,15 @@ class Scenario(Result, Plan):
         for path, value in changes.items():
             overlay = merged(overlay, nested(path, value))
         return Scenario.sharing(name or self.name, self.folder, merged(settings, overlay), self._cache)
+
+    def with_number(self, key: str, value: float) -> Simulator:
+        if not isinstance(key, str) or key.partition(".")[0] in Question.model_fields:
+            raise ModelError(
+                f"{key!r} is not a number of the populations or of what is done to them. Name one of those."
+            )
+        if isinstance(dict(leaves(self._settings)).get(key), list | tuple):
+            raise ModelError(f"{key} holds a list, and only one number can be solved for. Give it a single value.")
+        return self.changed({key: value}).simulator
 
     def check_size(self, replicates: int, horizon: float) -> None:
         """Refuse a run that is past the limits of this kind of scenario."""

@@ -237,3 +237,18 @@ def test_a_shared_survey_error_and_a_founding_integrate_to_the_dense_normal(shar
         mean, covariance = joint.anchor[site, 0], covariance + values["site synchrony"] * walk + same * apart
     expected = stats.multivariate_normal.logpdf(np.log(joint.counts[site, t]), mean + p["mu"] * t, covariance)
     assert integral == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_fit_says_when_pytensor_had_to_compile_it(monkeypatch):
+    def lacking(*arguments):
+        raise NotImplementedError
+
+    def as_if_compiled(model, shapes):
+        return recording(model.logp(), model.value_vars, shapes).density()
+
+    wolf, recording = pg.datasets.load("wolf"), pymc_model.Recording
+    taped = pg.fit(wolf, "egpn", "bayes", seed=1, draws=100, chains=2)
+    monkeypatch.setattr(pymc_model, "Recording", lacking)
+    monkeypatch.setattr(pymc_model, "compiled_density", as_if_compiled)
+    compiled = pg.fit(wolf, "egpn", "bayes", seed=1, draws=100, chains=2)
+    assert [note.code for note in compiled.notes if note not in taped.notes] == ["compiled_by_pytensor"]

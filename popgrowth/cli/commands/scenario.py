@@ -6,6 +6,7 @@ import typer
 
 from popgrowth.cli.options import SeedOption, SourcesOption, source_list
 from popgrowth.cli.showing import Output
+from popgrowth.cli.solving import Solving
 from popgrowth.cli.workers import Workers
 from popgrowth.common.checks import one_of
 from popgrowth.common.results import Result
@@ -15,9 +16,10 @@ from popgrowth.scenarios.comparison import ScenarioComparison, compare_scenarios
 from popgrowth.scenarios.files import load_scenarios
 from popgrowth.scenarios.scenario import Scenario
 
-_COMPARISON, _SENSITIVITY, _LEVERAGE = "a comparison", "--sensitivity", "--leverage"
+_COMPARISON, _SENSITIVITY, _LEVERAGE, _SOLVE = "a comparison", "--sensitivity", "--leverage", "--solve"
 _USES = {
     _COMPARISON: ("threshold", "target"),
+    _SOLVE: ("threshold", "target"),
     _SENSITIVITY: ("threshold", "vary", "method", "outcome", "samples", "workers", "scheduler"),
     _LEVERAGE: ("spread", "offset", "samples", "workers", "scheduler"),
 }
@@ -43,10 +45,12 @@ class Study:
     ] = None
     samples: Annotated[int | None, typer.Option(help="The size of a sensitivity or leverage study.")] = None
 
-    def kind(self, **others: object) -> str:
+    def kind(self, solves: bool, **others: object) -> str:
         """What is asked for. An option that it would not use is refused."""
         kind = _COMPARISON
-        if self.sensitivity or self.vary:
+        if solves:
+            kind = _SOLVE
+        elif self.sensitivity or self.vary:
             kind = _SENSITIVITY
         elif self.leverage or self.offset:
             kind = _LEVERAGE
@@ -79,6 +83,7 @@ def command(
     file: Annotated[Path, typer.Argument(help="A scenario file (TOML).")],
     out: Output,
     study: Study,
+    solving: Solving,
     workers: Workers,
     only: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Run just these, in this order.")] = None,
     threshold: Annotated[
@@ -92,8 +97,8 @@ def command(
     sources: SourcesOption = None,
     seed: SeedOption = 1,
 ) -> None:
-    """Compare management scenarios, or study which parameters or patches matter in the last one."""
-    kind = study.kind(threshold=threshold, target=target, **vars(workers))
+    """Compare management scenarios, or study the last one: what matters in it, or how much action is enough."""
+    kind = study.kind(solving.is_asked(), threshold=threshold, target=target, **vars(workers))
     out.check(file)
     scenarios = load_scenarios(file)
     inputs = [file, *dict.fromkeys(path for scenario in scenarios.values() for path in scenario.simulator.files)]
@@ -111,6 +116,8 @@ def command(
         result = comparison if sources is not None else _with_partition(comparison)
     elif only and len(chosen) > 1:
         raise ModelError(f"{kind} studies one scenario at a time. Give --only once.")
+    elif kind == _SOLVE:
+        result = solving.of(list(chosen.values())[-1], threshold=threshold, target=target, **options)
     else:
         last = list(chosen.values())[-1]
         with workers.executor() as executor:

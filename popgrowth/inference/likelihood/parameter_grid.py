@@ -70,11 +70,7 @@ class Mixture:
         centre = self.centres[index]
         if name in VARIANCES:
             return self._variance_quantiles(centre, tails)
-        spread = np.sqrt((self.loadings[:, index] ** 2).sum(axis=0))
-        freedom = np.full(centre.shape[1], 1e12) if self.freedom is None else self.freedom
-        if self.freedom is not None:
-            spread = spread * np.sqrt(self.squares / freedom)
-        spread = np.maximum(spread, 1e-300)
+        spread, freedom = self._spread(index)
 
         def below(x: Floats, series: Integers) -> Floats:
             with np.errstate(over="ignore"):
@@ -82,6 +78,20 @@ class Mixture:
 
         each = centre + spread * special.stdtrit(freedom, tails[:, None, None])
         return from_linear(name, self._mixture_quantiles(below, each, tails))
+
+    def chance_below(self, name: str, value: float) -> Annotated[Floats, "series"]:
+        """That a coefficient, such as mu, is below this value."""
+        index = self.names.index(name)
+        spread, freedom = self._spread(index)
+        with np.errstate(over="ignore"):
+            return np.nansum(self.weights * special.stdtr(freedom, (value - self.centres[index]) / spread), axis=0)
+
+    def _spread(self, index: int) -> tuple[Annotated[Floats, "cells series"], Annotated[Floats, "series"]]:
+        """The scale and degrees of freedom of a coefficient's t distribution in each cell."""
+        spread = np.sqrt((self.loadings[:, index] ** 2).sum(axis=0))
+        if self.freedom is None:
+            return np.maximum(spread, 1e-300), np.full(self.series, 1e12)
+        return np.maximum(spread * np.sqrt(self.squares / self.freedom), 1e-300), self.freedom
 
     def _variance_quantiles(self, unit: Floats, tails: Floats) -> Floats:
         if self.freedom is None:

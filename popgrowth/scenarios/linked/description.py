@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Protocol
 
+import numpy as np
+
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed, moment
+from popgrowth.projection.management import schedule_words
 from popgrowth.scenarios.linked.settings import (
     Catastrophe,
     LinkedSettings,
@@ -60,12 +63,17 @@ def event_sentences(settings: Events) -> list[str]:
 
 def idle_event_notes(settings: Events, tables: Iterable[str], start: float, horizon: float) -> list[Note]:
     span = f"{moment(start)} to {moment(start + horizon)}"
-    return [
+    notes = [
         Note("idle_event", Weight.MARKED, f"{table}.{key} never happens: its years are outside the projection, {span}.")
         for table in tables
         for key, event in getattr(settings, table).items()
         if not event.years_within(start, start + horizon)
     ]
+    for key, take in {**settings.harvests, **settings.transfers}.items():
+        if take.schedule and take.years_within(start, start + horizon) < len(np.trim_zeros(take.schedule, "b")):
+            text = f"Part of the schedule of {key} is never used: it lies outside {span}, or after its last_year."
+            notes.append(Note("schedule_cut", Weight.MARKED, text))
+    return notes
 
 
 def _not_too_many(sentences: list[str], noun: str) -> list[str]:
@@ -101,7 +109,11 @@ def _of_stages(event: Period) -> str:
 
 
 def _taken(removal: Take) -> str:
-    if removal.number is not None:
+    if isinstance(removal.number, list):
+        amount = f"{schedule_words(removal.number)} ({counted(sum(removal.number), 'animal')} in all)"
+    elif isinstance(removal.fraction, list):
+        amount = f"the fractions {schedule_words(removal.fraction)}"
+    elif removal.number is not None:
         amount = counted(removal.number, "animal")
     elif removal.fraction is not None:
         amount = f"{100 * removal.fraction:.3g}%"

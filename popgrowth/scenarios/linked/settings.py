@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, InstanceOf, field_validator, model_validator
+from pydantic import Field, InstanceOf, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic_core import PydanticCustomError
 
 from popgrowth.common.toml_files import Section
 from popgrowth.inference.fit import Fit
+from popgrowth.projection.management import Taking, yearly_fraction, yearly_mean
 
 Amount = Annotated[float, Field(ge=0, strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
@@ -82,8 +84,8 @@ class Period(Section):
 
 class Take(Period):
     source: str | None = Field(None, alias="from")
-    number: Amount | None = None
-    fraction: Share | None = None
+    number: Amount | list[Amount] | None = None
+    fraction: Share | list[Share] | None = None
     excess_over: Amount | None = None
     leaving: Amount = 0
 
@@ -91,7 +93,34 @@ class Take(Period):
     def _one_amount(self) -> Self:
         if sum(amount is not None for amount in (self.number, self.fraction, self.excess_over)) != 1:
             raise ValueError("give exactly one of number, fraction or excess_over")
+        if self.schedule == []:
+            raise ValueError("a schedule needs a value for at least one year")
         return self
+
+    @field_validator("number", "fraction", mode="wrap")
+    @classmethod
+    def _one_complaint(cls, given: object, check: ValidatorFunctionWrapHandler) -> object:
+        """Pydantic would list why a value is no number, and then why it is no list."""
+        try:
+            return check(given)
+        except ValidationError as error:
+            complaint = error.errors()[-1 if isinstance(given, list) else 0]
+            raise PydanticCustomError(complaint["type"], complaint["msg"]) from None
+
+    @property
+    def schedule(self) -> list[float] | None:
+        """The number or fraction of each year in turn, where they differ by year."""
+        return next((amount for amount in (self.number, self.fraction) if isinstance(amount, list)), None)
+
+    def during(self, start: float, end: float, projected_from: float) -> Taking | None:
+        """What it takes in the step from start to end, if anything. A schedule begins in its first year."""
+        years = self.years_within(start, end)
+        if not years:
+            return None
+        passed = max(0.0, start - (projected_from if self.first_year is None else self.first_year - 1))
+        number = None if self.number is None else yearly_mean(self.number, passed, passed + years)
+        fraction = None if self.fraction is None else yearly_fraction(self.fraction, passed, passed + years)
+        return Taking(years, number, fraction, self.excess_over, self.leaving, self.source)
 
 
 class Harvest(Take):

@@ -73,16 +73,16 @@ class LinkedStepper:
             grown = np.exp(self.growth[name].step(index, as_log(abundance[name]), noise))
             births = self.births.get(name)
             abundance[name] = self.census[name] = grown if births is None else whole_animals(grown, births)
-        span = self.ticks[tick - stride], self.ticks[tick]
+        span = self.ticks[tick - stride], self.ticks[tick], self.ticks[0]
         for harvest in settings.harvests.values():
-            if harvest.source in names and (years := harvest.years_within(*span)):
-                abundance[harvest.source] = abundance[harvest.source] - taken(harvest, abundance[harvest.source], years)
+            if harvest.source in names and (taking := harvest.during(*span)):
+                abundance[harvest.source] = abundance[harvest.source] - taken(taking, abundance[harvest.source])
         for name in names:
             self._lose_if_too_few(name)
         before = dict(abundance)
         for transfer in settings.transfers.values():
-            if (transfer.source or transfer.to[0].population) in names and (years := transfer.years_within(*span)):
-                move(transfer, abundance, before, self.census, years)
+            if (transfer.source or transfer.to[0].population) in names and (taking := transfer.during(*span)):
+                move(transfer, taking, abundance, before, self.census)
 
     def _lose_if_too_few(self, name: str) -> None:
         if level := self.network.settings.extinction_level(name):

@@ -7,7 +7,7 @@ import numpy as np
 
 from popgrowth.common.arrays import Array, Floats
 from popgrowth.common.randomness import Streams
-from popgrowth.projection.management import routed, surviving_share, taken
+from popgrowth.projection.management import Taking, routed, surviving_share, taken
 from popgrowth.scenarios.metapopulation.environment import CAPACITY
 from popgrowth.scenarios.metapopulation.fates import DrawnFates, ExpectedFates
 from popgrowth.scenarios.metapopulation.settings import StageTransfer
@@ -29,6 +29,7 @@ class PatchStepper:
         """Each census, in whole animals or in fractions. Read it before asking for the next."""
         years = self.model.environment.years(self.streams and self.streams.child("years"), self.replicates)
         events = [getattr(self, event) for event in self.model.events]
+        self.began = time[0]
         yield self.numbers
         for year in range(1, len(time)):
             self.span, self.rates = (time[year - 1], time[year]), next(years)
@@ -92,27 +93,27 @@ class PatchStepper:
 
     def harvests(self) -> None:
         for harvest in self.settings.harvests.values():
-            if years := harvest.years_within(*self.span):
+            if taking := harvest.during(*self.span, self.began):
                 cells = self.settings.stage_rows(harvest.stages), self._row(harvest.source)
-                wanted = self.fates.whole(taken(harvest, self.numbers[cells].sum(axis=0), years))
+                wanted = self.fates.whole(taken(taking, self.numbers[cells].sum(axis=0)))
                 self.numbers[cells] -= self.fates.pick(self.numbers[cells], wanted)
 
     def transfers(self) -> None:
         before = self.numbers.copy()
         for transfer in self.settings.transfers.values():
-            if years := transfer.years_within(*self.span):
-                self._move(transfer, before, years)
+            if taking := transfer.during(*self.span, self.began):
+                self._move(transfer, before, taking)
 
     def extinction(self) -> None:
         levels = np.array(self.settings.local_thresholds(), dtype=float)[:, None]  # NaN where there is none
         self.numbers *= ~(self.model.counted_by_patch(self.numbers) <= levels)
         self.numbers *= self.numbers.sum(axis=0) >= self.settings.extinct_below
 
-    def _move(self, transfer: StageTransfer, before: Array, years: float) -> None:
+    def _move(self, transfer: StageTransfer, before: Array, taking: Taking) -> None:
         """Offer the animals to each route in turn. Those that no route takes stay where they are."""
         stages = self.settings.stage_rows(transfer.stages)
         cells = stages, self._row(transfer.source or transfer.to[0].population)
-        waiting = self.fates.whole(taken(transfer, self.numbers[cells].sum(axis=0), years, before[cells].sum(axis=0)))
+        waiting = self.fates.whole(taken(taking, self.numbers[cells].sum(axis=0), before[cells].sum(axis=0)))
         for route in transfer.to:
             size = self.model.counted_by_patch(before[:, self._row(route.population)])
             going = self.fates.whole(routed(route, waiting, size))

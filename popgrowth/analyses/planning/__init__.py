@@ -1,0 +1,1 @@
+"""How much surveying, and how much action, is enough."""
