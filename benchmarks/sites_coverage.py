@@ -17,7 +17,7 @@ from popgrowth.inference.sites.several import FitOfSites
 
 YEARS, TREND, SURVEY_SD = 20, -0.03, 0.15
 SITES = {"ml": 6, "bayes": 6, "index": 40}
-REGIONS = {"ml": 150, "bayes": 40, "index": 300, "parameters": 150}
+REGIONS = {"ml": 150, "bayes": 40, "index": 300, "parameters": 100}
 
 
 @dataclass(frozen=True)

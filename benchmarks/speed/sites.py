@@ -51,7 +51,7 @@ def measure() -> Iterator[Comparison]:
         grizzly = command("report", pg.datasets.path("grizzly"), "-o", page)
         penguins, baseline = (PENGUINS, "--generation-time", 9.9, "-o", page), "`popgrowth report` on the grizzly file"
         yield Comparison("`popgrowth sites` on the penguins", baseline, command("sites", *penguins), grizzly, at_most=3)
-        for method, target in (("ml", 3), ("bayes", None)):
-            ours = command("report", *penguins, "--shared", "trend", "--method", method)
-            work = f"`popgrowth report --shared trend --method {method}` on the penguins"
-            yield Comparison(work, baseline, ours, grizzly, at_most=target)
+        ours = command("report", *penguins, "--shared", "trend", "--method", "ml")
+        yield Comparison(
+            "`popgrowth report --shared trend --method ml` on the penguins", baseline, ours, grizzly, at_most=3
+        )

@@ -19,7 +19,7 @@ from popgrowth.inference.history import PastPaths
 from popgrowth.inference.residual_checks import autocorrelation
 from popgrowth.inference.sites.engine import Engine, Expected, Noise
 from popgrowth.inference.sites.logs import SiteLogs
-from popgrowth.inference.sites.search import Plausible, likeliest, plausible
+from popgrowth.inference.sites.search import Plausible, likeliest, loss_at_zero, plausible
 from popgrowth.inference.sites.several import FitOfSites, SiteDraws, gains_of_total
 from popgrowth.inference.sites.structure import CORRELATION, SHARED_ERROR, Structure
 from popgrowth.models.base import DRAW, STATE, Params
@@ -27,6 +27,7 @@ from popgrowth.models.forward import Growth
 from popgrowth.models.terms import Input
 
 _FEW_EFFECTIVE, _FEWEST_DEPARTURES = 25, 8
+_FAR_FROM_ZERO = 2.5  # times the normal quantile of the limits
 _CLEAR_GAIN = 3.0  # in log-likelihood, for one parameter more
 
 
@@ -118,12 +119,20 @@ class SitesLikelihoodFit(FitOfSites):
         limits = {name: np.quantile(self._draws[name], tails) for name in self.point}
         for name, values in zip(self.structure.noise_names, found.candidates.T, strict=True):
             limits[name] = np.quantile(values, tails, weights=found.weights, method="inverted_cdf")
-            if name != CORRELATION:  # equal tails can never reach 0, though the counts may allow it
-                mean = found.weights @ np.sqrt(values)
-                if mean < 1.1 * special.ndtri(tails[1]) * np.sqrt(found.weights @ values - mean**2):
-                    limits[name][0] = 0
+            if name != CORRELATION and self._may_be_zero(name, values, special.ndtri(tails[1])):
+                limits[name][0] = 0
         spanned = {name: np.quantile([*limits[name], value], [0, 1]) for name, value in self.point.items()}
         return pd.DataFrame(spanned, ["lower", "upper"]).T
+
+    def _may_be_zero(self, name: str, variances: Floats, z: float) -> bool:
+        """Equal tails can never reach 0, so the likelihood ratio decides, where the draws leave it in doubt."""
+        weights = self._plausible.weights
+        mean = weights @ np.sqrt(variances)
+        distance = mean / np.sqrt(weights @ variances - mean**2)
+        if not z < distance < _FAR_FROM_ZERO * z:
+            return bool(distance <= z)
+        typical, place = weights @ self._plausible.candidates, self.structure.noise_names.index(name)
+        return loss_at_zero(Engine(self._logs, self.structure), typical, place) < z**2 / 2
 
     def sample(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         chosen = rng.integers(len(self._plausible.noise), size=count)

@@ -54,6 +54,24 @@ def likeliest(engine: Engine) -> tuple[Noise, float]:
     return noise_at(np.where(is_variance & (best.x < _AS_ZERO), 0, best.x)), -float(best.fun)
 
 
+def loss_at_zero(engine: Engine, typical: Noise, place: int) -> float:
+    """How far the greatest log-likelihood falls if one variance is 0. The levels and trends are integrated out:
+    with them at their best the process variance is too low, and a shared error would seem needed in its place."""
+    is_variance, units = _units(engine)
+
+    def cost(position: Floats) -> float:
+        return min(-engine.integrated_loglik(np.where(is_variance, units * position**2, position)), 1e12)
+
+    start = np.where(is_variance, np.sqrt(np.abs(typical) / units), typical)
+    bounds = [(_SMALLEST, 30.0) if variance else (engine.structure.least_correlation, 1.0) for variance in is_variance]
+    held = [(_SMALLEST, _SMALLEST) if index == place else bound for index, bound in enumerate(bounds)]
+    search = {"eps": 1e-5, "ftol": 1e-5}
+    without, free = (
+        optimize.minimize(cost, start, method="L-BFGS-B", bounds=b, options=search) for b in (held, bounds)
+    )
+    return float(without.fun - free.fun)
+
+
 @dataclass(frozen=True, eq=False)
 class Plausible:
     """Weighted sets of variances; and joint draws of everything, which need no weights."""
