@@ -8,7 +8,7 @@ from scipy import stats
 
 import popgrowth as pg
 from benchmarks.simulated import regulated, walk, with_gaps
-from popgrowth.inference.likelihood.parameter_grid import integrate
+from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
 from popgrowth.models.catalogue import MODELS
 from popgrowth.models.design import Design
 
@@ -32,7 +32,7 @@ def trend_cell(years, sigma2, tau2, gaps, series, seed=1):
     log_counts = walk(rng, years, series, MU, sigma2, tau2)[1]
     log_counts = with_gaps(rng, log_counts) if gaps else log_counts
     design = Design(np.arange(years, dtype=float), log_counts, 1.0, spans_gaps=True)
-    lower, upper = integrate(MODELS["egss"], design).limits("mu", 0.95)
+    lower, upper = LikelihoodEstimator(MODELS["egss"], "reml").plausible(design).limits("mu", 0.95)
     cell = {"covers": np.mean((lower <= MU) & (upper >= MU)), "width ratio": np.nan}
     if sigma2 == tau2:
         known = [known_ratio_width(counts, sigma2, tau2) for counts in log_counts.T]

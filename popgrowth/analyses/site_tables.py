@@ -1,6 +1,7 @@
 """A table of sites, read in whichever way suits it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +13,8 @@ from popgrowth.common.callers import option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
 from popgrowth.inference.sites.table import Sites, SiteSource, one_site_only, read_sites
+from popgrowth.reading.effort_names import plainness
+from popgrowth.reading.finding_table import Source, list_columns
 from popgrowth.reading.read_series import SeriesTable
 from popgrowth.reading.totals import check_no_sum
 from popgrowth.sites.leks import Leks
@@ -45,6 +48,11 @@ class SiteTable:
             return cls(read_sites(source, reading))
         if not needs_visits and any(note.code == "lek_precision_unused" for note in visits.notes):
             return cls(read_sites(source, reading))
+        if not needs_visits and _may_hold_effort(source, visits, reading.get("sheet")):
+            with suppress(DataError):  # several visits a year are the index's to combine
+                sites = read_sites(source, reading)
+                if any(site.effort is not None for site in sites.each.values()):
+                    return cls(sites)
         if len(visits) < 2:
             raise DataError(one_site_only())
         if "repeats" not in reading and visits.words != LEKS and (visits.effort["visits_per_lek"] > 1).any():
@@ -86,3 +94,7 @@ class SiteTable:
         reading = tuple(dict.fromkeys(line for site in each for line in site.reading))
         name = f"total of {len(counts):,} sites"
         return Leks(counts, counts.notna().astype(int), name=name, notes=tuple(notes), reading=reading, words=SITES)
+
+
+def _may_hold_effort(source: Source, visits: Leks, sheet: str | int | None) -> bool:
+    return any(plainness(str(name)) for name in (*visits.peaks.index, *list_columns(source, sheet)))

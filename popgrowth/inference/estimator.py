@@ -1,7 +1,7 @@
 """What fits, batches, monitoring, rankings and the bootstrap ask of a way of estimating a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Protocol, Self
 
@@ -43,6 +43,11 @@ class Plausible(Protocol):
 
     def sample(self, count: int, rng: np.random.Generator, series: int = 0) -> dict[str, Floats]:
         """Joint draws of the parameters and of today's log abundance."""
+
+    def samples(
+        self, names: Sequence[str], count: int, new_rng: Callable[[], np.random.Generator]
+    ) -> Iterator[tuple[int, dict[str, Floats]]]:
+        """Draws for every series, each from the same random numbers."""
 
     def mean(self, name: str) -> Annotated[Floats, "series"]:
         """Of a coefficient, or of today's log abundance."""

@@ -41,6 +41,7 @@ class Axis:
     cells: int  # for integration
     ends: tuple[float, float] = (0.0, 1.0)  # where the likelihood is the same at both, the first is reported
     shapes_mean: bool = False  # it changes what the coefficients mean, rather than the noise
+    is_relative: bool = False  # its values are in units of the variance of each series' log counts
 
     def pinned(self, position: float) -> "Axis":
         return replace(self, value=lambda at: self.value(np.full_like(at, position)), ends=(position, position))

@@ -68,6 +68,10 @@ class Design:
         return np.nanmean(self.log_count, axis=0)
 
     @cached_property
+    def variance(self) -> Floats:
+        return np.nanvar(self.log_count, axis=0)
+
+    @cached_property
     def centred(self) -> Floats:
         """Log counts about `level`, with 0 in gaps."""
         return np.where(self.observed, self.log_count - self.level, 0.0)

@@ -26,7 +26,7 @@ _LARGEST_SIZE = 1e13  # stands for Poisson counts
 _MOST_STEPS = 200
 _NEARLY_NORMAL = 0.005  # a variance of X within which a count's density is a parabola
 _DAMPING = 0.7
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 

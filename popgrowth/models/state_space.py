@@ -64,7 +64,7 @@ class StateSpaceModel(GrowthModel):
     def axes(self, design: Design, likelihood: Likelihood) -> tuple[Axis, ...]:
         variances = [name for name in VARIANCES if name in self.parameters]
         if design.survey_variance is not None:
-            return tuple(_variance_axis(name, design) for name in variances)
+            return tuple(_variance_axis(name) for name in variances)
         if len(variances) < 2:
             return ()
         # A local maximum beside the infinite ridge of a free n0 can be very shallow.
@@ -182,19 +182,19 @@ def share_axis(search_grid: Floats, cells: int) -> Axis:
     return Axis("share", smooth_ends, prior_mass, search_grid, cells)
 
 
-def _variance_axis(name: str, design: Design) -> Axis:
+def _variance_axis(name: str) -> Axis:
     """From 0 to far above anything that the counts allow, with a flat prior on the standard deviation."""
-    top = 100 * float(np.nanvar(design.log_count, axis=0).max())
 
     def deviation(position: Floats) -> Floats:
         return np.sinh(position * _VARIANCE_STRETCH) / np.sinh(_VARIANCE_STRETCH)
 
     return Axis(
         name,
-        lambda position: top * deviation(position) ** 2,
+        lambda position: 100 * deviation(position) ** 2,
         lambda low, high: deviation(high) - deviation(low),
         np.linspace(0, 1, 17),
         24,
+        is_relative=True,
     )
 
 

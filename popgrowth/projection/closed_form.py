@@ -9,6 +9,8 @@ from scipy import special
 from popgrowth.common.arrays import Floats
 from popgrowth.errors import ModelError
 
+_STEEP = 200.0
+
 
 def quasi_extinction(
     mu: ArrayLike, sigma2: ArrayLike, abundance: ArrayLike, threshold: ArrayLike, horizon: ArrayLike
@@ -57,11 +59,12 @@ def first_passage(mu: Floats, sigma2: Floats, distance: Floats, time: Floats | f
     with np.errstate(all="ignore"):
         spread = np.sqrt(sigma2 * time)
         direct, mirrored = (-distance - mu * time) / spread, (-distance + mu * time) / spread
-        # For a decline the exponential overflows as its partner underflows; erfcx holds their product.
-        returned = np.where(
-            mirrored < 0,
-            special.erfcx(-mirrored / np.sqrt(2)) * np.exp(-(direct**2) / 2) / 2,
-            np.exp(-2 * distance * mu / sigma2 + special.log_ndtr(mirrored)),
+        exponent = -2 * distance * mu / sigma2
+        returned = np.array(np.exp(np.minimum(exponent, _STEEP)) * special.ndtr(mirrored))
+        # For a steep decline the exponential overflows as its partner underflows; erfcx holds their product.
+        steep = np.broadcast_to(exponent > _STEEP, returned.shape)
+        returned[steep] = (
+            special.erfcx(-np.asarray(mirrored)[steep] / np.sqrt(2)) * np.exp(-(np.asarray(direct)[steep] ** 2) / 2) / 2
         )
         risk = np.where(spread > 0, np.minimum(special.ndtr(direct) + returned, 1), distance + mu * time <= 0)
     return np.where(distance <= 0, 1.0, risk)

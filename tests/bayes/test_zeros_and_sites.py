@@ -10,12 +10,14 @@ from popgrowth.output.report import render_report
 
 def test_a_report_for_a_mist_net_species_with_zeros(cli, public_data, tmp_path):
     page = tmp_path / "report.html"
-    run = cli("report", public_data / "mist_nets_wide.csv", "--abundance", "Hooded Warbler", "-o", page)
+    run = cli(
+        "report", public_data / "mist_nets_wide.csv", "--abundance", "Hooded Warbler", "--method", "bayes", "-o", page
+    )
     assert run.code == 0
     assert "to 0 in 2012" in run.out
     text = page.read_text()
     assert "6 of the 24 counts are zero, so a Bayesian count model (negative binomial) was used" in text
-    assert text.count("cannot use zeros") == 1
+    assert text.count("has no monitoring, hindcast") == 1
     for absent in ("AICc", "There is no", "ran poorly"):
         assert absent not in text
 

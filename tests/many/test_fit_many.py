@@ -75,7 +75,7 @@ def test_other_models_get_their_risk_by_projection():
 def test_a_bad_series_gets_its_reason_and_the_rest_go_on():
     good = [10, 12, 9, 14, 13, 17]
     bad = {
-        "zero": [0, *good[1:]],
+        "zero": [0, 1.5, *good[2:]],
         "code": [-99, *good[1:]],
         "flat": [4] * 6,
         "empty": [None] * 6,
@@ -106,7 +106,9 @@ def test_all_real_series(public_data, model):
     table = pg.fit_many(public_data / "gpdd.csv", model, by="series", time="time", abundance="count")
     causes = problem_causes(table["problem_code"])
     assert len(table) == 1671
-    assert causes[["zero count", "negative count or missing-value code"]].to_list() == [283, 31]
+    assert causes["negative count or missing-value code"] == 31
+    zeros = causes.filter(like="zero").sum()
+    assert zeros == (40 if model in ("egoe", "egpn", "egss", "ouss") else 283)  # 40 are indices
     assert causes.sum() < 330 and "other; see its row" not in causes
     assert np.isfinite(table.loc[table["problem"].isna(), list(MODELS[model].parameters)]).all(axis=None)
 

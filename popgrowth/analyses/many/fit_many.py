@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from popgrowth.analyses.many.analysis import FALLING, Request, analyse, failure
+from popgrowth.analyses.many.analysis import COUNT_MODELS, FALLING, Request, analyse, failure
+from popgrowth.analyses.many.outlooks import LEARNED_COLUMNS
 from popgrowth.analyses.many.tasks import cut
 from popgrowth.common.callers import action
 from popgrowth.common.checks import number
@@ -24,10 +25,13 @@ from popgrowth.projection.thresholds import Level, threshold_from
 from popgrowth.reading.read_series import SeriesTable, read_series
 
 _REMARKS = ("note", "not_ranked", "problem", "problem_code")
-_CHANCES = ("risk", "risk_lower", "risk_upper")
+_CHANCES = ("risk", "risk_lower", "risk_upper", "forecast_risk")
 _CAUSES = {  # by the code of the problem
     "logarithms": "logarithms",
     "zeros": "zero count",
+    "zeros_in_index": "zero in an index or density",
+    "all_zero": "every count is zero",
+    "needs_sampler": "zeros, which this model takes only with the sampler",
     "missing_code": "negative count or missing-value code",
     "negative_count": "negative count or missing-value code",
     "too_few_counts": "too few counts",
@@ -63,7 +67,7 @@ def fit_many(
     frame : str, Path or DataFrame
         A long table, one with a column a series, or one with years across.
     model : str
-        As for `fit`.
+        As for `fit`. A whole-number series with zeros gets its count model, and its `note` says so.
     by : str or list of str, optional
         The column, or columns, that tell the series apart.
     time : str, optional
@@ -75,9 +79,11 @@ def fit_many(
     method : {"ml", "reml"}, optional
         Default: the model's usual one.
     trend : bool
-        Add the yearly percent change, with its 95% limits and class.
+        Add the yearly percent change, with its 95% limits and class; and `past_change`, the percent change
+        from the first count to the last as `past_change` finds it, with its limits.
     threshold : float or str, optional
-        In animals, or a decline such as "80%". Adds the risk of falling to it, with 95% limits.
+        In animals, or a decline such as "80%". Adds the risk of falling to it, with 95% limits;
+        and `forecast_risk`, which is that of `project`.
     horizon : float
         Years to look ahead for that risk.
     compare : bool or list of str
@@ -89,6 +95,8 @@ def fit_many(
 
         se, cv, variance, lower, upper, cv_unit, limits_level, limits_shape
             The survey precision.
+        effort
+            The column or row of survey effort.
         where, first_year, last_year, missing, zeros, repeats
             Which rows are counts, and how those of one year are combined.
         sheet, decimal, encoding, date_order, logged
@@ -103,8 +111,8 @@ def fit_many(
     Examples
     --------
     >>> herds = pd.DataFrame({"year": range(2001, 2006), "North": [30, 34, 29, 41, 38], "South": [9, 7, 0, 4, 5]})
-    >>> pg.fit_many(herds, "egpn")["problem_code"].to_dict()
-    {'North': None, 'South': 'zeros'}
+    >>> pg.fit_many(herds, "egpn")["note"].str.contains("count model").to_dict()
+    {'North': False, 'South': True}
     """
     table = frame if isinstance(frame, SeriesTable) else read_series(frame, by, time, abundance, **reading)
     rivals = () if compare is False else tuple(model_list(None if compare is True else compare))
@@ -121,12 +129,22 @@ def fit_many(
     _check(request, table.frame)
     codes, labels = pd.factorize(table.frame["series"])
     unreadable = {i: failure(table.problems[label]) for i, label in enumerate(labels) if label in table.problems}
-    tasks = cut(table.frame, codes, ~labels.isin(list(table.problems)), request.may_batch)
+    tasks = cut(table.frame, codes, ~labels.isin(list(table.problems)), request.may_batch, request.needs_usual_step)
     pieces = run_tasks(partial(analyse, request), tasks, executor, "Fitting")
     results = pd.concat([*pieces, pd.DataFrame.from_dict(unreadable, orient="index")]).sort_index()
     falling = tuple(labels[results.pop(FALLING).eq(True).to_numpy()]) if FALLING in results else ()
-    figures = [name for name in dict.fromkeys([*request.growth.parameters, *results]) if name not in _REMARKS]
-    results = results.reindex(columns=[*figures, *(name for name in _REMARKS if name != "not_ranked" or rivals)])
+    counted_models = tuple(labels[results.pop(COUNT_MODELS).eq(True).to_numpy()]) if COUNT_MODELS in results else ()
+    figures = [
+        name
+        for name in dict.fromkeys([*request.growth.parameters, *results])
+        if name not in (*_REMARKS, *LEARNED_COLUMNS)
+    ]
+    learned = list(LEARNED_COLUMNS[:3] if trend else ())
+    if threshold is not None:
+        learned.append("forecast_risk")
+    results = results.reindex(
+        columns=[*figures, *(name for name in _REMARKS if name != "not_ranked" or rivals), *learned]
+    )
     if table.doubts:
         remarks = zip(labels.map(table.doubts.get), results["note"], strict=True)
         results["note"] = ["; ".join(part for part in parts if isinstance(part, str) and part) for parts in remarks]
@@ -135,7 +153,7 @@ def fit_many(
     if "nobs" in results:
         results["nobs"] = results["nobs"].where(results["problem"].isna()).astype("Int64")
     results.index = pd.Index(labels, name=table.by)
-    results.attrs = {"reading": table.reading, "notes": table.notes, FALLING: falling}
+    results.attrs = {"reading": table.reading, "notes": table.notes, FALLING: falling, COUNT_MODELS: counted_models}
     return results
 
 
@@ -185,21 +203,40 @@ class BatchResult(Result):
         if "trend_class" in table:
             classes = table["trend_class"].value_counts()
             statements.append(f"Trend classes: {listed(f'{n:,} {name}' for name, n in classes.items())}.")
-        if "risk" in table:
+        if with_zeros := len(table.attrs.get(COUNT_MODELS, ())):
             statements.append(
-                f"The risk of falling to {self.threshold} within {counted(self.horizon, 'year')} is over 50% in "
-                f"{(table['risk'] > 0.5).sum():,} and under 5% in {(table['risk'] < 0.05).sum():,}."
+                f"{with_zeros:,} with zeros got a count model, fitted without a sampler. A decline in those is from "
+                "today's estimated abundance."
+            )
+        if "risk" in table and "forecast_risk" in table:
+            risks = table["forecast_risk"]
+            statements.append(
+                f"By the learned forecast (forecast risk), the risk of falling to {self.threshold} within "
+                f"{counted(self.horizon, 'year')} is over 50% in {(risks > 0.5).sum():,}. Under {self.model} alone "
+                f"(risk) it is over 50% in {(table['risk'] > 0.5).sum():,} and under 5% in "
+                f"{(table['risk'] < 0.05).sum():,}."
             )
         chances = [name for name in table if name in _CHANCES or name.startswith("weight ")]
         brief = [
             name
-            for name in ("percent_change", "change_lower", "change_upper", "trend_class", *_CHANCES, "best")
+            for name in (
+                "percent_change",
+                "change_lower",
+                "change_upper",
+                "trend_class",
+                *_CHANCES[:3],
+                "best",
+                "past_change",
+                "forecast_risk",
+            )
             if name in table
         ]
         tables = {"series": Table(table, "Every series, in full", chances, detail=bool(brief))}
         if brief:
             decimals = dict.fromkeys(brief[:3], 1) if "trend_class" in brief else {}
-            caption = "Yearly percent change and risk of each series fitted, with 95% limits"
+            if "past_change" in brief:
+                decimals["past_change"] = 0
+            caption = "Yearly percent change and risk of each series fitted, with 95% limits; past change is in percent"
             overview = Table(
                 table.loc[table["problem"].isna(), brief], caption, chances, decimals=decimals, exported=False
             )

@@ -212,10 +212,13 @@ class CountFit(EstimatedFit):
         return f"{self.growth.process_equation or self.growth.equation}; {self.estimator.observation.equation}"
 
     def _method_words(self) -> tuple[str, str]:
+        averaged = ""
+        if self.growth.has_trend and self.growth.has_process_noise:
+            averaged = " The trend is averaged over the variances that the counts allow."
         return (
             f"{super()._method_words()[0]} with {self.estimator.observation.words}",
             "The likelihood is Laplace's approximation. Its limits integrate over all the parameters, under the "
-            "default priors of the Bayesian fit and with expectation propagation for small counts.",
+            "default priors of the Bayesian fit and with expectation propagation for small counts." + averaged,
         )
 
 

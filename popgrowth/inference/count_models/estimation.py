@@ -6,21 +6,23 @@ from typing import Self, cast
 
 import numpy as np
 
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import one_of
 from popgrowth.errors import ModelError
 from popgrowth.inference import problems
-from popgrowth.inference.count_models.posterior import CountPosterior
+from popgrowth.inference.count_models.posterior import CountPosterior, ShapeGrid
 from popgrowth.inference.count_models.surface import EXACTLY, CountLikelihood, CountSurface, Scales, count_parameters
 from popgrowth.inference.estimator import Estimates, Estimator, Problems
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
 from popgrowth.inference.likelihood.search import maximise
 from popgrowth.inference.likelihood.surface import from_linear
-from popgrowth.models.base import START, GrowthModel, Params
+from popgrowth.models.base import START, VARIANCES, GrowthModel, Params
 from popgrowth.models.design import Design
 from popgrowth.models.observation import Observation, all_zero, usual_count_observation
 from popgrowth.models.series import simulate_counts
 from popgrowth.models.state_space import StateSpaceModel
 
+_MEMBERS_FOR_TREND = 16
 _NUMBERS_AT_ONCE = 20_000  # counts; each is held at some hundreds of shapes
 
 
@@ -69,13 +71,25 @@ class CountEstimator(Estimator):
             surface = self.surface(design.take(part))
             positions[:, part] = maximise(surface)[0]
             solution = surface.solve(surface.shape(positions[:, None, part]), EXACTLY)
-            values[:, part] = [from_linear(name, row[0]) for name, row in zip(names, solution.values, strict=False)]
+            linear = self._averaged(surface, solution.values[:-1, 0], names)
+            values[:, part] = [from_linear(name, row) for name, row in zip(names, linear, strict=True)]
             loglik[part] = solution.loglik[0]
         problem[(problem == "") & ~(np.isfinite(values).all(axis=0) & np.isfinite(loglik))] = problems.overflow(
             self.model
         )
         values[:, problem != ""], loglik[problem != ""] = np.nan, np.nan
         return Estimates(names, values, loglik, positions, problem, np.zeros(design.series, dtype=bool))
+
+    def _averaged(self, surface: CountSurface, best: Floats, names: list[str]) -> Floats:
+        """A trend, its terms and its start are averaged over the variances that the counts allow.
+
+        Small counts often put the process variance at 0, and the trend at that one point can then be half a standard
+        error from the trend that allows for good and bad years.
+        """
+        if self.likelihood == "conditional" or not (self.model.has_trend and self.model.has_process_noise):
+            return best
+        members = ShapeGrid.of(replace(surface, likelihood="posterior")).members(_MEMBERS_FOR_TREND)
+        return np.where(np.isin(names, VARIANCES)[:, None], best, members.values[:-1].mean(axis=1))
 
     def plausible(self, design: Design) -> CountPosterior:
         return CountPosterior.of(self.surface(design, "posterior"))

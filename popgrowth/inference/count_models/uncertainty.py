@@ -68,7 +68,8 @@ def one_step(estimator: CountEstimator, params: Params, design: Design) -> tuple
     offsets = np.zeros(len(design.time)) if design.effort is None else np.log(design.effort[:, 0])
     expected, below = np.full((2, len(design.time)), np.nan)
     grid = np.linspace(-6, 6, 121)
-    mean, variance = np.zeros((2, 1))
+    mean: Floats = np.zeros(1)
+    variance: Floats = np.zeros(1)
     for row in range(design.first_row, len(design.time)):
         if row == design.first_row or design.broken[row - 1, 0]:
             mean, variance = np.nan_to_num(design.log_count[row], nan=design.level[0]), np.array([_VAGUE_START])

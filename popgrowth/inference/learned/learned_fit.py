@@ -29,7 +29,7 @@ from popgrowth.models.observation import Poisson, choose_observation
 from popgrowth.models.pattern_filter import SCALE_FREEDOM, Belief, LogSeries, beliefs, draw_paths, state_noise
 from popgrowth.models.patterns import log_abundance
 
-_FEWEST_INTERVALS = 3
+FEWEST_INTERVALS = 3
 _DRAWS_FOR_STATES = 2000
 _MOST_ROWS_BETWEEN = 20  # unsurveyed times at which the past is drawn, in one gap
 
@@ -63,8 +63,8 @@ class LearnedFit:
         else:
             (latest,) = deque(cls.year_by_year(counts, prior), 1)
         intervals = len(latest.series.time) - 1
-        if intervals < _FEWEST_INTERVALS:
-            raise ModelError(too_few_counts(MODELS["egss"], _FEWEST_INTERVALS, intervals))
+        if intervals < FEWEST_INTERVALS:
+            raise ModelError(too_few_counts(MODELS["egss"], FEWEST_INTERVALS, intervals))
         if np.ptp(np.log(counts.per_effort[counts.surveyed] + 1e-300)) < 1e-12:
             raise as_error(constant_series())
         return latest

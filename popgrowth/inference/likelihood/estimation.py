@@ -50,7 +50,7 @@ class LikelihoodEstimator(Estimator):
         )
 
     def plausible(self, design: Design) -> ParameterGrid:
-        return integrate(self.model, design)
+        return integrate(Surface.of(self.model, design, "reml"))
 
     def for_ranking(self) -> Self:
         return replace(self, likelihood="conditional")

@@ -5,7 +5,7 @@ out in closed form, under flat priors on the coefficients and on the log of the 
 is a small grid of shapes, and so a mixture of t distributions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
@@ -14,8 +14,7 @@ from scipy import special
 
 from popgrowth.common.arrays import Floats, Integers
 from popgrowth.inference.likelihood.surface import Solution, Surface, from_linear, grid_positions, parameter_names
-from popgrowth.models.base import STATE, VARIANCES, GrowthModel
-from popgrowth.models.design import Design
+from popgrowth.models.base import STATE, VARIANCES
 
 _ZOOMS = 3
 _NEGLIGIBLE_WEIGHT = 1e-9
@@ -59,6 +58,39 @@ class Mixture:
                     values += loading[cell] * variate
             draws[name] = from_linear(name, values)
         return draws
+
+    def samples(
+        self, names: Sequence[str], count: int, new_rng: Callable[[], np.random.Generator]
+    ) -> Iterator[tuple[int, dict[str, Floats]]]:
+        """Each series with its `sample` from a new generator, though in another order.
+
+        Series with the same degrees of freedom have the same variates, so those are made once, and sorted by cell.
+        """
+        freedoms = np.zeros(self.series) if self.freedom is None else self.freedom
+        for freedom in np.unique(freedoms):
+            rng = new_rng()
+            uniform = rng.random(count)
+            order = np.argsort(uniform)
+            inverse = 1 / rng.chisquare(freedom, count)[order] if freedom else np.ones(count)
+            uniform, noise = (
+                uniform[order],
+                rng.standard_normal((len(self.loadings), count))[:, order] * np.sqrt(inverse),
+            )
+            for series in np.flatnonzero(freedoms == freedom).tolist():
+                cumulative = np.cumsum(self.weights[:, series])
+                repeats = np.diff(np.searchsorted(uniform, cumulative / cumulative[-1]), prepend=0)
+                squares = self.squares[:, series] if freedom else np.ones(len(repeats))
+                draws: dict[str, Floats] = {}
+                for name in set(names).intersection(self.names):
+                    index = self.names.index(name)
+                    if name in VARIANCES:
+                        draws[name] = np.repeat(self.centres[index, :, series] * squares, repeats) * inverse
+                        continue
+                    draws[name] = np.repeat(self.centres[index, :, series], repeats)
+                    for loading, variate in zip(self.loadings[:, index, :, series], noise, strict=True):
+                        if loading.any():
+                            draws[name] += np.repeat(loading * np.sqrt(squares), repeats) * variate
+                yield series, draws
 
     def mean(self, name: str) -> Floats:
         return np.nansum(self.weights * self.centres[self.names.index(name)], axis=0)
@@ -142,8 +174,9 @@ class ParameterGrid(Mixture):
         return self.surface.axes[index].value(_interpolate(tails, cumulative, self.edges[index]))
 
 
-def integrate(model: GrowthModel, design: Design) -> ParameterGrid:
-    surface = Surface.of(model, design, "reml")
+def integrate(surface: Surface) -> ParameterGrid:
+    """Over a REML surface."""
+    model, design = surface.model, surface.design
     low, high = np.zeros((len(surface.axes), 1)), np.ones((len(surface.axes), 1))
     for _ in range(_ZOOMS + 1):
         edges: list[Floats] = [

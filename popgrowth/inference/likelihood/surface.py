@@ -35,10 +35,16 @@ class Surface:
         return Surface.of, (self.model, self.design, self.likelihood)
 
     def take(self, series: Integers | slice) -> "Surface":
-        return Surface(self.model, self.design.take(series), self.likelihood, self.axes)
+        return replace(self, design=self.design.take(series))
+
+    @property
+    def rows_held(self) -> int:
+        """In memory, for each point and series that is being solved."""
+        return len(self.design.time)
 
     def shape(self, positions: Positions) -> Shape:
-        return {axis.name: axis.value(folded(at)) for axis, at in zip(self.axes, positions, strict=True)}
+        shape = {axis.name: axis.value(folded(at)) for axis, at in zip(self.axes, positions, strict=True)}
+        return shape | {axis.name: shape[axis.name] * self.design.variance for axis in self.axes if axis.is_relative}
 
     def solve(self, positions: Positions) -> "Solution":
         shape = self.shape(positions)
@@ -51,7 +57,7 @@ class Surface:
 
     def in_pieces(self, positions: Positions, read: Callable[["Solution"], Floats]) -> Floats:
         """`read` of the solution at many points, a few at a time so that the work stays in the cache."""
-        rows = len(self.design.time)
+        rows = self.rows_held
         width = max(CACHE_SIZED // rows, min(_NARROWEST_BATCH, _LARGEST_ARRAY // rows))
         points = max(1, width // max(self.design.series, positions.shape[2]))
         starts = range(0, positions.shape[1], points)
