@@ -35,7 +35,7 @@ _NEAR_EXTINCTION = 0.2  # of today's abundance
 _ZEROS_LEFT_OUT = Note(
     "parts_cannot_use_zeros",
     Weight.NONE,
-    "A sampled fit to counts with zeros has no monitoring, hindcast or usual ranking.",
+    "The parts that cannot use zeros in a sampled fit are left out: monitoring, the hindcast and the usual ranking.",
 )
 _NO_MONITORING_OF_ZERO = Note("part_left_out", Weight.NONE, "There is no monitoring, which needs a threshold above 0.")
 Part = TypeVar("Part")

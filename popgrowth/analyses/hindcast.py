@@ -15,7 +15,7 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts, checked_counts
 from popgrowth.data.effort import coming_effort
 from popgrowth.errors import ModelError
-from popgrowth.inference.count_models.count_fit import fit_counts
+from popgrowth.inference.count_fit import fit_counts
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
 from popgrowth.inference.learned.learned_fit import LearnedFit

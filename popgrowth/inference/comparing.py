@@ -15,7 +15,7 @@ from popgrowth.common.results import Summary
 from popgrowth.data.counts import Counts, checked_counts
 from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.inference.candidates import model_list, read_formulas
-from popgrowth.inference.count_models.count_fit import CountFit, fit_counts
+from popgrowth.inference.count_fit import CountFit, fit_counts
 from popgrowth.inference.fitting import check_no_sampler_options, is_bayes, needs_sampler
 from popgrowth.inference.likelihood.likelihood_fit import EstimatedFit, fit_design
 from popgrowth.inference.ranking import Ranking

@@ -7,7 +7,7 @@ from popgrowth.common.callers import option
 from popgrowth.common.phrases import listed
 from popgrowth.data.counts import Counts, checked_counts
 from popgrowth.errors import ModelError
-from popgrowth.inference.count_models.count_fit import fit_counts
+from popgrowth.inference.count_fit import fit_counts
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.likelihood.likelihood_fit import fit_design
 from popgrowth.models.building import lay_out

@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
+from popgrowth.common.arrays import read_only
 from popgrowth.common.phrases import figure, moment
 from popgrowth.data.counts import Counts
+from popgrowth.data.effort import PER_EFFORT, unit_note
 from popgrowth.inference.history import PastPaths
 
 
@@ -24,10 +28,12 @@ class TotalCounts(Counts):
     def of(cls, counts: Counts, paths: PastPaths, paths_from: str, sites: str | None) -> Self:
         total = cls.__new__(cls)
         vars(total).update(vars(counts), paths=paths, paths_from=paths_from, sites=sites)
+        if any(note.code == unit_note().code for note in counts.notes):  # a sum of counts per unit of effort
+            vars(total)["effort"] = read_only(np.ones(len(counts)))
         return total
 
     def course(self) -> str:
-        if self.sites is None or self.effort is not None:
+        if self.sites is None:
             return super().course()
         rows = [0, -1]
         is_estimate = self.se is not None and self.se[rows].any()
@@ -35,4 +41,5 @@ class TotalCounts(Counts):
         if is_estimate:
             ends = [f"about {figure(float(f'{self.abundance[row]:.3g}'))} in {moment(self.time[row])}" for row in rows]
         filled = ", with estimates for those missed," if is_estimate else ""
-        return f"The total of {self.sites}{filled} went from {ends[0]} to {ends[1]}."
+        unit = "" if self.effort is None else f" {PER_EFFORT}"
+        return f"The total of {self.sites}{unit}{filled} went from {ends[0]} to {ends[1]}."

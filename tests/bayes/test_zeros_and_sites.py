@@ -17,7 +17,7 @@ def test_a_report_for_a_mist_net_species_with_zeros(cli, public_data, tmp_path):
     assert "to 0 in 2012" in run.out
     text = page.read_text()
     assert "6 of the 24 counts are zero, so a Bayesian count model (negative binomial) was used" in text
-    assert text.count("has no monitoring, hindcast") == 1
+    assert text.count("cannot use zeros") == 1
     for absent in ("AICc", "There is no", "ran poorly"):
         assert absent not in text
 

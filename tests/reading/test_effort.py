@@ -108,3 +108,13 @@ def test_a_report_turns_from_a_rise_to_a_fall_and_names_the_unit():
 def test_the_column_is_still_a_covariate():
     assert "log(effort)" in pg.fit(pg.read_counts(GROWS), "egpn + log(effort)").params
     assert pg.fit_many(GROWS, "egpn + log(effort)")["problem"].isna().all()
+
+
+def test_a_total_of_sites_is_corrected_and_names_the_unit(tmp_path):
+    rows = [
+        f"{site},{2000 + year},{int(size * (10 + 3 * year) * 0.93**year) + year % 3},{10 + 3 * year}"
+        for site, size in (("A", 4), ("B", 7), ("C", 2))
+        for year in range(12)
+    ]
+    report = pg.assess_sites(written(tmp_path, "\n".join(["site,year,count,hours", *rows])), seed=1)
+    assert "per unit of effort went from 13 in 2000 to 5.95 in 2011" in report.summary().statements[0]

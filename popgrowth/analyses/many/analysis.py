@@ -16,7 +16,7 @@ from popgrowth.common.notes import Note, problem_of
 from popgrowth.common.phrases import listed
 from popgrowth.data.counts import Counts
 from popgrowth.errors import PopGrowthError
-from popgrowth.inference.count_models.count_fit import fit_counts
+from popgrowth.inference.count_fit import fit_counts
 from popgrowth.inference.count_models.estimation import CountEstimator
 from popgrowth.inference.count_models.stand_ins import normal_stand_ins
 from popgrowth.inference.estimator import Estimates, Estimator

@@ -151,6 +151,8 @@ class LearnedFit:
         likeliest = self.prior.patterns.take(np.array([self.weights.argmax()]))
         errors = [(each.surprise / np.sqrt(each.surprise_variance)).item() for each in beliefs(likeliest, self.series)]
         outliers = outlier_notes(self.series.time[1:], np.array(errors[1:]))
+        if sighting_notes(self.counts):  # among zeros any sighting would be one
+            outliers = []
         return (
             *self.counts.notes,
             *self.layout_notes,

@@ -153,7 +153,6 @@ class FitOfSites(Fit):
             name=self.counts.name,
             notes=notes,
             reading=self.counts.reading,
-            effort=None if self.counts.effort is None else np.ones(surveyed.sum()),
         )
         sites = counted(len(inside), "site") if inside.all() else None
         return TotalCounts.of(series, PastPaths(drawn.time, drawn.total.T), "the fit of the sites", sites)
