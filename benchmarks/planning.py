@@ -30,7 +30,7 @@ def widths(counts, threshold):
     return np.array([100 * (trend.upper - trend.lower), risk["upper"] - risk["lower"]])
 
 
-def narrowing(series, replicates=100):
+def narrowing(series, replicates=50):
     """For series of YEARS + MORE counts: the mean narrowing predicted from the first YEARS, and that which came."""
     rows = []
     for seed, values in enumerate(series):

@@ -86,7 +86,7 @@ def test_a_design_that_cannot_be_tried_is_refused(arguments, words):
 def test_with_exact_counts_the_trend_narrows_as_the_square_root_of_the_years():
     counts = pg.Counts(range(61), np.exp(walk(np.random.default_rng(2), 61, 1, 0, 0.02, 0)[1][:, 0]))
     table = pg.value_of_surveys(counts, 20, seed=1, replicates=60).table
-    assert table["trend_narrowing"].to_list() == approx([1 - np.sqrt(60 / 80)] * 3, abs=0.03)
+    assert table["trend_narrowing"].to_list() == approx([1 - np.sqrt(60 / 80)] * 3, abs=0.04)
     assert table["surveys"].to_list() == [20, 10, 20]
 
 
@@ -102,6 +102,14 @@ def test_the_narrowing_of_the_trend_that_is_predicted_comes(public_data):
     """That of the risk varies too much between series for so few; benchmarks/planning.py measures it."""
     for series in (planning.simulated_series(25), list(planning.real_series(public_data / "gpdd.csv"))[::20]):
         assert planning.narrowing(series, replicates=20).loc["trend", "ratio"] == approx(1, abs=0.15)
+
+
+def test_counts_with_zeros_get_a_plan_that_says_it_is_rough():
+    counts = pg.Counts(range(13), [14, 9, 12, 7, 8, 5, 6, 3, 4, 0, 2, 3, 1])
+    power = pg.survey_power("90%", 13, counts=counts, replicates=200, seed=1)
+    value = pg.value_of_surveys(counts, designs={"yearly": {}}, replicates=20, seed=1)
+    assert power.table["cv"][0] > 1 / np.sqrt(14) and 0 < value.table["trend_narrowing"].iloc[0] < 0.5
+    assert power.notes[0].code == value.notes[0].code == "plan_approximates_zeros"
 
 
 def test_the_command_opens_with_the_answer_and_a_figure(cli, tmp_path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Annotated
 
 import numpy as np
@@ -13,15 +14,16 @@ from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import number, one_of, whole_number
 from popgrowth.common.notes import Note
 from popgrowth.common.phrases import counted, figure
-from popgrowth.common.randomness import Seed, Streams, as_integer
+from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.history import length_notes
 from popgrowth.inference.likelihood.estimation import LikelihoodEstimator
-from popgrowth.models.base import STATE
 from popgrowth.models.design import Design
+from popgrowth.projection.projecting import project
+from popgrowth.projection.projection import Projection
 from popgrowth.projection.thresholds import Level, Threshold, check_reachable, threshold_from
 
 MAX_YEARS, MAX_DESIGNS, MAX_REPLICATES = 50, 20, 10_000
@@ -93,8 +95,9 @@ class SurveyValue(Result):
             values={name: getattr(self, name) for name in names} | {"threshold": self.chosen.level},
             tables={"designs": Table(self.table, caption, ["trend_shown"], decimals=decimals)},
             methods=(
-                f"The coming counts were simulated {self.replicates:,} times from egss, over today's uncertainty of "
-                "its parameters and of true abundance, and it was refitted each time. The risk is its closed form."
+                f"The coming counts were simulated {self.replicates:,} times by the learned forecast, and egss was "
+                "refitted each time. Other designs were set against yearly surveys in simulations from egss itself. "
+                "The risk is its closed form."
             ),
             reading=self.counts.reading,
         )
@@ -108,11 +111,11 @@ def value_of_surveys(
     threshold: Level | None = None,
     horizon: float = 30,
     designs: Mapping[str, Mapping[str, float]] | None = None,
-    replicates: int = 400,
+    replicates: int = 200,
 ) -> SurveyValue:
     """Find how much more years of surveys should narrow the limits of the trend and of the risk.
 
-    The coming counts are simulated from what is known today, and the trend model (egss) is refitted to the old and new
+    The coming counts are simulated by the learned forecast, and the trend model (egss) is refitted to the old and new
     counts together. Narrowing is 1 - (mean width then) / (width today).
 
     Parameters
@@ -146,7 +149,8 @@ def value_of_surveys(
     years, horizon = whole_number("years", years, at_most=MAX_YEARS), number("horizon", horizon, above=0)
     replicates, seed = whole_number("replicates", replicates, at_least=20, at_most=MAX_REPLICATES), as_integer(seed)
     plans, fitted = _checked_designs(USUAL_DESIGNS if designs is None else designs), trend_fit(counts)
-    chosen = threshold_from(threshold, counts.last_count, "the last count")
+    likely, by_trend = (project(source, years, replicates, seed, step=1) for source in (fitted.counts, fitted))
+    chosen = threshold_from(threshold, *_reference(counts, fitted))
     check_reachable(chosen, False)
 
     def widths(design: Design) -> Annotated[Floats, "3 series"]:
@@ -155,13 +159,23 @@ def value_of_surveys(
         risks = full_risks(plausible, chosen.level, horizon, seed, _RISK_DRAWS)
         return np.array([upper - lower, risks[:, 2] - risks[:, 1], lower * upper > 0])
 
+    @cache
+    def expected(futures: Projection, every: int, error: float) -> Annotated[Floats, "3"]:
+        later = _with_coming_counts(fitted, futures, every, error)
+        blocks = (later.take(slice(start, start + _SERIES_AT_ONCE)) for start in range(0, replicates, _SERIES_AT_ONCE))
+        return np.hstack([widths(block) for block in blocks]).mean(axis=1)
+
     (trend_width, risk_width, _), rows = widths(fitted.design)[:, 0], {}
     for name, (every, error) in plans.items():
-        later = _with_coming_counts(fitted, years, every, error, replicates, seed)
-        blocks = (later.take(slice(start, start + _SERIES_AT_ONCE)) for start in range(0, replicates, _SERIES_AT_ONCE))
-        trend, risk, shown = np.hstack([widths(block) for block in blocks]).mean(axis=1)
+        # Real populations stray less than egss expects, so the learned forecast says what yearly surveys will give.
+        # Only in egss does survey error have the meaning that a design changes, so it says how another would differ.
+        trend, risk, shown = expected(likely, 1, 1.0)
+        if (every, error) != (1, 1.0):
+            other, yearly = expected(by_trend, every, error), expected(by_trend, 1, 1.0)
+            trend, risk = trend * other[0] / yearly[0], min(risk * other[1] / max(yearly[1], 1e-9), 1.0)
+            shown = float(np.clip(shown + other[2] - yearly[2], 0, 1))
         rows[name] = {
-            "surveys": len(later.time) - len(fitted.design.time),
+            "surveys": len(range(years, 0, -every)),
             "trend_width": trend,
             "trend_narrowing": 1 - trend / trend_width,
             "risk_width": risk,
@@ -169,7 +183,7 @@ def value_of_surveys(
             "trend_shown": shown,
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("design")
-    notes = (*counts.notes, *fitted.design.notes, *length_notes(counts))
+    notes = (*fitted.counts.notes, *fitted.design.notes, *length_notes(counts))
     return SurveyValue(
         counts, years, chosen, horizon, table, float(trend_width), float(risk_width), replicates, seed, notes
     )
@@ -187,17 +201,21 @@ def _checked_designs(designs: Mapping[str, Mapping[str, float]]) -> dict[str, tu
     }
 
 
-def _with_coming_counts(fitted: Fit, years: int, every: int, error: float, replicates: int, seed: int) -> Design:
+def _reference(counts: Counts, fitted: Fit) -> tuple[float, str]:
+    if 0 in counts.abundance:
+        return float(f"{np.exp(fitted.log_abundance_today):.3g}"), "today's estimated abundance"
+    return counts.last_count, "the last count"
+
+
+def _with_coming_counts(fitted: Fit, futures: Projection, every: int, error: float) -> Design:
     """The old counts followed by simulated ones. Every design meets the same populations and years."""
-    design, streams, shape = fitted.design, Streams(seed), (years, replicates)
-    draws, known = fitted.sample(replicates, streams.generator("today")), known_error(fitted)
-    growth = draws["mu"] + np.sqrt(draws["sigma2"]) * streams.generator("years").standard_normal(shape)
-    errors = error * np.sqrt(draws["tau2"] + known) * streams.generator("errors").standard_normal(shape)
-    surveyed = np.arange(years - 1, -1, -every)[::-1]
-    coming, precision = (draws[STATE] + growth.cumsum(axis=0) + errors)[surveyed], np.full((len(surveyed), 1), error**2)
+    design, known, replicates = fitted.design, known_error(fitted), futures.replicates
+    surveyed = np.arange(len(futures.time) - 1, 0, -every)[::-1]
+    true, seen = np.log(futures.abundance.T[surveyed]), np.log(futures.observed.T[surveyed])
+    coming, precision = true + error * (seen - true), np.full((len(surveyed), 1), error**2)
     return replace(
         design,
-        time=np.r_[design.time, design.time[-1] + surveyed + 1],
+        time=np.r_[design.time, futures.time[surveyed]],
         log_count=np.vstack([design.log_count * np.ones(replicates), coming]),
         survey_variance=None
         if design.survey_variance is None

@@ -16,10 +16,26 @@ from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.fitting import fit
 from popgrowth.inference.history import length_notes
+from popgrowth.inference.learned.learned_fit import LearnedFit
+from popgrowth.inference.learned.prior import shipped_prior
+
+_ZEROS_APPROXIMATED = Note(
+    "plan_approximates_zeros",
+    Weight.MARKED,
+    "With zeros among the counts, this plan is rough: it takes coming surveys to be as precise as the past ones were "
+    "on average, though a smaller population gives less precise counts.",
+)
 
 
 def trend_fit(counts: Counts) -> Fit:
-    return fit(checked_counts(counts), "egss")
+    """Thousands of refits need normal errors, so counts with zeros give way to log counts that say the same."""
+    counts = checked_counts(counts)
+    if 0 not in counts.abundance:
+        return fit(counts, "egss")
+    series = LearnedFit.of(counts, shipped_prior()).series
+    levels = np.exp(series.log_count[:, 0])
+    se, notes = levels * np.sqrt(np.expm1(series.known_variance[:, 0])), (*counts.notes, _ZEROS_APPROXIMATED)
+    return fit(Counts(series.time, levels, se=se, name=counts.name, notes=notes, reading=counts.reading), "egss")
 
 
 def known_error(fitted: Fit) -> float:
@@ -38,7 +54,7 @@ def trials_for(
     if counts is not None:
         fitted = trend_fit(counts)
         draws = fitted.sample(replicates, Streams(seed).generator("variances"))
-        error, notes = draws["tau2"] + known_error(fitted), [*counts.notes, *length_notes(counts)]
+        error, notes = draws["tau2"] + known_error(fitted), [*fitted.counts.notes, *length_notes(counts)]
         if sigma2 is None:
             process = draws["sigma2"]
             lower, middle, upper = map(figure, np.quantile(process, [0.025, 0.5, 0.975]), [2] * 3)
