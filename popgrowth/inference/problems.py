@@ -1,6 +1,6 @@
 """Why a series cannot be fitted or ranked, in words. The kernels only say which problem each series has."""
 
-from popgrowth.common.callers import option
+from popgrowth.common.callers import action, option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
 from popgrowth.errors import DataError, ModelError, PopGrowthError
@@ -25,8 +25,8 @@ def too_few_counts(model: GrowthModel, needed: int, intervals: int) -> Note:
 def needs_sampler(model: str) -> Note:
     return _problem(
         "needs_sampler",
-        f"With zeros or a count model, {model} needs the sampler: {option('method', 'bayes')}. Without one, use egoe, "
-        "egpn, egss or ouss.",
+        f"With zeros or a count model, {model} needs the sampler: {action('fit', 'fit')} with "
+        f"{option('method', 'bayes')}. Without one, use egoe, egpn, egss or ouss.",
     )
 
 

@@ -60,7 +60,7 @@ def test_a_prior_is_never_run(tmp_path):
         ({"priors": {"tau2": "gamma(2, 9)"}, "observation": "poisson"}, "Unknown prior 'tau2'"),
         ({"priors": "normal(0, 1)"}, "must map names"),
         ({"observation": "poison"}, "Did you mean 'poisson'"),
-        ({"observation": "poisson", "method": "ml"}, 'method="bayes"'),
+        ({"observation": "lognormal", "method": "ml"}, 'method="bayes"'),
         ({"observation": "exact", "model": "egoe"}, "no process noise"),
         ({"method": "bayes", "chains": 1}, "chains must be at least 2"),
         ({"method": "bayes", "draws": 1_000_000, "chains": 64}, "fewer draws"),

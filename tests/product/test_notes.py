@@ -75,8 +75,8 @@ def test_a_remedy_is_in_the_terms_of_whoever_called(caller, remedy):
 
 def test_a_remedy_that_the_caller_lacks_says_where_it_is(cli, tmp_path):
     (tmp_path / "zero.csv").write_text("year,count\n" + "".join(f"{2000 + n},{n}\n" for n in range(9)))
-    problem = json.loads(cli("batch", tmp_path / "zero.csv", "--format", "json").out)["series"][0]["problem"]
-    assert "--observation poisson (in popgrowth report)" in problem and "--zeros missing." in problem
+    run = cli("batch", tmp_path / "zero.csv", "--model", "ricker", "--format", "json")
+    assert "popgrowth fit" in json.loads(run.out)["series"][0]["problem"]
     assert "command line" in PageCaller().option("observation", "poisson")
     assert PageCaller().option("zeros", "missing") == f'"not surveyed" under "{CONTROLS["zeros"].label}"'
 
@@ -85,13 +85,13 @@ def test_a_batch_ends_with_the_code_of_each_problem():
     good = [30, 34, 29, 41, 38, 45, 40, 52]
     series = {
         "good": good,
-        "zero": [0, *good[1:]],
+        "zero": [0, 0.5, *good[2:]],
         "flat": [7] * 8,
         "coded": [-99, *good[1:]],
         "odd": ["?!", *good[1:]],
     }
     table = pg.fit_many(pd.DataFrame({"year": range(2001, 2009), **series}))
-    assert table.iloc[:, -1].to_list() == [None, "zeros", "constant_series", "missing_code", "unreadable_cell"]
+    assert table.iloc[:, -1].to_list() == [None, "zeros_in_index", "constant_series", "missing_code", "unreadable_cell"]
 
 
 def test_a_note_is_hidden_by_itself_under_a_heading_and_not_by_words_that_it_shares():

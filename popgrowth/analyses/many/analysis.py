@@ -231,7 +231,7 @@ def _fitted(request: Request, design: Design, estimates: Estimates) -> Columns:
         is_stray = np.array([stray_zeros(*each).any() for each in zip(design.count.T, efforts.T, strict=True)])
         few = are_few((design.count > 0).sum(axis=0), counts)
         stray = f"stray zero, which may mean not surveyed ({option('zeros', 'missing')})"
-        rough = f"few counts above zero, so the approximation is rough ({option('method', 'bayes')} samples one series)"
+        rough = "few counts above zero, so the approximation is rough (the sampler can check it)"
         doubts = {stray: is_stray, rough: few, "count model": True, **doubts}
     note = np.full(design.series, "", dtype=object)
     for words, where in doubts.items():
