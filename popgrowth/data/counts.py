@@ -15,6 +15,7 @@ from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note, Weight, as_note
 from popgrowth.common.phrases import counted, figure, listed, moment
 from popgrowth.common.results import Result, Summary, Table
+from popgrowth.data.chain_error import ChainError
 from popgrowth.data.effort import PER_EFFORT, is_lost, lost_note, unit_note
 from popgrowth.errors import DataError
 
@@ -250,14 +251,19 @@ class Counts(Result):
         frame = frame.join(self.covariates.rename(columns={name: f"{name} (covariate)" for name in frame}))
         return frame if self.effort is None else frame.assign(effort=self.effort)
 
+    @property
+    def chain_error(self) -> ChainError | None:
+        """Only an index chained from yearly ratios has one."""
+        return None
+
     def course(self) -> str:
         """The first and last level, in a sentence."""
         if self.effort is not None:
             return f"The count {PER_EFFORT} went from {self._ends(3)}."
         return f"The count went from {self._ends()}."
 
-    def _ends(self, digits: int = 4) -> str:
-        rows = np.flatnonzero(self.surveyed)[[0, -1]]
+    def _ends(self, digits: int = 4, since: float = -np.inf) -> str:
+        rows = np.flatnonzero(self.surveyed & (self.time >= since))[[0, -1]]
         return " to ".join(f"{figure(self.per_effort[row], digits)} in {moment(self.time[row])}" for row in rows)
 
     def summary(self) -> Summary:

@@ -10,14 +10,17 @@ _FEWEST = 2
 
 
 def recoveries(log_abundance: Floats) -> int:
-    """How often it fell and recovered; 0 unless that recurs, and today is not clearly below all the earlier lows."""
+    """How often it fell and recovered; 0 unless that recurs, and it has not since gone clearly below those lows."""
     turns = _turning_points(log_abundance)
     lows = [
-        low
-        for before, low, after in zip(turns, turns[1:], turns[2:], strict=False)
+        place
+        for place, (before, low, after) in enumerate(zip(turns, turns[1:], turns[2:], strict=False), start=1)
         if low < before and after - low >= _REGAINED * (before - low)
     ]
-    return len(lows) if len(lows) >= _FEWEST and log_abundance[-1] > min(lows) - _SWING else 0
+    if len(lows) < _FEWEST:
+        return 0
+    lowest_since = min(*turns[lows[-1] + 1 :], log_abundance[-1])
+    return len(lows) if lowest_since > min(turns[place] for place in lows) - _SWING else 0
 
 
 def _turning_points(path: Floats) -> list[float]:

@@ -98,7 +98,8 @@ class PastChange(Result):
 
     @cached_property
     def recoveries(self) -> int:
-        return recoveries(np.median(self.paths.log_abundance, axis=1))
+        within = (self.paths.time >= self.start) & (self.paths.time <= self.end)
+        return recoveries(np.median(self.paths.log_abundance[within], axis=1)) if within.any() else 0
 
     @cached_property
     def growth(self) -> pd.DataFrame:
@@ -211,14 +212,18 @@ def whole_change(history: History, seed: int) -> PastChange:
         paths = history.counts.paths
     else:
         paths = history.past_paths(_DRAWS, Streams(seed).generator("past"))
-    return PastChange(history, paths, float(paths.time[0]), float(paths.time[-1]), seed)
+    start = float(paths.time[0])
+    if chain := history.counts.chain_error:
+        errors = chain.draws(paths.time, paths.log_abundance.shape[1], Streams(seed).generator("chain"))
+        paths, start = PastPaths(paths.time, paths.log_abundance + errors), max(start, chain.trusted_from)
+    return PastChange(history, paths, start, float(paths.time[-1]), seed)
 
 
 def _within(what: str, year: float, whole: PastChange) -> float:
-    year = number(what, year)
-    if not whole.start - _DATE_SLACK < year <= whole.end:
+    year, first = number(what, year), float(whole.paths.time[0])
+    if not first - _DATE_SLACK < year <= whole.end:
         raise ModelError(
-            f"{what} is {moment(year)}, but the counts that are used run from {moment(whole.start)} to "
+            f"{what} is {moment(year)}, but the counts that are used run from {moment(first)} to "
             f"{moment(whole.end)}. Choose a year within them."
         )
-    return max(year, whole.start)
+    return max(year, first)

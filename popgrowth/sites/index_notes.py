@@ -12,6 +12,8 @@ from popgrowth.sites import lek_index
 from popgrowth.sites.words import Words
 
 FEW_LEKS = 5
+_FEWEST_YEARS = 5
+_DRIFTED = np.log(1.5)  # between the two reconstructions, from where they stand today
 
 
 def chain_notes(years: Floats, links: Sequence[lek_index.Link], step: float, words: Words) -> list[Note]:
@@ -37,24 +39,32 @@ def chain_notes(years: Floats, links: Sequence[lek_index.Link], step: float, wor
     return notes
 
 
-def drift_notes(years: Floats, index: Floats, males: Floats, anchor: int, words: Words) -> list[Note]:
+def chain_drift(years: Floats, index: Floats, males: Floats, anchor: int, words: Words) -> tuple[float, list[Note]]:
+    """The first year from which the chain stays near the Poisson index, and a note if their trends differ."""
     logs = np.log([index, lek_index.poisson_index(males, anchor)[0]]).T
     both = np.isfinite(logs).all(axis=1)
-    if both.sum() < 5:
-        return []
-    chained, modelled = 100 * np.expm1(np.polyfit(years[both] - years[anchor], logs[both], 1)[0])
+    first, years, logs = float(years[0]), years[both], logs[both]
+    if len(years) < _FEWEST_YEARS:
+        return first, []
+    chained, modelled = 100 * np.expm1(np.polyfit(years - years[-1], logs, 1)[0])
     if abs(chained - modelled) < 1:
-        return []
-    return [
-        Note(
-            "indices_disagree",
-            Weight.MARKED,
-            f"The two reconstructions disagree: a straight line through the log index has a slope of {chained:+.1f}% a "
-            f"year by ratio and {modelled:+.1f}% by poisson. A chain drifts where few {words.site}s link the "
-            f"years, and downward where {words.site}s enter the survey in their good years. Run both before "
-            "relying on either.",
+        return first, []
+    text = (
+        f"The two reconstructions disagree: a straight line through the log index has a slope of {chained:+.1f}% a "
+        f"year by ratio and {modelled:+.1f}% by poisson. A chain drifts where few {words.site}s link the "
+        f"years, and downward where {words.site}s enter the survey in their good years."
+    )
+    gap = logs[:, 0] - logs[:, 1]
+    apart = np.flatnonzero(np.abs(gap - np.median(gap[-_FEWEST_YEARS:])) > _DRIFTED)
+    if len(apart) and len(years) - apart[-1] > _FEWEST_YEARS:
+        first = float(years[apart[-1] + 1])
+        text += (
+            f" They stay close from {moment(first)}, so the past change is stated from then. To forecast from "
+            f"those years alone, give {option('start', first)}."
         )
-    ]
+    else:
+        text += " Run both before relying on either."
+    return first, [Note("indices_disagree", Weight.MARKED, text)]
 
 
 def coverage_notes(

@@ -12,11 +12,12 @@ from popgrowth.common.checks import one_of
 from popgrowth.common.notes import Note
 from popgrowth.common.phrases import figure, listed, moment
 from popgrowth.common.results import Summary, Table
+from popgrowth.data.chain_error import ChainError
 from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError
 from popgrowth.sites import lek_index
 from popgrowth.sites.index_model import IndexModel, IndexSettings
-from popgrowth.sites.index_notes import chain_notes, coverage_notes, drift_notes, empty_site_notes
+from popgrowth.sites.index_notes import chain_drift, chain_notes, coverage_notes, empty_site_notes
 from popgrowth.sites.words import LEKS, Words
 
 METHODS = {
@@ -84,6 +85,7 @@ class LekIndex(Counts):
     leks_counted: Floats
     site_model: IndexModel | None
     words: Words
+    trusted_from: float
 
     @property
     def overall_slope(self) -> float | None:
@@ -135,8 +137,16 @@ class LekIndex(Counts):
         }
         return pd.DataFrame(columns, index=pd.Index(self.time, name="time"))
 
+    @property
+    def chain_error(self) -> ChainError | None:
+        if self.method != "ratio":
+            return None
+        log_se = self.index_se / np.where(self.abundance > 0, self.abundance, np.nan)
+        return ChainError(self.time, log_se, self.anchor, self.trusted_from)
+
     def course(self) -> str:
-        return f"Corrected for the {self.words.site}s counted, {self.words.abundance} went from {self._ends(3)}."
+        ends = self._ends(3, self.trusted_from)
+        return f"Corrected for the {self.words.site}s counted, {self.words.abundance} went from {ends}."
 
     def summary(self) -> Summary:
         ends = np.flatnonzero(self.surveyed)[[0, -1]]
@@ -196,7 +206,7 @@ def reconstruct(
     base = _anchor(years, totals, anchor, words)
     step = float(pd.Series(np.diff(years)).mode().min()) if len(years) > 1 else 1.0
     notes, model, further = list(notes), None, settings.beyond_plain()
-    occupied = np.nansum(males, axis=1) > 0
+    occupied, trusted_from = np.nansum(males, axis=1) > 0, float(years[0])
     if method == "ratio":
         if further or not settings.overdispersion:
             given = listed(further or [option("overdispersion")])
@@ -207,7 +217,8 @@ def reconstruct(
         notes += chain_notes(years, links, step, words)
         if resampling is not None:
             errors = lek_index.ratio_errors(males, base, links, resampling)
-            notes += drift_notes(years, index, males, base, words)
+            trusted_from, of_drift = chain_drift(years, index, males, base, words)
+            notes += of_drift
         support = {link.year: len(link.leks) for link in links}
     else:
         model = IndexModel(peaks[occupied], base, step, settings)
@@ -245,6 +256,7 @@ def reconstruct(
         leks_counted=read_only(effort[span]),
         site_model=model,
         words=words,
+        trusted_from=trusted_from,
     )
     return result
 

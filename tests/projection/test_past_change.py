@@ -112,7 +112,13 @@ def test_a_short_series_carries_its_rate_over_three_generations_and_says_so():
 
 @pytest.mark.parametrize(
     ("levels", "times"),
-    [([9, 3, 8, 4, 10, 3], 2), ([9, 3, 8, 4, 10, 1], 0), ([9, 3, 8, 7, 8], 0), ([20, 10, 14, 6, 8.5, 4], 0)],
+    [
+        ([9, 3, 8, 4, 10, 3], 2),
+        ([9, 3, 8, 4, 10, 1], 0),
+        ([9, 3, 8, 7, 8], 0),
+        ([20, 10, 14, 6, 8.5, 4], 0),
+        ([29, 14, 26, 14, 21, 8, 12], 0),
+    ],
 )
 def test_only_falls_that_keep_being_made_good_are_a_cycle(levels, times):
     assert recoveries(np.log(levels)) == times

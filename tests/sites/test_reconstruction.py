@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 
 from popgrowth import datasets
+from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError
 from popgrowth.inference.fitting import fit
+from popgrowth.inference.past_change import past_change
 from popgrowth.sites import lek_index
 from popgrowth.sites.read_leks import read_leks
 
@@ -35,6 +37,23 @@ def test_wyoming(public_data):
     np.testing.assert_allclose(poisson["abundance"], [42976.19, 18480.80, 63346.39, 39196.24], atol=0.005, rtol=0)
     assert ratio["raw_total"].iloc[[0, -1]].tolist() == [10361, 35665]
     assert "The two reconstructions disagree" in " ".join(leks.reconstruct().notes)
+
+
+def test_a_chain_that_has_drifted_is_not_stated_as_a_collapse(public_data):
+    index = read_leks(public_data / "leks_wyoming.csv.gz").reconstruct(seed=1)
+    change = past_change(index, seed=1)
+    assert 1975 < change.start < 1990
+    assert change.recoveries >= 2
+    assert f"in {change.start:.0f} to 35,665" in index.course()
+    assert past_change(index, start=1948, seed=1).percent < -90
+
+
+def test_the_limits_of_a_chains_change_are_at_least_as_wide_as_its_own():
+    index = leks_of(simulated(np.random.default_rng(3), leks=30)).reconstruct(seed=1)
+    first = index.table.iloc[0]
+    with_chain = past_change(index, start=2001, seed=1).log_ratios.var()
+    without = past_change(Counts(index.time, index.abundance), seed=1).log_ratios.var()
+    assert with_chain - without >= 0.9 * (first["se"] / first["abundance"]) ** 2 > 0
 
 
 def test_upper_snake(public_data):
