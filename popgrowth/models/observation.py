@@ -164,8 +164,9 @@ def choose_observation(
     if zero.any() and fraction.any():
         text = (
             f"The count is zero at time {listed(map(moment, np.unique(time[zero])))}, which a log-scale model cannot "
-            f"take, and a count model needs whole numbers, not {counts[fraction][0]:g}. Give the numbers of animals "
-            f'counted; or, if the zeros stand for "not surveyed", say so with {option("zeros", "missing")}.'
+            f"take, and a count model such as {option('observation', 'poisson')} needs whole numbers, not "
+            f"{counts[fraction][0]:g}. Give the numbers of animals counted, with their effort if it varied; or, "
+            f'if the zeros stand for "not surveyed", say so with {option("zeros", "missing")}.'
         )
         raise DataError(Note("zeros_in_index", Weight.DECISIVE, text))
     if given is None and zero.any():

@@ -77,6 +77,9 @@ def test_a_remedy_that_the_caller_lacks_says_where_it_is(cli, tmp_path):
     (tmp_path / "zero.csv").write_text("year,count\n" + "".join(f"{2000 + n},{n}\n" for n in range(9)))
     run = cli("batch", tmp_path / "zero.csv", "--model", "ricker", "--format", "json")
     assert "popgrowth fit" in json.loads(run.out)["series"][0]["problem"]
+    (tmp_path / "index.csv").write_text("year,count\n" + "".join(f"{2000 + n},{n / 2}\n" for n in range(9)))
+    problem = json.loads(cli("batch", tmp_path / "index.csv", "--format", "json").out)["series"][0]["problem"]
+    assert "--observation poisson (in popgrowth report)" in problem and "--zeros missing." in problem
     assert "command line" in PageCaller().option("observation", "poisson")
     assert PageCaller().option("zeros", "missing") == f'"not surveyed" under "{CONTROLS["zeros"].label}"'
 
