@@ -59,7 +59,7 @@ def layout() -> ui.Tag:
                     *_inputs("where", "missing", "zeros", "decimal", "date_order", "logged", "repeats"),
                 ),
                 ui.accordion_panel(
-                    "Survey effort and precision",
+                    "Survey precision and effort",
                     *_inputs(
                         "effort", "se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"
                     ),
