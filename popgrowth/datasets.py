@@ -4,13 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from popgrowth.common.bundled import bundled_folder
 from popgrowth.common.checks import one_of
 from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError
 
-_PACKAGE = Path(__file__).parent
-# A wheel holds the files inside the package; a checkout keeps them beside it.
-_FOLDER = _PACKAGE / "_datasets" if (_PACKAGE / "_datasets").is_dir() else _PACKAGE.parent / "datasets"
+_FOLDER = bundled_folder("datasets")
 
 _DESCRIPTIONS = {
     "wolf": "PopGrowth's wolf example; place and units not stated.",

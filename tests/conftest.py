@@ -1,4 +1,5 @@
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import matplotlib
 import pytest
 
 from popgrowth.cli import main
+from popgrowth.common import progress
 
 matplotlib.use("Agg")
 hypothesis.settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -40,3 +42,12 @@ def cli(capsys):
         return Run(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def shown_work(monkeypatch):
+    """Each piece of work that a terminal or notebook would have been shown."""
+    found = []
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.setattr(progress._LINE, "add", found.append)
+    return found

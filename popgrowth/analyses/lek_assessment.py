@@ -17,8 +17,8 @@ from popgrowth.analyses.lek_importance import (
 )
 from popgrowth.common.checks import whole_number
 from popgrowth.common.notes import Note, Weight
-from popgrowth.common.parallel import with_progress
 from popgrowth.common.phrases import counted, listed, moment
+from popgrowth.common.progress import with_progress
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import DataError, PopGrowthError

@@ -11,8 +11,8 @@ from popgrowth.analyses.assessment import forecast_source
 from popgrowth.common.callers import option
 from popgrowth.common.checks import whole_number
 from popgrowth.common.notes import Note, Weight
-from popgrowth.common.parallel import with_progress
 from popgrowth.common.phrases import chance, counted, listed
+from popgrowth.common.progress import with_progress
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts

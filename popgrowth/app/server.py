@@ -1,6 +1,5 @@
 """What the page does."""
 
-import shlex
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,6 +16,7 @@ from popgrowth.app import page
 from popgrowth.app.controls import AUTOMATIC, PageCaller
 from popgrowth.app.guards import guarded
 from popgrowth.common.callers import called_by
+from popgrowth.common.shell import command_line
 
 MAX_HORIZON = 500  # keeps the page responsive; the command line takes more
 _READING = (
@@ -145,7 +145,7 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
             "seed": str(input.seed() or 0),
         }
         given = [f"--{name.replace('_', '-')}={value}" for name, value in flags.items() if value]
-        return shlex.join(["popgrowth", "report", file().name, *given, *(f"--model={model}" for model in models())])
+        return command_line(["popgrowth", "report", file().name, *given, *(f"--model={model}" for model in models())])
 
     @render.download_button(filename=lambda: f"{file().stem}-report.html")
     def report() -> Iterator[bytes]:

@@ -10,6 +10,7 @@ import typer
 
 from popgrowth.cli import commands
 from popgrowth.cli.caller import CommandCaller
+from popgrowth.cli.console import take_over_console
 from popgrowth.cli.options import expand_groups
 from popgrowth.common.callers import called_by
 from popgrowth.common.version import __version__
@@ -17,7 +18,9 @@ from popgrowth.errors import PopGrowthError
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        take_over_console()
+        arguments = sys.argv[1:]
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
@@ -30,6 +33,9 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="popgrowth", obj=arguments)
     except PopGrowthError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: The computer ran out of memory. Close other programs, or ask for less work.", file=sys.stderr)
         sys.exit(2)
 
 

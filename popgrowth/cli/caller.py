@@ -1,9 +1,9 @@
 """The command line's names for the library's options, for the remedies in messages."""
 
-import shlex
 from collections.abc import Collection
 
 from popgrowth.common.callers import PythonCaller, Setting, as_typed
+from popgrowth.common.shell import command_line
 
 _FLAGS = {"priors": "prior", "models": "model", "covariates": "future", "groups": "group"}
 _OTHERWISE = {"--start": "--first-year", "--end": "--last-year"}
@@ -34,7 +34,7 @@ def _with_value(flag: str, value: Setting) -> str:
     if isinstance(value, list):
         return " ".join(_with_value(flag, each) for each in value)
     if isinstance(value, tuple):
-        return shlex.join([flag, *value])
+        return command_line([flag, *value])
     text = as_typed(value)
     joint = "=" if text.startswith("-") else " "
-    return f"{flag}{joint}{shlex.quote(text)}"
+    return f"{flag}{joint}{command_line([text])}"

@@ -125,7 +125,9 @@ def assignment(text: str) -> tuple[str, Any]:
     name, equals, value = (piece.strip() for piece in text.partition("="))
     if not (name and equals and value):
         raise ModelError(f"Cannot read {text!r}. Write it as NAME=VALUE.")
+    from popgrowth.common.toml_files import parse_toml
+
     try:
-        return name, tomllib.loads(f"value = {value}")["value"]
+        return name, parse_toml(name, f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return name, value

@@ -1,6 +1,5 @@
 """Where a command's result goes, and in which form."""
 
-import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +7,14 @@ from typing import Annotated
 
 import typer
 
+from popgrowth.cli.console import print_bytes, tidy_on_interrupt
 from popgrowth.common.checks import one_of
 from popgrowth.common.notes import cautions
+from popgrowth.common.progress import end_progress, progress
 from popgrowth.common.results import Result, outline
+from popgrowth.common.shell import command_line
 from popgrowth.errors import DataError
-from popgrowth.output.exports import TEXT_FORMATS, export
+from popgrowth.output.exports import TEXT_FORMATS, as_bytes, export
 from popgrowth.output.files import check_destination, write_whole
 
 FORMATS = (*TEXT_FORMATS, "xlsx", "html")
@@ -26,12 +28,16 @@ class Output:
     ] = None
     format: Annotated[str | None, typer.Option(help=f"One of {', '.join(FORMATS)}.")] = None
 
+    def __post_init__(self) -> None:
+        self.context.with_resource(progress("Working"))
+
     def check(self, *inputs: Path) -> None:
         """Call before the work, so that a bad destination fails at once."""
         if self._chosen_format() == "xlsx" and self.output is None:
             raise DataError("A workbook cannot go to the screen. Name a file: -o results.xlsx.")
         if self.output is not None:
-            check_destination(self.output, inputs)
+            with tidy_on_interrupt():
+                check_destination(self.output, inputs)
 
     def show(self, result: Result, *inputs: Path) -> None:
         """Print or write the result. `inputs` are never overwritten, and a report gives their checksums."""
@@ -40,18 +46,22 @@ class Output:
         if format == "html":
             from popgrowth.output.report import render_report
 
-            content = render_report(result, shlex.join(["popgrowth", *self.context.obj]), inputs).encode()
+            content = as_bytes(render_report(result, command_line(["popgrowth", *self.context.obj]), inputs))
         else:
-            content = export(result, format)
+            content = export(result, format, is_file=self.output is not None)
+        if self.output is not None:
+            with tidy_on_interrupt():
+                write_whole(self.output, content)
+        end_progress()
         if format in ("text", "csv", "tsv", "html"):
             _tell_remarks(result, format)
         if self.output is None:
-            sys.stdout.flush()
-            sys.stdout.buffer.write(content)
+            print_bytes(content)
         else:
             if format == "html":
-                print(*result.summary().statements, sep="\n")
-            print(f"Wrote {write_whole(self.output, content)}", file=sys.stderr)
+                opening = "".join(f"{statement}\n" for statement in result.summary().statements)
+                print_bytes(opening.encode(sys.stdout.encoding, "backslashreplace"))
+            print(f"Wrote {self.output}", file=sys.stderr)
 
     def _chosen_format(self) -> str:
         if self.format is not None:

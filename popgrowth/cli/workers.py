@@ -32,7 +32,7 @@ def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ModelError('--scheduler needs Dask. Install the extra: pip install ".[cluster]".') from None
+        raise ModelError("--scheduler needs Dask. Install it: python -m pip install distributed") from None
     try:
         return Client(address, timeout=10)
     except (OSError, ValueError) as error:

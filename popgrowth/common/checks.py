@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,6 +39,8 @@ def number(
     error: ErrorType = ModelError,
 ) -> float:
     """`value` as a finite float within the bounds given."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise error(f"{what} has over 300 digits, which is too large. Check it.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise error(f"{what} must be a finite number, not {value!r}.")
     result = float(value)

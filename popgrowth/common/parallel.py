@@ -1,26 +1,24 @@
 """Spreading independent tasks over cores or a cluster."""
 
 import os
-import sys
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, TypeVar
 
 from popgrowth.common.callers import PythonCaller, called_by, current_caller
+from popgrowth.common.progress import with_progress
 from popgrowth.errors import ModelError
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-_BAR = threading.Lock()
 
 
 def run_tasks(
     work: Callable[[Task], Outcome], tasks: Sequence[Task], executor: Any = None, label: str = "Working"
 ) -> list[Outcome]:
-    """`work` on each task, in order, with a progress bar when standard error is a terminal.
+    """`work` on each task, in order, showing progress.
 
     `executor` is any `concurrent.futures` executor or Dask client, so `work` and the tasks must
     pickle. Left out, it is a thread for each core: NumPy releases the interpreter lock, and threads
@@ -33,7 +31,8 @@ def run_tasks(
         return [work(task) for task in tasks]
     with ExitStack() as stack:
         if executor is None:
-            executor = stack.enter_context(ThreadPoolExecutor(os.cpu_count()))
+            executor = ThreadPoolExecutor(os.cpu_count())
+            stack.callback(executor.shutdown, wait=False)  # an interruption need not wait for the tasks under way
         futures = [executor.submit(partial(_work_for, current_caller(), work), task) for task in tasks]
         try:
             return [future.result() for future in with_progress(futures, label)]
@@ -47,17 +46,3 @@ def _work_for(caller: PythonCaller, work: Callable[[Task], Outcome], task: Task)
     """A worker words its messages for whoever asked for the work."""
     with called_by(caller):
         return work(task)
-
-
-def with_progress(items: Sequence[Task], label: str) -> Iterator[Task]:
-    """Work inside other work shows no bar of its own."""
-    if not (sys.stderr.isatty() and _BAR.acquire(blocking=False)):
-        yield from items
-        return
-    from rich.console import Console
-    from rich.progress import track
-
-    try:
-        yield from track(items, description=label, console=Console(stderr=True), transient=True)
-    finally:
-        _BAR.release()

@@ -7,6 +7,7 @@ import numpy as np
 from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import whole_number
 from popgrowth.common.notes import Note, Weight
+from popgrowth.common.progress import progress
 from popgrowth.errors import ModelError
 from popgrowth.inference.estimator import Estimator, Problems
 from popgrowth.models.base import Params
@@ -23,7 +24,11 @@ def refit_simulated(
     estimator: Estimator, params: Params, design: Design, replicates: int, rng: np.random.Generator
 ) -> tuple[dict[str, Floats], Problems]:
     """The estimates of the refits that worked, and every refit's problem."""
-    refits = [estimator.estimate(batch) for batch in estimator.simulated(params, design, replicates, rng)]
+    refits = []
+    with progress("Bootstrap", replicates) as work:
+        for batch in estimator.simulated(params, design, replicates, rng):
+            refits.append(estimator.estimate(batch))
+            work.advance(len(refits[-1].problem))
     problems = np.concatenate([refit.problem for refit in refits])
     values = np.concatenate([refit.values for refit in refits], axis=1)[:, problems == ""]
     return dict(zip(refits[0].names, values, strict=True)), problems

@@ -5,8 +5,8 @@ from typing import Any
 
 from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
-from popgrowth.common.parallel import with_progress
 from popgrowth.common.phrases import listed
+from popgrowth.common.progress import with_progress
 from popgrowth.common.randomness import Seed
 from popgrowth.errors import ModelError
 from popgrowth.inference.bayes.priors import StatedPriors

@@ -1,5 +1,6 @@
 """A result as JSON, delimited text or a workbook."""
 
+import codecs
 import csv
 import io
 import json
@@ -71,8 +72,17 @@ TEXT_FORMATS = {
 }
 
 
-def export(result: Result, format: str) -> bytes:
-    return to_workbook(result) if format == "xlsx" else TEXT_FORMATS[format](result).encode()
+def export(result: Result, format: str, is_file: bool = True) -> bytes:
+    if format == "xlsx":
+        return to_workbook(result)
+    text = TEXT_FORMATS[format](result)
+    needs_mark = is_file and format in ("csv", "tsv") and not text.isascii()  # or Excel garbles the accents
+    return codecs.BOM_UTF8 + as_bytes(text) if needs_mark else as_bytes(text)
+
+
+def as_bytes(text: str) -> bytes:
+    """UTF-8. A file's name can hold bytes that are no letter."""
+    return text.encode(errors="backslashreplace")
 
 
 def write_tables(result: Result, path: str | Path) -> Path:

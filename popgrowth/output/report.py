@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -17,6 +18,7 @@ from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.ranking import Ranking
+from popgrowth.output.exports import as_bytes
 from popgrowth.output.figures.canvas import svg_figures
 from popgrowth.output.files import check_destination, write_whole
 from popgrowth.sites.leks import Leks
@@ -49,7 +51,7 @@ def write_report(result: Result, path: str | Path, command: str | None = None) -
     """
     page = render_report(result, command)
     check_destination(path, input_files(summary for _, summary in walk(result)))
-    return write_whole(path, page.encode())
+    return write_whole(path, as_bytes(page))
 
 
 def render_report(result: Result, command: str | None = None, inputs: Iterable[Path] = ()) -> str:
@@ -77,7 +79,7 @@ def render_report(result: Result, command: str | None = None, inputs: Iterable[P
     if seeds := _distinct(summary.values.get("seed") for _, summary in parts):
         record["Seed"] = ", ".join(seeds)
     inputs = dict.fromkeys([*(path.absolute() for path in inputs), *input_files(summary for _, summary in parts)])
-    record |= {f"SHA-256 of {path.name}": _checksum(path) for path in inputs if path.is_file()}
+    record |= {f"SHA-256 of {path.name}": _checksum(path) for path in inputs if os.path.isfile(path)}
     if command:
         record["Command"] = command
     environment = jinja2.Environment(

@@ -8,15 +8,17 @@ import numpy as np
 from popgrowth.common.arrays import Floats, read_only
 from popgrowth.common.checks import number, whole_number
 from popgrowth.common.phrases import listed, moment
+from popgrowth.common.progress import with_progress
 from popgrowth.common.randomness import Seed, Streams, as_integer
 from popgrowth.errors import ModelError
 from popgrowth.inference.past_change import PastChange, whole_change
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, chosen_sources
 
-MAX_WORK = 10**10  # replicates x times
+MAX_WORK = 10**10  # replicates x times x populations
 MAX_REPLICATES = 50_000_000
 _BLOCK = 10_000
 _BLOCK_NUMBERS = 4_000_000
+_BLOCK_NUMBERS_OF_PARTS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,10 @@ class Run:
         horizon = number("horizon", horizon, above=0)
         time = read_only(simulator.times(horizon))
         replicates = whole_number("replicates", replicates, at_most=MAX_REPLICATES)
-        if replicates * len(time) > MAX_WORK:
+        if replicates * len(time) * simulator.width > MAX_WORK:
+            each = f", each with {simulator.width:,} steps of a population," if simulator.width > 1 else ""
             raise ModelError(
-                f"{replicates:,} replicates of {len(time):,} times pass the limit of {MAX_WORK:,} simulated "
+                f"{replicates:,} replicates of {len(time):,} times{each} pass the limit of {MAX_WORK:,} simulated "
                 "values. Ask for fewer replicates or a shorter horizon."
             )
         return cls(simulator, horizon, time, replicates, as_integer(seed), chosen_sources(sources, simulator.sources))
@@ -74,8 +77,9 @@ class Run:
         return " ".join([self.opening, *self.simulator.assumptions(self.sources)])
 
     def batches(self) -> Iterator[Batch]:
-        size = max(1, min(_BLOCK, _BLOCK_NUMBERS // len(self.time)) // self.repeat) * self.repeat
-        for block, start in enumerate(range(0, self.replicates, size)):
+        room = min(_BLOCK_NUMBERS, _BLOCK_NUMBERS_OF_PARTS // self.simulator.width)
+        size = max(1, min(_BLOCK, room // len(self.time)) // self.repeat) * self.repeat
+        for block, start in enumerate(with_progress(range(0, self.replicates, size), "Simulating futures")):
             streams = Streams(self.seed).child(self.repeat, block)
             yield Batch(self.time, min(size, self.replicates - start), self.sources, streams, self.repeat)
 

@@ -106,6 +106,11 @@ class Simulator(ABC):
         return ()
 
     @property
+    def width(self) -> int:
+        """How many abundances one future holds for each of its times."""
+        return 1
+
+    @property
     def files(self) -> tuple[Path, ...]:
         """The data files that it read."""
         return ()

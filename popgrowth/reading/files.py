@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import re
 import zlib
 from pathlib import Path
@@ -44,17 +45,18 @@ def check_bytes(name: str, size: int) -> None:
         )
 
 
-def check_shape(name: str, rows: int, columns: int) -> None:
+def check_shape(name: str, rows: int, columns: int, farthest: str | None = None) -> None:
     if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
+        such_as = f", such as {farthest}" if farthest else ""
         raise DataError(
             f"{name} reaches {rows:,} rows by {columns:,} columns; the limits are {MAX_CELLS:,} cells and "
-            f"{MAX_COLUMNS:,} columns. Delete stray cells far from the table, or split it."
+            f"{MAX_COLUMNS:,} columns. Delete stray cells far from the table{such_as}, or split it."
         )
 
 
 def read_bytes(path: Path) -> bytes:
     """The content of a file, unpacked if it is gzip."""
-    if path.is_dir():
+    if os.path.isdir(path):
         raise DataError(f"{path} is a folder. Give the file in it that holds the counts.")
     try:
         check_bytes(path.name, path.stat().st_size)
@@ -63,7 +65,10 @@ def read_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         raise DataError(f"There is no file {path}. Check its name and folder.") from None
     except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Close any program that has it open.") from None
+        raise DataError(
+            f"Cannot read {path}: {error.strerror}. Check its name and your right to read it, and close any program "
+            "that has it open."
+        ) from None
     if content.startswith(b"\x1f\x8b"):
         try:
             content = _read_within_limit(path.name, gzip.GzipFile(fileobj=io.BytesIO(content)))

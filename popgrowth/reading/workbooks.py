@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 from xml.etree import ElementTree
+from xml.parsers import expat
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from popgrowth.common.checks import unknown_name
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed
 from popgrowth.errors import DataError
-from popgrowth.reading.files import MAX_CELLS, SAVE_AGAIN, check_bytes, check_shape
+from popgrowth.reading.files import MAX_CELLS, MAX_COLUMNS, SAVE_AGAIN, check_bytes, check_shape
 from popgrowth.reading.grids import Grid, tidy
+from popgrowth.reading.ods_sheets import Extent, OdsSheets
 from popgrowth.reading.wording import all_quoted, is_figure
 
+_HAS_PASSWORD = "is protected by a password. Save a copy without one."
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 # t="str" marks a formula whose saved result is text, which may be empty.
 _BARE_FORMULA = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>/]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -30,20 +33,36 @@ def is_workbook(content: bytes) -> bool:
 
 
 def sheet_names(name: str, content: bytes) -> list[str]:
-    with _opened(name, content) as book:
+    with _opened(name, content) as (book, _):
         return _visible(book)
 
 
 def workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
     """`sheet` is a name, or a number from 1. Left out, it is the only sheet that holds numbers."""
-    with _opened(name, content) as book:
+    with _opened(name, content) as (book, ods):
         names, parts = _visible(book), _sheet_parts(content)
+
+        def extent(title: str) -> Extent:
+            return ods.extents.get(title, Extent()) if ods else _extent(parts.get(title, b"".join(parts.values())))
+
+        def load(title: str) -> Any:
+            reach = extent(title)
+            check_shape(name, reach.rows, reach.columns, _address(*reach.farthest))
+            check_bytes(name, reach.characters)
+            return (_book(ods.workbook_with(title)) if ods else book).get_sheet_by_name(title)
+
+        def may_be_the_table(title: str) -> bool:
+            reach = extent(title)
+            if reach.rows * reach.columns > MAX_CELLS or reach.columns > MAX_COLUMNS:  # too large to open
+                return reach.filled >= 6
+            return _holds_numbers(load(title))
+
         if sheet is not None:
             chosen = _named(sheet, names, book.sheet_names)
         elif len(names) == 1:
             chosen = names[0]
         else:
-            tables = [title for title in names if _may_be_the_table(book, title, parts.get(title, b""))]
+            tables = [title for title in names if may_be_the_table(title)]
             if len(tables) != 1:
                 raise DataError(
                     f"{name} has several sheets: {all_quoted(tables or names, 12)}. "
@@ -51,9 +70,7 @@ def workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
                 )
             chosen = tables[0]
         alone = ", the only one with a table of numbers" if sheet is None and len(names) > 1 else ""
-        part = parts.get(chosen, b"".join(parts.values()))
-        check_shape(name, *_extent(part))
-        cells = _cells(name, book.get_sheet_by_name(chosen))
+        cells, part = _cells(name, load(chosen)), parts.get(chosen, b"")
         return Grid(cells, f"a workbook, sheet {chosen!r}{alone}", notes=_unsaved_formulas(part))
 
 
@@ -93,48 +110,64 @@ def _sheet_parts(content: bytes) -> dict[str, bytes]:
         return parts
 
 
-def _extent(part: bytes) -> tuple[int, int]:
-    """A sheet's rows and columns. It is laid out whole in memory, so one far-off cell can ask for many gigabytes."""
-    height, letters = 0, set()
-    for cell in _FILLED_CELL.finditer(part):
-        height = max(height, int(cell[2]))
-        letters.add(cell[1])
-    widths = (sum((c - 64) * 26**i for i, c in enumerate(column[::-1])) for column in letters)
-    return height, max(widths, default=0)
+def _extent(part: bytes) -> Extent:
+    """A sheet is laid out whole in memory, so one far-off cell can ask for many gigabytes."""
+    cells = _FILLED_CELL.findall(part)
+    extent = Extent(filled=len(cells))
+    last_rows: dict[bytes, int] = {}
+    for letters, row in cells:
+        last_rows[letters] = max(int(row), last_rows.get(letters, 0))
+    for letters, row in last_rows.items():
+        extent.include(row, sum((letter - 64) * 26**i for i, letter in enumerate(letters[::-1])))
+    return extent
 
 
-def _may_be_the_table(book: Any, title: str, part: bytes) -> bool:
-    rows, columns = _extent(part)
-    if rows * columns > MAX_CELLS:  # too large to open, so judged by how many cells are filled
-        return len(_FILLED_CELL.findall(part)) >= 6
-    return _holds_numbers(book.get_sheet_by_name(title))
+def _address(row: int, column: int) -> str:
+    letters = ""
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(65 + letter) + letters
+    return f"{letters}{row}"
+
+
+def _book(content: bytes) -> Any:
+    from python_calamine import CalamineWorkbook
+
+    return CalamineWorkbook.from_filelike(io.BytesIO(content))
 
 
 @contextmanager
-def _opened(name: str, content: bytes) -> Iterator[Any]:
+def _opened(name: str, content: bytes) -> Iterator[tuple[Any, OdsSheets | None]]:
+    """An ods workbook is opened with its sheets empty, and comes with the means to load one."""
     import python_calamine as calamine
 
     try:
-        if content.startswith(b"PK"):
-            _check_archive(name, content)
-        with calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-            yield book
+        ods = _checked_archive(name, content) if content.startswith(b"PK") else None
+        with _book(ods.workbook_with(None) if ods else content) as book:
+            yield book, ods
     except calamine.PasswordError:
-        raise DataError(f"{name} is protected by a password. Save a copy without one.") from None
+        raise DataError(f"{name} {_HAS_PASSWORD}") from None
     except BaseException as error:
         damage = calamine.CalamineError | zipfile.BadZipFile | zlib.error | OSError | EOFError | RuntimeError
-        damage |= ElementTree.ParseError
+        damage |= ElementTree.ParseError | expat.ExpatError
         # A damaged file can make the Rust reader panic, and that class cannot be imported.
         if isinstance(error, damage) or type(error).__name__ == "PanicException":
             raise DataError(f"{name} is damaged, or is not a workbook. {SAVE_AGAIN}") from None
         raise
 
 
-def _check_archive(name: str, content: bytes) -> None:
+def _checked_archive(name: str, content: bytes) -> OdsSheets | None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_bytes(name, sum(member.file_size for member in archive.infolist()))
         if not any(part.startswith("xl/") or part == "content.xml" for part in archive.namelist()):
             raise DataError(f"{name} is a zip archive but not a workbook. Unpack it and give the table's file.")
+        if "content.xml" not in archive.namelist():
+            return None
+        if "META-INF/manifest.xml" in archive.namelist() and b"encryption-data" in archive.read(
+            "META-INF/manifest.xml"
+        ):
+            raise DataError(f"{name} {_HAS_PASSWORD}")
+        return OdsSheets(archive)
 
 
 def _visible(book: Any) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from popgrowth.common.arrays import Floats
-from popgrowth.common.parallel import with_progress
+from popgrowth.common.progress import with_progress
 from popgrowth.sites.loglinear import Solution
 
 P_TO_REMOVE, P_TO_ENTER = 0.2, 0.15  # the levels of the program TRIM

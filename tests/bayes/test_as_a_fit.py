@@ -131,11 +131,7 @@ def test_a_plain_script_samples_quietly_in_threads_and_the_seed_repeats(poor, tm
     assert done.stdout.split()[-2:] == [str(poor.posterior["mu"].sum())] * 2
 
 
-def test_progress_shows_on_a_terminal(poor, capsys, monkeypatch):
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setenv("TERM", "xterm")
+def test_sampling_counts_its_draws(poor, shown_work):
     other = pg.fit(poor.counts, "egss", "bayes", **vars(poor.run.settings), seed=2)
-    shown = capsys.readouterr()
-    assert "Sampling egss" in shown.err
-    assert not shown.out
+    assert [work.done > 0 for work in shown_work if work.label == "Sampling egss"] == [True]
     assert other.params["mu"] != poor.params["mu"]

@@ -1,4 +1,3 @@
-import io
 import multiprocessing
 import os
 import signal
@@ -162,14 +161,6 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_stopped_midway(l
     pd.testing.assert_frame_equal(direct, expected, check_exact=True)
 
 
-def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
-
+def test_a_batch_shows_progress(shown_work):
     pg.fit_many(TABLE, "egpn", by="site")
-    assert capsys.readouterr().err == ""
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("sys.stderr", terminal := Terminal())
-    pg.fit_many(TABLE, "egpn", by="site")
-    assert "Fitting" in terminal.getvalue()
+    assert "Fitting" in [work.label for work in shown_work]

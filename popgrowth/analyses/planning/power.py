@@ -15,8 +15,8 @@ from popgrowth.analyses.planning.variances import trials_for
 from popgrowth.common.callers import option
 from popgrowth.common.checks import number, one_of, whole_number
 from popgrowth.common.notes import Note, Weight
-from popgrowth.common.parallel import with_progress
 from popgrowth.common.phrases import chance, counted, figure
+from popgrowth.common.progress import with_progress
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.data.counts import Counts

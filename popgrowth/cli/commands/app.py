@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Open popgrowth as a page in your browser. It runs on this computer alone."""
     if importlib.util.find_spec("shiny") is None:
-        raise PopGrowthError('The page needs the extra "app". In the popgrowth folder, run: pip install ".[app]"')
+        raise PopGrowthError('The page needs Shiny, the extra "app". Install it: python -m pip install shiny')
     import matplotlib
     import uvicorn
 

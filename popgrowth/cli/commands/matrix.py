@@ -9,7 +9,7 @@ from popgrowth.cli.showing import Output
 
 def command(
     file: Annotated[
-        Path, typer.Argument(help="A TOML file like examples/cowbird.toml, or a matrix in CSV or a workbook.")
+        Path, typer.Argument(help="A TOML file (popgrowth examples writes some), or a matrix in CSV or a workbook.")
     ],
     output: Output,
     seed: SeedOption = 1,

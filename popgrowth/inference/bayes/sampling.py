@@ -1,8 +1,6 @@
 """Running nutpie's no-U-turn sampler, and checking the run."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +13,7 @@ from popgrowth.common.callers import option
 from popgrowth.common.checks import number, whole_number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, listed
+from popgrowth.common.progress import progress
 from popgrowth.common.randomness import Streams
 from popgrowth.errors import ModelError
 from popgrowth.inference.bayes.joint import NUMPY, PATH, SCORES, Joint
@@ -112,8 +111,8 @@ def sample_well(joint: Joint, chosen: Mapping[str, Any], streams: Streams, label
 
 
 def sample(joint: Joint, settings: SamplerSettings, streams: Streams, label: str, with_states: bool = True) -> Chains:
-    with _progress(label, (settings.draws + settings.tune) * settings.chains) as tick:
-        positions, statistics, compiled = _positions(joint, settings, streams, tick)
+    with progress(f"Sampling {label}", (settings.draws + settings.tune) * settings.chains) as work:
+        positions, statistics, compiled = _positions(joint, settings, streams, work.advance)
     values = {name: prior.from_free(positions[:, i]) for i, (name, prior) in enumerate(joint.sampled.items())}
     sizes = joint.moved_vectors
     vectors = dict(zip(sizes, np.split(positions, np.cumsum([len(values), *sizes.values()]), axis=1)[1:], strict=False))
@@ -177,17 +176,3 @@ def _states(joint: Joint, draws: dict[str, Floats], count: int, rng: np.random.G
         draws[SCORES] = rng.standard_normal((count, joint.vectors[SCORES]))
     each = [joint.equations({k: v[i] for k, v in draws.items()}, joint.data, NUMPY)[0] for i in range(count)]
     return {name: np.array([states[name] for states in each]) for name in each[0]}
-
-
-@contextmanager
-def _progress(label: str, total: int) -> Iterator[Callable[[], None]]:
-    if not sys.stderr.isatty():
-        yield lambda: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(f"Preparing {escape(label)}", total=None)
-        yield lambda: bar.update(task, advance=1, total=total, description=f"Sampling {escape(label)}")

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from popgrowth.common.arrays import Floats
-from popgrowth.common.parallel import with_progress
+from popgrowth.common.progress import with_progress
 from popgrowth.data.counts import Counts
 from popgrowth.inference.learned.prior import COLUMNS
 from popgrowth.models.building import log_survey_variance

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from popgrowth.common.arrays import Floats
-from popgrowth.common.parallel import with_progress
+from popgrowth.common.progress import with_progress
 from popgrowth.common.randomness import generator
 from popgrowth.errors import ModelError
 from popgrowth.inference.sites.engine import Engine, Noise

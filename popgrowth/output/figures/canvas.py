@@ -3,6 +3,8 @@
 import importlib
 import io
 import pkgutil
+import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -28,6 +30,7 @@ COLOURS = (BLUE, ORANGE, GREEN, PINK, GOLD, INK, SKY)
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 SIZE = (6.4, 3.8)  # inches
+_CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # one would make the image invalid
 _LEGEND_WIDTH = 72  # characters
 # A report on counts need not wait for these to load.
 _HEAVY_PACKAGES = ("popgrowth.demography", "popgrowth.scenarios")
@@ -117,7 +120,8 @@ def svg_figures(result: Result, as_part: bool = False) -> Iterator[tuple[bytes, 
     """Each figure of a result as an SVG image, with its caption."""
     for draw in kinds_of(result, as_part).values():
         image = io.BytesIO()
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
             page = Figure(figsize=SIZE, layout="constrained")
             ax = page.add_subplot()
             caption = _draw(draw, result, ax)
@@ -125,7 +129,7 @@ def svg_figures(result: Result, as_part: bool = False) -> Iterator[tuple[bytes, 
                 ax.set_box_aspect(None)
                 page.set_figheight(0.7 + 5 * aspect)
             page.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        yield image.getvalue(), caption
+        yield _CONTROL_CHARACTER.sub(b" ", image.getvalue()), caption
 
 
 def line_style(index: int) -> dict[str, Any]:

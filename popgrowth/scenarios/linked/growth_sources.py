@@ -1,6 +1,7 @@
 """Where a scenario's populations get their growth: a fit, or parameters that the user states."""
 
 import inspect
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -104,7 +105,7 @@ def _counts(settings: ModelSettings, folder: Path) -> Counts:
     if settings.data is None:
         return datasets.load(str(settings.dataset))
     file = folder / settings.data
-    if not file.is_file():
+    if not os.path.isfile(file):
         raise DataError(f"there is no file {file}. A data file is looked for from the scenario file's folder.")
     for key in settings.read:
         one_of("key of read", key, _READ_OPTIONS)

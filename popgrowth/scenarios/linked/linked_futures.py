@@ -10,7 +10,7 @@ from popgrowth.common.arrays import Floats
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.randomness import Streams
-from popgrowth.errors import PopGrowthError
+from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.projection.population_futures import horizon_notes
 from popgrowth.projection.simulator import SOURCES, Batch, Paths, Simulator, stepped_times
 from popgrowth.scenarios.linked.description import (
@@ -22,6 +22,8 @@ from popgrowth.scenarios.linked.description import (
 from popgrowth.scenarios.linked.fractions import regrowth_notes, trial_size
 from popgrowth.scenarios.linked.network import Network
 from popgrowth.scenarios.linked.stepping import LinkedStepper
+
+MAX_POPULATION_STEPS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,18 @@ class LinkedFutures(Network, Simulator):
     def times(self, horizon: float) -> Floats:
         steps = [population.step for population in self.populations.values()]
         stepped_times(self.start, min(steps), horizon)  # the limit on steps counts the shortest
-        return stepped_times(self.start, max(steps), horizon)
+        time = stepped_times(self.start, max(steps), horizon)
+        if (len(time) - 1) * self.width > MAX_POPULATION_STEPS:
+            raise ModelError(
+                f"{counted(len(steps), 'population')} for {horizon:,g} years take {(len(time) - 1) * self.width:,} "
+                f"steps in all, and the limit is {MAX_POPULATION_STEPS:,}. Shorten the horizon, or merge populations."
+            )
+        return time
+
+    @cached_property
+    def width(self) -> int:
+        steps = [population.step for population in self.populations.values()]
+        return sum(round(max(steps) / step) for step in steps)
 
     def simulate(self, batch: Batch) -> Paths:
         stepper = LinkedStepper(self, batch)
