@@ -53,6 +53,11 @@ def option(name: str, value: Setting = None) -> str:
     return current_caller().option(name, value)
 
 
+def in_python(advice: str) -> str:
+    """Advice that only a Python caller can follow; nothing for the others."""
+    return advice if type(current_caller()) is PythonCaller else ""
+
+
 def action(function: str, command: str) -> str:
     """An analysis: `function` in Python, and `command` on the command line."""
     return current_caller().action(function, command)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Flags, Floats
 from popgrowth.common.averages import steady_mean
+from popgrowth.common.callers import in_python
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed, moment, rough_abundance
@@ -402,8 +403,8 @@ def _gathered(plan: Run, blocks: Iterable[Floats]) -> Floats:
     if size > MAX_KEPT:
         raise ModelError(
             f"Keeping {plan.replicates:,} paths of {len(plan.time):,} times needs {size * 8e-9:.1f} GB of memory, and "
-            f"the limit is {MAX_KEPT * 8e-9:.0f} GB. Ask for fewer, or use keep_paths=False: "
-            "the risk measures still work."
+            f"the limit is {MAX_KEPT * 8e-9:.0f} GB. Ask for fewer."
+            + in_python(" Or use keep_paths=False: the risk measures still work.")
         )
     paths, filled = np.empty((len(plan.time), plan.replicates)), 0
     for block in blocks:

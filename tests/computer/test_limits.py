@@ -76,6 +76,11 @@ def test_an_absurd_toml_file_gets_a_message(command, line, words, cli, tmp_path)
     assert words in cli(command, tmp_path / "odd.toml").err
 
 
+def test_a_command_is_not_told_of_an_option_that_only_python_has(cli):
+    run = cli("risk", pg.datasets.path("wolf"), "--replicates", 20_000_000, "--horizon", 100)
+    assert run.err.endswith("Ask for fewer.\n")
+
+
 @pytest.mark.parametrize("flag", ["--replicates", "--horizon", "--threshold", "--first-year", "--sheet"])
 def test_a_number_of_400_digits_gets_a_message(flag, cli):
     run = cli("risk", pg.datasets.path("wolf"), flag, HUGE)

@@ -14,7 +14,7 @@ from popgrowth.common import progress
 
 def test_ctrl_c_ends_long_work_that_was_showing_progress(start, tmp_path):
     screen, terminal = pty.openpty()
-    arguments = ("--model", "egss", "--horizon", 100, "--replicates", 2_000_000, "-o", "risk.json")
+    arguments = ("--model", "egss", "--horizon", 100, "--replicates", 1_500_000, "-o", "risk.json")
     process = start("risk", pg.datasets.path("grizzly"), *arguments, stderr=terminal)
     os.close(terminal)
     shown = b""
@@ -48,5 +48,5 @@ def test_a_notebook_sees_the_outer_work_and_then_a_clear_line(monkeypatch, capsy
 
 
 def test_the_bootstrap_counts_its_refits(shown_work):
-    pg.fit(pg.datasets.load("wolf"), "egpn").intervals(method="bootstrap", replicates=200, seed=1)
+    pg.fit(pg.datasets.load("wolf"), "egpn").conf_int(method="bootstrap", replicates=200, seed=1)
     assert ("Bootstrap", 200, 200) in [(work.label, work.total, work.done) for work in shown_work]
