@@ -17,8 +17,9 @@ FILE = Path(__file__).parents[2] / "examples" / "warbler.toml"
 SCENARIOS = pg.load_scenarios(FILE)
 
 
-def test_the_scenarios_come_in_the_printed_order():
-    means = pg.compare_scenarios(SCENARIOS, replicates=500, seed=1).table["mean_final"]
+def test_the_means_are_within_7_percent_of_print():
+    means = pg.compare_scenarios(SCENARIOS, replicates=2000, seed=1).table["mean_final"]
+    assert means.to_dict() == approx(PRINTED, rel=0.07)
     assert means.sort_values().index.to_list() == sorted(PRINTED, key=PRINTED.get)
     assert {scenario.simulator.reference() for scenario in SCENARIOS.values()} == {19_943}
 
@@ -27,6 +28,21 @@ def test_the_scenarios_come_in_the_printed_order():
 def test_leverage_falls_with_the_size_of_the_patch(name):
     study = pg.leverage(SCENARIOS[name], samples=80, replicates=50, seed=1)
     assert study.models.loc["ln_capacity", "ln_capacity_upper"] < 0
+
+
+def test_only_the_movers_share_of_the_excess_leaves():
+    scenario = pg.Scenario(
+        order=["dispersal", "survival", "reproduction"],
+        demographic=False,
+        stages={"young": {"survival": 1, "becomes": "young"}, "old": {"survival": 1}},
+        density={"form": "none"},
+        patches={
+            "full": {"capacity": 100, "abundance": {"young": 50, "old": 150}},
+            "empty": {"capacity": 100, "abundance": 0},
+        },
+        dispersal={"out": {"stages": "young", "excess": True, "excess_among": ["young", "old"]}},
+    )
+    assert pg.project(scenario, 1, 1, sources=()).part("empty").final[0] == approx(100 * 50 / 200)
 
 
 def test_rates_follow_capacity():
@@ -80,6 +96,7 @@ def test_occupancy_has_its_own_report(tmp_path):
         ({"order": ["survival", "density", "reproduction"]}, "order: it leaves out dispersal"),
         ({"order": ["survival", "survival"]}, "order: survival is listed twice"),
         ({"dispersal.young.excess": True}, "dispersal.young: give exactly one"),
+        ({"dispersal.young.excess_among": "older"}, "Add excess = true"),
         ({"dispersal.young.to": "A"}, "dispersal.young: animals leaving A have nowhere to go"),
         ({"dispersal.young.from": "Z"}, "dispersal.young.from: Unknown patch"),
         ({"dispersal.more.matrix": [[0]]}, "dispersal.more.matrix: give 10 rows"),
@@ -101,7 +118,7 @@ def test_mistakes_are_named_by_key_path(changes, message):
     ("changes", "note"),
     [
         ({"stages.hatch_year.fecundity": 1}, "stages.hatch_year.fecundity has no lasting effect"),
-        ({"dispersal.young.stages": "hatch_year"}, "dispersal.young finds no hatch_year"),
+        ({"dispersal.more": {"stages": "hatch_year", "rate": 0.1}}, "dispersal.more finds no hatch_year"),
         ({"order": ["survival", "density", "dispersal", "reproduction"]}, "the ceiling has just removed it"),
         ({"dispersal.young.first_year": 30}, "dispersal.young never happens"),
         ({"density.form": "ricker", "patches.B.stages.hatch_year.survival": 0.2}, "The rates of B give no growth"),

@@ -82,6 +82,7 @@ def _stage_mentions(settings: MetapopulationSettings) -> Mentions:
         yield f"{path}.offspring", stated.offspring
     yield "density.stages", settings.density.stages
     yield "density.affects", settings.density.affects
+    yield from ((f"dispersal.{key}.excess_among", rule.excess_among) for key, rule in settings.dispersal.items())
     for table in ("dispersal", "harvests", "transfers", "catastrophes"):
         yield from ((f"{table}.{key}.stages", event.stages) for key, event in getattr(settings, table).items())
 

@@ -204,6 +204,9 @@ def _before_births(order: tuple[str, ...], event: str) -> bool:
 def _dispersal(rule: Dispersal) -> str:
     amount = "a stated share" if rule.rate is None else f"{100 * rule.rate:.3g}%"
     amount = "the excess over capacity" if rule.excess else amount
+    movers = _stages(rule.stages)
+    if rule.excess_among:
+        movers = f"{listed(rule.excess_among)} is taken at random, and its share of {movers}"
     route = {
         f" from {listed(rule.source or ())}": rule.source,
         f" to {listed(rule.to or ())}": rule.to,
@@ -216,7 +219,7 @@ def _dispersal(rule: Dispersal) -> str:
     }
     way, survival = applying(route), applying(losses)
     ending = f"; survival on the way {listed(survival)}" if survival else ""
-    return f"{when(rule)} {amount} of {_stages(rule.stages)} disperses{''.join(way)}{ending}."
+    return f"{when(rule)} {amount} of {movers} disperses{''.join(way)}{ending}."
 
 
 def _correlation(settings: MetapopulationSettings) -> str:

@@ -112,6 +112,7 @@ class Dispersal(Period):
     to: Annotated[dict[str, Amount], BeforeValidator(_as_table)] | None = None
     rate: Share | None = None
     excess: bool = False
+    excess_among: Names | None = None
     matrix: list[list[Share]] | None = None
     reach: Positive | None = None
     survival: Share = 1
@@ -122,6 +123,10 @@ class Dispersal(Period):
     def _one_rule(self) -> Self:
         if (self.rate is not None) + self.excess + (self.matrix is not None) != 1:
             raise ValueError("give exactly one of rate, excess = true or matrix")
+        if self.excess_among and not self.excess:
+            raise ValueError("excess_among says who makes up the excess. Add excess = true, or remove it")
+        if self.excess_among and not (self.stages and set(self.stages) <= set(self.excess_among)):
+            raise ValueError("name the stages that move in stages, and list them in excess_among too")
         if self.matrix is not None and (self.source or self.to is not None or self.reach):
             raise ValueError("a matrix already says who goes where. Remove from, to and reach")
         if self.lethal_distance and self.halving_distance:

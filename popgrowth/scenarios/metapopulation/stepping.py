@@ -73,7 +73,9 @@ class PatchStepper:
             present = self.numbers[movement.stages]
             if movement.rule.excess:
                 excess = self.model.density.excess(self.numbers, self.capacity, self.fates)
-                leaving = self.fates.pick(present, excess * movement.leaving)
+                among = self.settings.stage_rows(movement.rule.excess_among or movement.rule.stages)
+                crowded_out = self.fates.pick(self.numbers[among], excess * movement.leaving)
+                leaving = crowded_out[np.isin(among, movement.stages)]
             else:
                 leaving = self.fates.thin(present, 1 - (1 - movement.leaving) ** years)
             self.numbers[movement.stages] = present - leaving
