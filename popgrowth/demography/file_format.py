@@ -58,6 +58,7 @@ class Template(Section):
     mature_at: StrictInt | None = None
     last_age: StrictInt | None = None
     breeding_months: StrictInt | None = None
+    examples: Literal["format 1", "published"] = "format 1"
 
 
 class RateCorrelation(Section):
@@ -94,6 +95,8 @@ class Region(Section):
     ranges: dict[str, Range] = Field(default_factory=dict)
     varying: list[str] | None = None
     correlation: StrictFloat = 0.0
+    variability: dict[str, StrictFloat] | None = None
+    lines: dict[str, list[StrictFloat]] | None = None
 
 
 class OneOffRemoval(Section):

@@ -53,6 +53,7 @@ class MatrixAnalysis(Result):
     results: Mapping[str, Result]
     notes: tuple[Note, ...]
     reading: tuple[str, ...] = ()
+    opening: tuple[str, ...] = ()  # for a template whose values are only a range to explore
 
     def summary(self) -> Summary:
         if self.importance is None:
@@ -61,6 +62,8 @@ class MatrixAnalysis(Result):
             head = self.importance.summary()
         values = {**head.values, "growth_rate": self.model.growth_rate}
         parts = {**head.parts, **self.results, "model": self.model}
+        if self.opening:  # in place of the outlook
+            head = replace(head, statements=[*self.opening, *head.statements[1:]], read_first=["region"])
         return replace(head, values=values, parts=parts, reading=self.reading)
 
 
@@ -150,7 +153,12 @@ def analyse_matrix_file(
         if file.meta_analysis:
             with located("meta_analysis"):
                 results |= _meta_analyses(model, file.meta_analysis, seed)
-    return MatrixAnalysis(model, importance, results, (importance or model).notes)
+        opening: list[str] = []
+        if history and history.only_to_explore and history.can_be_charted:
+            if "region" not in results:
+                results["region"] = history.growth_region(seed=seed)
+            opening = history.opening(results["region"])
+    return MatrixAnalysis(model, importance, results, (importance or model).notes, opening=tuple(opening))
 
 
 def _model(file: MatrixFile) -> MatrixModel:
@@ -168,11 +176,14 @@ def _model(file: MatrixFile) -> MatrixModel:
 def _history(file: MatrixFile) -> LifeHistory | None:
     if file.template is None:
         return None
+    if "examples" in file.rates:
+        raise DataError("rates.examples: not a vital rate. Put it under [template].")
     if "name" in file.rates:
         raise DataError("rates.name: not a vital rate. Put the name at the top of the file.")
     centres = {name: rate.centre for name, rate in file.rates.items()}
     ages = file.template.model_dump(exclude={"name"}, exclude_none=True)
-    history = life_history(file.template.name, name=file.name, **ages | centres | _ranges(file))
+    values: dict[str, Any] = ages | centres | _ranges(file)
+    history = life_history(file.template.name, name=file.name, **values)
     return replace(history, model=history.model.with_rates(centres))
 
 

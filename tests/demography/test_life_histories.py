@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from popgrowth.demography import life_history
-from popgrowth.demography.matrix.templates import TEMPLATES
+import popgrowth as pg
+from popgrowth.demography import analyse_matrix_file, life_history
+from popgrowth.demography.matrix.template_values import TEMPLATES
 from popgrowth.errors import ModelError
 
 AGES = np.arange(1, 1500)
@@ -42,14 +43,31 @@ def perennial_plant(r, g):
     return from_seed(r, r.germination, g) * r.recruitment * matures * r.flowering * r.seeds * waiting(r.survival, g)
 
 
+def thistle(r, g):
+    return biennial_plant(r, g) / waiting(r.seed_survival * (1 - r.establishment), g)
+
+
+def spring_perennial(r, g):
+    return perennial_plant(r, g) / r.seed_survival**0.5
+
+
+def general_amphibian(r, g):
+    matures = r.juvenile * r.maturing / g * waiting(r.juvenile * (1 - r.maturing), g)
+    return r.female_share * r.clutch * r.breeding * r.egg * r.to_metamorph / g * matures * waiting(r.adult, g)
+
+
+def bird_by_age(r, g):
+    return short_lived_bird(r, g, last=10)
+
+
 def amphibian(r, g):
     daughters = r.female_share * r.clutch * r.breeding
     return by_age(r.egg * r.tadpole * r.metamorph, r.juvenile_ratio * r.adult, r.adult, daughters, 3, g, last=6)
 
 
-def short_lived_bird(r, g):
+def short_lived_bird(r, g, last=np.inf):
     daughters = r.female_share * r.clutch * r.attempts * r.nest_success * r.breeding
-    return by_age(r.first_year, 0, r.adult, daughters * np.where(AGES == 1, r.yearling_output, 1), 1, g)
+    return by_age(r.first_year, 0, r.adult, daughters * np.where(AGES == 1, r.yearling_output, 1), 1, g, last)
 
 
 def long_lived_bird(r, g):
@@ -89,7 +107,10 @@ def test_other_breeding_seasons(months):
     assert small_mammal(SimpleNamespace(**model.rates), model.growth_rate, months) == approx(1, rel=1e-9)
 
 
-@pytest.mark.parametrize("template", TEMPLATES)
+VARIANTS = ("thistle", "spring_perennial", "general_amphibian", "bird_by_age")  # each chart takes a second
+
+
+@pytest.mark.parametrize("template", [template for template in TEMPLATES if template not in VARIANTS])
 def test_variability_shrinks_the_region_of_growth(template):
     region = life_history(template).growth_region(seed=1)
     no, low, high = region.table["share_growing"]
@@ -111,6 +132,35 @@ def test_a_point_of_the_chart_matches_a_separate_simulation():
         separate = point.stochastic_growth(variation, 200, seed=2, correlations=pairs, steps=300)
         assert region.growth[level][7, 18] == approx(separate.growth_rate, rel=tolerance)
         assert region.approximation[level][7, 18] == approx(separate.approximation, rel=1e-6)
+
+
+def test_a_line_of_a_third_rate_with_variability_by_rate_matches_a_separate_simulation():
+    history = life_history("short_lived_bird")
+    region = history.growth_region(
+        varying=["adult"], variability={"first_year": 0.6}, lines={"breeding": [0.5]}, seed=1
+    )
+    point = history.model.with_rates({region.x: region.x_values[18], region.y: region.y_values[7]})
+    variation = {"adult": {"variability": 0.25}, "first_year": {"variability": 0.6}}
+    for model, growth in ((point, region.growth["stated"]), (point.with_rates({"breeding": 0.5}), region.lines[0.5])):
+        assert growth[7, 18] == approx(model.stochastic_growth(variation, seed=2, steps=300).growth_rate, rel=0.015)
+    assert "breeding 0.5" in pg.plot(region).get_legend_handles_labels()[1][0]
+    with pytest.raises(ModelError, match="on neither axis"):
+        history.growth_region(lines={"first_year": [0.5]})
+
+
+def test_absurd_growth_opens_with_the_chart(tmp_path):
+    (file := tmp_path / "plant.toml").write_text('format = 1\n[template]\nname = "annual_plant"')
+    for result in (life_history("annual_plant"), analyse_matrix_file(file, seed=1)):
+        assert "a range to explore" in result.summary().statements[0]
+        assert pg.plot(result).get_xlabel() == "establishment"
+    assert not life_history("turtle").summary().statements
+
+
+def test_a_stored_file_keeps_its_example_values(tmp_path):
+    (file := tmp_path / "bird.toml").write_text('format = 1\n[template]\nname = "short_lived_bird"\n')
+    assert analyse_matrix_file(file, seed=1).model.rates["nest_success"] == approx(0.4)
+    file.write_text(file.read_text() + 'examples = "published"')
+    assert analyse_matrix_file(file, seed=1).model.rates["nest_success"] == 0.375
 
 
 def test_own_values_replace_the_examples_and_the_rest_are_named():

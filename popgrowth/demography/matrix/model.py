@@ -551,6 +551,8 @@ class MatrixModel(MatrixCore):
         varying: Sequence[str] | None = None,
         correlation: float = 0.0,
         seed: Seed = None,
+        variability: Mapping[str, float] | None = None,
+        lines: Mapping[str, Sequence[float]] | None = None,
     ) -> GrowthRegion:
         """Where the population grows over two vital rates, at no, low and high variability.
 
@@ -568,6 +570,12 @@ class MatrixModel(MatrixCore):
             Between each pair of the varying rates.
         seed : int or numpy.random.Generator, optional
             Fixes the random numbers. Left out, it is drawn, and the result records it.
+        variability : dict, optional
+            By rate, its sd as a share of the largest possible, as in {"egg": 0.75}. It adds the level "stated", at
+            which the other varying rates have 0.25.
+        lines : dict, optional
+            A third rate and up to six values of it, as in {"breeding": [0.4, 0.8]}. Each gets a line of no growth,
+            at the stated variability or else at low.
 
         Returns
         -------
@@ -581,7 +589,7 @@ class MatrixModel(MatrixCore):
         >>> list(model.growth_region("young", "adult", seed=1).table.index)
         ['no', 'low', 'high']
         """
-        return chart_growth(self, x, y, ranges or {}, varying, correlation, seed)
+        return chart_growth(self, x, y, ranges or {}, varying, correlation, seed, variability or {}, lines or {})
 
     def summary(self) -> Summary:
         return description.describe(self)

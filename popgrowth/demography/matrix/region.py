@@ -1,7 +1,7 @@
 """Where a population grows over two vital rates, for species whose rates are poorly known."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from popgrowth.errors import ModelError
 LEVELS = {"no": 0.0, "low": 0.25, "high": 0.75}  # standard deviation as a fraction of the largest possible
 _POINTS = 25
 _MAX_STAGES = 50
+_MOST_LINES = 6
 _APART = 0.03
 
 
@@ -41,6 +42,8 @@ class GrowthRegion(Result):
         The same by Tuljapurkar's formula, which is far too hopeful at high variability.
     table : DataFrame
         By level and for both methods, the share of the chart that grows, and growth at the model's rates.
+    lines : dict of arrays
+        For each value of the rate `third`, the simulated growth rates over the grid.
 
     Examples
     --------
@@ -61,17 +64,27 @@ class GrowthRegion(Result):
     table: pd.DataFrame
     seed: int
     notes: tuple[Note, ...]
+    variability: Mapping[str, float] = field(default_factory=dict)  # by rate, at the level "stated"
+    third: str | None = None
+    lines: Mapping[float, Floats] = field(default_factory=dict)
+
+    @property
+    def level_of_lines(self) -> str:
+        return "stated" if self.variability else "low"
 
     def summary(self) -> Summary:
         shares = [f"{chance(share)} with {level}" for level, share in self.table["share_growing"].items()]
         x, y = np.meshgrid(self.x_values, self.y_values)
         grid = {"x": x, "y": y} | {f"{level}_variability": values for level, values in self.growth.items()}
         grid |= {f"approximate_{level}": self.approximation[level] for level in ("low", "high")}
+        grid |= {f"{self.third}_{value:g}": growth for value, growth in self.lines.items()}
+        stated = listed((f"{fraction:.0%} for {name}" for name, fraction in self.variability.items()), 30)
         return Summary(
             titled(self.model, "Where the population grows"),
             [
                 f"Of the charted values of {self.x} and {self.y}, the share that lets the population grow is "
-                f"{listed(shares)} variability."
+                f"{listed(shares)} variability.",
+                *self._line_sentences(),
             ],
             {"x": self.x, "y": self.y, "varying": self.varying, "seed": self.seed},
             {
@@ -89,8 +102,14 @@ class GrowthRegion(Result):
             methods=f"Long-run growth was charted by simulation ({RUNS} runs of {STEPS} steps a point) and "
             f"by Tuljapurkar's approximation. {listed(self.varying, 30)} followed beta distributions with "
             "standard deviations of 25% (low variability) and 75% (high) of the largest that their limits "
-            "allow.",
+            "allow." + (f" The stated variability is {stated}." if self.variability else ""),
         )
+
+    def _line_sentences(self) -> list[str]:
+        if not self.lines:
+            return []
+        shares = [f"{chance(_share_growing(growth))} at {value:g}" for value, growth in self.lines.items()]
+        return [f"With {self.level_of_lines} variability and by {self.third}, it is {listed(shares)}."]
 
 
 def chart_growth(
@@ -101,6 +120,8 @@ def chart_growth(
     varying: Sequence[str] | None,
     correlation: float,
     seed: Seed,
+    variability: Mapping[str, float],
+    lines: Mapping[str, Sequence[float]],
 ) -> GrowthRegion:
     if one_of("vital rate", x, model.rates) == one_of("vital rate", y, model.rates):
         raise ModelError(f"Choose two different rates to chart, not {x} twice.")
@@ -112,7 +133,7 @@ def chart_growth(
     cycle = model.cycle.without(model.cycle.lingering(model.rates) & model.cycle.lingering(charted))
     if varying is None:
         varying = [name for name in model.rates if name in limits and name in cycle.names]
-    names = list(dict.fromkeys(varying))
+    names = list(dict.fromkeys([*varying, *variability]))
     _check_limits(model, (x, y), names, limits, limits | given)
     correlation = number("The correlation among rates", correlation, at_least=-1 / max(len(names) - 1, 1), at_most=1)
     matrix = correlation + (1 - correlation) * np.eye(len(names))
@@ -130,12 +151,19 @@ def chart_growth(
     seed = as_integer(seed)
     growth, approximation, rows, trimmed = {}, {}, {}, []
     possible = ~impossible[:-1, :-1]
-    for level, fraction in LEVELS.items():
-        sds = [fraction * largest_sd(flat[name], *bounds[name]) for name in names]
+    levels = {level: dict.fromkeys(names, fraction) for level, fraction in LEVELS.items()}
+    if variability:
+        levels["stated"] = levels["low"] | {
+            name: number(f"The variability of {name}", fraction, at_least=0, below=1)
+            for name, fraction in variability.items()
+        }
+    third, values = _third_rate(model, (x, y), lines, bounds)
+    for level, fractions in levels.items():
+        sds = [fractions[name] * largest_sd(flat[name], *bounds[name]) for name in names]
         rough = tuljapurkar(cycle, flat, names, sds, matrix).reshape(len(ys), len(xs))
         exact = rough
-        if fraction:
-            exact, passed_one = simulate_grid(cycle, means, bounds, fraction, matrix, generator(seed))
+        if any(fractions.values()):
+            exact, passed_one = simulate_grid(cycle, means, bounds, fractions, matrix, generator(seed))
             if (passed_one & ~impossible).any():
                 trimmed.append(level)
         exact, rough = (np.where(impossible, np.nan, np.exp(np.minimum(logs, 100))) for logs in (exact, rough))
@@ -150,7 +178,43 @@ def chart_growth(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("variability")
     notes = (*model.notes, *_impossible_rates(possible, trimmed), *_doubts(table))
     axes = read_only(xs[:-1]), read_only(ys[:-1])
-    return GrowthRegion(model, x, y, *axes, growth, approximation, tuple(names), table, seed, notes)
+    by_value = {}
+    for value in values:
+        moved = means | {str(third): np.full((1, 1), value)}
+        logs = simulate_grid(cycle, moved, bounds, levels.get("stated", levels["low"]), matrix, generator(seed))[0]
+        rates = np.where(cycle.impossible(moved), np.nan, np.exp(np.minimum(logs, 100)))
+        by_value[value] = read_only(rates[:-1, :-1])
+        if np.isnan(by_value[value]).all():
+            cycle.check_draws(moved)
+    stated = levels.get("stated", {})
+    return GrowthRegion(
+        model, x, y, *axes, growth, approximation, tuple(names), table, seed, notes, stated, third, by_value
+    )
+
+
+def _share_growing(growth: Floats) -> float:
+    return float(np.mean(growth[~np.isnan(growth)] > 1))
+
+
+def _third_rate(
+    model: MatrixCore,
+    axes: Sequence[str],
+    lines: Mapping[str, Sequence[float]],
+    bounds: Mapping[str, tuple[float, float]],
+) -> tuple[str | None, list[float]]:
+    if not lines:
+        return None, []
+    name = next(iter(lines))
+    if len(lines) > 1 or name in axes or np.ndim(lines[name]) != 1 or not 1 <= len(lines[name]) <= _MOST_LINES:
+        raise ModelError(
+            f"lines takes one rate that is on neither axis, with a list of 1 to {_MOST_LINES} values, as in "
+            "{'breeding': [0.4, 0.8]}."
+        )
+    values = [model.cycle.check_rate(name, value) for value in lines[name]]
+    low, high = bounds.get(name, (0, np.inf))
+    if outside := [value for value in values if not low <= value <= high]:
+        raise ModelError(f"A line has {name} at {outside[0]:g}, which is outside its range. Widen the range.")
+    return name, values
 
 
 def _check_limits(

@@ -21,13 +21,14 @@ def simulate_grid(
     cycle: LifeCycle,
     means: Mapping[str, Floats],
     bounds: Mapping[str, tuple[float, float]],
-    fraction: float,
+    fractions: Mapping[str, float],
     correlation: Annotated[Floats, "rates rates"],
     rng: np.random.Generator,
 ) -> tuple[Annotated[Floats, "y x"], Annotated[Flags, "y x"]]:
     """Mean log growth, and whether a stage's fates ever had to be scaled down to add up to 1.
 
-    `means` broadcast to the grid; the rates in `bounds` follow stretched betas.
+    `means` broadcast to the grid; the rates in `bounds` follow stretched betas, each with its
+    fraction of the largest possible sd.
     Every point of the grid meets the same good and bad years, so the lines are smooth, and each quantile
     of a rate comes up equally often, which removes most of the error of simulation. Correlations are
     matched at the last point of the grid.
@@ -37,7 +38,7 @@ def simulate_grid(
             name,
             "stretched_beta",
             mean=means[name],
-            sd=fraction * largest_sd(means[name], low, high),
+            sd=fractions[name] * largest_sd(means[name], low, high),
             low=low,
             high=high,
         )

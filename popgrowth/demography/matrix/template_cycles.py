@@ -1,4 +1,4 @@
-"""The life cycles of the eight templates. docs/life-histories.md derives each."""
+"""The life cycles of the templates. docs/life-histories.md derives each."""
 
 from dataclasses import replace
 from math import comb
@@ -34,8 +34,27 @@ def biennial_plant() -> LifeCycle:
     return builders.two_matrices(survival, [*born, [0] * 4, [0] * 4], stages)[0]
 
 
+def thistle() -> LifeCycle:
+    survival: list[list[str | float]] = [
+        ["rosette_survival * (1 - flowering)", 0, 0],
+        ["rosette_survival * flowering * (1 - large_share)", "flowers_again", 0],
+        ["rosette_survival * flowering * large_share", 0, "flowers_again"],
+    ]
+    rosette = "seed_survival * establishment"
+    born: list[list[str | float]] = [[0, f"seeds_small * {rosette}", f"seeds_large * {rosette}"], [0] * 3, [0] * 3]
+    return builders.two_matrices(survival, born, ["rosette", "small flowering", "large flowering"])[0]
+
+
 def perennial_plant() -> LifeCycle:
-    dormant, recruit = "seed_survival * (1 - germination)", "seed_survival * germination * recruitment"
+    return _perennial("seed_survival")
+
+
+def spring_perennial() -> LifeCycle:
+    return _perennial("sqrt(seed_survival)")  # a seed that germinates has waited half a year
+
+
+def _perennial(until_germination: str) -> LifeCycle:
+    dormant, recruit = "seed_survival * (1 - germination)", f"{until_germination} * germination * recruitment"
     return builders.two_matrices(
         [[dormant, 0, 0], [recruit, "survival * (1 - maturing)", 0], [0, "survival * maturing", "survival"]],
         [[0, 0, f"flowering * seeds * {dormant}"], [0, 0, f"flowering * seeds * {recruit}"], [0, 0, 0]],
@@ -46,6 +65,23 @@ def perennial_plant() -> LifeCycle:
 def amphibian(mature_at: int = 3, last_age: int = 6) -> LifeCycle:
     daughters = "female_share * clutch * breeding"
     return _by_age("egg * tadpole * metamorph", "juvenile_ratio * adult", daughters, mature_at, last_age)
+
+
+def general_amphibian() -> LifeCycle:
+    return builders.two_matrices(
+        [["juvenile * (1 - maturing)", 0], ["juvenile * maturing", "adult"]],
+        [[0, "female_share * clutch * breeding * egg * to_metamorph"], [0, 0]],
+        ["juvenile", "adult"],
+    )[0]
+
+
+def bird_by_age(last_age: int = 10) -> LifeCycle:
+    if last_age < 2:
+        raise ModelError(f"last_age must be at least 2, not {last_age}.")
+    daughters = "female_share * clutch * attempts * nest_success * breeding"
+    survival = ["first_year", *["adult"] * (last_age - 1)]
+    fecundity = [f"yearling_output * {daughters}", *[daughters] * (last_age - 1)]
+    return builders.leslie(survival, fecundity, "before", False, None)[0]
 
 
 def short_lived_bird() -> LifeCycle:

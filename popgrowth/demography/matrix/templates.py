@@ -1,74 +1,24 @@
 """Life-history templates: a starting model for a species of which little more than its kind is known."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from popgrowth.common.checks import one_of, whole_number
 from popgrowth.common.notes import Note, Weight
-from popgrowth.common.phrases import listed
+from popgrowth.common.phrases import figure, listed
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Result, Summary, Table
-from popgrowth.demography.matrix import template_cycles
-from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.demography.matrix.region import GrowthRegion
+from popgrowth.demography.matrix.template_values import AMOUNTS, RATIOS, TEMPLATES
 from popgrowth.demography.matrix.variation import checked_range
 
-Value = float | tuple[float, float]
-
-
-@dataclass(frozen=True)
-class _Template:
-    cycle: Callable[..., LifeCycle]
-    axes: tuple[str, str]
-    rates: Mapping[str, Value]
-    chart_to: Mapping[str, float] = field(default_factory=dict)  # where the line lies beyond the range
-
-
-# Amounts have no upper limit; every other rate is a proportion. Ratios stay the same from year to year.
-_AMOUNTS = frozenset({"seeds", "seeds_small", "seeds_large", "clutch", "attempts", "litter"})
-_RATIOS = frozenset({"female_share", "juvenile_ratio", "yearling_output"})
-
-# fmt: off
-TEMPLATES = {
-    "annual_plant": _Template(template_cycles.annual_plant, ("establishment", "to_flowering"), {
-        "seeds": (1, 200), "seed_survival": (0.3, 0.6), "germination": 0.5, "establishment": (0.05, 1),
-        "to_flowering": (0.3, 0.9),
-    }),
-    "biennial_plant": _Template(template_cycles.biennial_plant, ("establishment", "rosette_survival"), {
-        "seed_survival": (0.1, 0.4), "establishment": (0.001, 0.3), "rosette_survival": (0.01, 0.96),
-        "flowering": 0.8, "large_share": 0.25, "seeds_small": 300, "seeds_large": 600, "flowers_again": 0.01,
-    }),
-    "perennial_plant": _Template(template_cycles.perennial_plant, ("recruitment", "survival"), {
-        "seeds": (10, 200), "seed_survival": (0.2, 0.5), "germination": 0.5, "recruitment": (0.001, 0.29),
-        "survival": (0.7, 0.9), "maturing": (0.3, 0.4), "flowering": 0.8,
-    }),
-    "amphibian": _Template(template_cycles.amphibian, ("tadpole", "adult"), {
-        "clutch": 4700, "female_share": 0.5, "breeding": (0.05, 1), "egg": (0.5, 0.75),
-        "tadpole": (0.05, 0.3), "metamorph": (0.1, 0.3), "juvenile_ratio": 0.5, "adult": (0.2, 0.8),
-    }),
-    "short_lived_bird": _Template(template_cycles.short_lived_bird, ("nest_success", "first_year"), {
-        "clutch": 3.65, "female_share": 0.5, "attempts": (2, 3), "nest_success": (0.1, 0.7), "breeding": 0.9,
-        "first_year": (0.15, 0.75), "adult": 0.51, "yearling_output": (0.5, 1),
-    }),
-    "long_lived_bird": _Template(template_cycles.long_lived_bird, ("nest_success", "adult"), {
-        "female_share": 0.5, "nest_success": (0.35, 0.72), "first_year": (0.25, 0.75), "juvenile": 0.8,
-        "adult": (0.8, 0.93), "breeding": 0.89,
-    }, chart_to={"adult": 0.99}),
-    "turtle": _Template(template_cycles.turtle, ("egg", "juvenile_ratio"), {
-        "clutch": 3, "female_share": 0.5, "breeding": (0.7, 0.9), "egg": (0.1, 1), "hatchling": (0.3, 0.7),
-        "juvenile_ratio": (0.5, 1), "adult": 0.93,
-    }),
-    "small_mammal": _Template(template_cycles.small_mammal, ("pup", "adult_breeding"), {
-        "litter": 2, "female_share": 0.5, "pup": (0.25, 0.75), "juvenile_ratio": (0.5, 0.8),
-        "adult_breeding": (0.7, 0.95), "adult_off_season": (0.8, 0.95),
-    }),
-}
-# fmt: on
+_PLAUSIBLE_GROWTH = (0.5, 1.5)  # a year; no population keeps up a rate outside these for long
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,6 +45,30 @@ class LifeHistory(Result):
     model: MatrixModel
     ranges: Mapping[str, tuple[float, float]]
     notes: tuple[Note, ...]
+    spans: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of axes, where wider than the range
+
+    @property
+    def only_to_explore(self) -> bool:
+        """Whether the middles of the ranges give a growth rate that no population keeps up."""
+        return bool(self.ranges) and not _PLAUSIBLE_GROWTH[0] <= self.model.growth_rate <= _PLAUSIBLE_GROWTH[1]
+
+    @property
+    def can_be_charted(self) -> bool:
+        """Whether the usual axes have any width."""
+        return all(low < high for name, (low, high) in self.ranges.items() if name in TEMPLATES[self.template].axes)
+
+    @cached_property
+    def chart(self) -> GrowthRegion:
+        """The usual chart, with a fixed seed."""
+        return self.growth_region(seed=1)
+
+    def opening(self, chart: Result) -> list[str]:
+        """What to say first of values that are `only_to_explore`."""
+        return [
+            "These values are a range to explore, not an estimate: at their middles the population would multiply "
+            f"by {figure(self.model.growth_rate)} every year. Go by the chart of where it grows.",
+            *chart.summary().statements,
+        ]
 
     def growth_region(
         self,
@@ -105,6 +79,8 @@ class LifeHistory(Result):
         varying: Sequence[str] | None = None,
         correlation: float = 0.0,
         seed: Seed = None,
+        variability: Mapping[str, float] | None = None,
+        lines: Mapping[str, Sequence[float]] | None = None,
     ) -> GrowthRegion:
         """Where the population grows: `MatrixModel.growth_region` with the template's ranges.
 
@@ -121,6 +97,12 @@ class LifeHistory(Result):
             Between each pair of the varying rates.
         seed : int or numpy.random.Generator, optional
             Fixes the random numbers. Left out, it is drawn, and the result records it.
+        variability : dict, optional
+            By rate, its sd as a share of the largest possible, as in {"egg": 0.75}. It adds the level "stated", at
+            which the other varying rates have 0.25.
+        lines : dict, optional
+            A third rate and up to six values of it, as in {"breeding": [0.4, 0.8]}. Each gets a line of no growth,
+            at the stated variability or else at low.
 
         Returns
         -------
@@ -136,24 +118,30 @@ class LifeHistory(Result):
         usual = [name for name in template.axes if name not in (x, y)]
         x, y = x or usual.pop(0), y or usual.pop(0)
         charted = {name: (low, max(high, template.chart_to.get(name, 0))) for name, (low, high) in self.ranges.items()}
-        ranges = {**charted, **(ranges or {})}
+        ranges = {**charted, **self.spans, **(ranges or {})}
         if varying is None:
-            varying = [
-                name for name in self.model.rates if name not in _RATIOS and name not in _AMOUNTS - ranges.keys()
-            ]
-        return self.model.growth_region(x, y, ranges, varying=varying, correlation=correlation, seed=seed)
+            varying = [name for name in self.model.rates if name not in RATIOS and name not in AMOUNTS - ranges.keys()]
+        return self.model.growth_region(
+            x, y, ranges, varying=varying, correlation=correlation, seed=seed, variability=variability, lines=lines
+        )
 
     def summary(self) -> Summary:
         ranges = pd.DataFrame.from_dict(dict(self.ranges), orient="index", columns=["low", "high"])
-        return Summary(
+        summary = Summary(
             f"Life history: {self.template.replace('_', ' ')}",
             values={"template": self.template},
             tables={"ranges": Table(ranges.rename_axis("rate"), "Plausible ranges of the uncertain rates")},
             parts={"model": self.model},
         )
+        if not self.only_to_explore or not self.can_be_charted:
+            return summary
+        parts = {**summary.parts, "region": self.chart}
+        return replace(summary, statements=self.opening(self.chart), parts=parts, read_first=["region"])
 
 
-def life_history(template: str, /, *, name: str | None = None, **values: Any) -> LifeHistory:
+def life_history(
+    template: str, /, *, name: str | None = None, examples: str = "published", **values: Any
+) -> LifeHistory:
     """A starting model for a species of which little more than its kind is known.
 
     Parameters
@@ -162,18 +150,23 @@ def life_history(template: str, /, *, name: str | None = None, **values: Any) ->
         One of those listed under `values`.
     name : str, optional
         A title for the results.
+    examples : {"published", "format 1"}
+        Which example values stand in. "format 1" has unsourced ranges for four rates, on which stored files rest.
     **values
         A number or a range (low, high) for any rate, and a whole number for an age or a duration. Example values
         stand in for the rest, and a note lists them. docs/life-histories.md explains each. By template:
 
         - annual_plant: seeds, seed_survival, germination, establishment, to_flowering
-        - biennial_plant: seed_survival, establishment, rosette_survival, flowering, large_share, seeds_small,
-          seeds_large, flowers_again
-        - perennial_plant: seeds, seed_survival, germination, recruitment, survival, maturing, flowering
+        - biennial_plant, thistle: seed_survival, establishment, rosette_survival, flowering, large_share,
+          seeds_small, seeds_large, flowers_again
+        - perennial_plant, spring_perennial: seeds, seed_survival, germination, recruitment, survival, maturing,
+          flowering
         - amphibian: clutch, female_share, breeding, egg, tadpole, metamorph, juvenile_ratio, adult, mature_at,
           last_age
+        - general_amphibian: clutch, female_share, breeding, egg, to_metamorph, juvenile, maturing, adult
         - short_lived_bird: clutch, female_share, attempts, nest_success, breeding, first_year, adult,
           yearling_output
+        - bird_by_age: the same, and last_age
         - long_lived_bird: female_share, nest_success, first_year, juvenile, adult, breeding, mature_at
         - turtle: clutch, female_share, breeding, egg, hatchling, juvenile_ratio, adult, mature_at
         - small_mammal: litter, female_share, pup, juvenile_ratio, adult_breeding, adult_off_season,
@@ -195,9 +188,11 @@ def life_history(template: str, /, *, name: str | None = None, **values: Any) ->
     for key in values:
         one_of(f"value for the {template} template:", key, [*chosen.rates, *ages])
     cycle = chosen.cycle(**{key: whole_number(key, values[key], at_most=45) for key in ages if key in values})
-    cycle = cycle.declaring(chosen.rates.keys() - _AMOUNTS)
+    cycle = cycle.declaring(chosen.rates.keys() - AMOUNTS)
+    published = one_of("set of examples", examples, ("published", "format 1")) == "published"
+    unsourced = {} if published else chosen.format_1
     rates, ranges = {}, {}
-    for key, example in chosen.rates.items():
+    for key, example in {**chosen.rates, **unsourced}.items():
         rates[key] = values.get(key, example)
         if isinstance(rates[key], list | tuple):
             ranges[key] = checked_range(cycle, key, rates[key])
@@ -209,5 +204,9 @@ def life_history(template: str, /, *, name: str | None = None, **values: Any) ->
             f"Example values stand in for {listed(borrowed, 10)}. Replace them with your species' own.",
         )
         cycle = replace(cycle, remarks=(*cycle.remarks, note))
+    if stand_ins := [key for key in unsourced if key not in values]:
+        text = f'The example range of {listed(stand_ins)} has no source. Set examples = "published" for one that has.'
+        cycle = replace(cycle, remarks=(*cycle.remarks, Note("unsourced_examples", Weight.SLIGHT, text)))
+    spans = {key: span for key, span in chosen.spans.items() if key not in values and key not in unsourced}
     model = MatrixModel(cycle, rates, name=name or template.replace("_", " ").capitalize())
-    return LifeHistory(template, model, ranges, model.notes)
+    return LifeHistory(template, model, ranges, model.notes, spans)

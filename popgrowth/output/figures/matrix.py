@@ -16,6 +16,7 @@ from popgrowth.demography.matrix.life_stage import LifeStageSimulation
 from popgrowth.demography.matrix.model import MatrixModel
 from popgrowth.demography.matrix.region import GrowthRegion
 from popgrowth.demography.matrix.stochastic import StochasticGrowth
+from popgrowth.demography.matrix.templates import LifeHistory
 from popgrowth.demography.matrix_file import MatrixAnalysis
 from popgrowth.output.figures.canvas import BLUE, GREY, INK, ORANGE, SKY, figure, legend, line_style
 
@@ -43,6 +44,18 @@ def views(result: Importance, ax: Axes) -> str:
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[["left", "bottom"]].set_visible(False)
     return f"The importance of each vital rate in each view. Dark bars rank first. {_cut(len(sizes))}".strip()
+
+
+@figure(MatrixAnalysis, "region", when=lambda analysis: bool(analysis.opening))
+def region_of_file(analysis: MatrixAnalysis, ax: Axes) -> str:
+    region = analysis.results["region"]
+    assert isinstance(region, GrowthRegion)
+    return simulated_region(region, ax)
+
+
+@figure(LifeHistory, "region", when=lambda history: history.can_be_charted)
+def region_of_template(history: LifeHistory, ax: Axes) -> str:
+    return simulated_region(history.chart, ax)
 
 
 @figure(MatrixAnalysis, "views", when=lambda analysis: analysis.importance is not None)
@@ -100,25 +113,37 @@ def stochastic(result: StochasticGrowth, ax: Axes) -> str:
     return "Long-run growth without and with variation. The dashed line is no growth."
 
 
+@figure(GrowthRegion, "lines", when=lambda result: bool(result.lines))
+def lines_of_third_rate(result: GrowthRegion, ax: Axes) -> str:
+    _region(result, {f"{result.third} {value:g}": growth for value, growth in result.lines.items()}, ax)
+    return (
+        f"A line of no growth for each value of {result.third}, with {result.level_of_lines} variability. The "
+        "population grows on the shaded side of each line."
+    )
+
+
 @figure(GrowthRegion, "simulation")
 def simulated_region(result: GrowthRegion, ax: Axes) -> str:
-    _region(result, result.growth, ax)
+    _region(result, _by_level(result.growth), ax)
     return (
-        "Lines of no growth at three levels of year-to-year variability, by simulation. The population "
+        "Lines of no growth at each level of year-to-year variability, by simulation. The population "
         "grows on the shaded side of each line; the deeper the shade, the more variability it can bear."
     )
 
 
 @figure(GrowthRegion, "approximation")
 def approximate_region(result: GrowthRegion, ax: Axes) -> str:
-    _region(result, result.approximation, ax)
+    _region(result, _by_level(result.approximation), ax)
     return "The same lines by Tuljapurkar's approximation, which holds only while variability is low."
 
 
+def _by_level(levels: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {f"{level.capitalize()} variability": growth for level, growth in levels.items()}
+
+
 def _region(result: GrowthRegion, levels: Mapping[str, Floats], ax: Axes) -> None:
-    for index, (level, growth) in enumerate(levels.items()):
+    for index, (label, growth) in enumerate(levels.items()):
         grid, style = (result.x_values, result.y_values, growth), line_style(index)
-        label = f"{level.capitalize()} variability"
         lowest, highest = np.nanmin(growth), np.nanmax(growth)
         if highest > 1:
             ax.contourf(*grid, levels=[1, highest + 1], colors=[SKY], alpha=0.2)
