@@ -1,1 +1,1 @@
-"""The local web page. It calls only the public library."""
+"""The local web page."""

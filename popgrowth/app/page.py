@@ -1,44 +1,28 @@
-"""The page's layout."""
+"""The page's layout and settings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from pathlib import Path
 from typing import cast
 
 from shiny import ui
-from shiny.types import NavSetArg
 
 import popgrowth as pg
-from popgrowth.app.controls import CONTROLS
+from popgrowth.app.controls import CONTROLS, OF_PRECISION, OF_THE_FILE
 from popgrowth.app.guards import MAX_UPLOAD_BYTES
-from popgrowth.common.notes import cautions
 
 OWN_FILE = "own"
 MODELS = {
-    "egss": "egss: trend, imperfect counts",
-    "egpn": "egpn: trend, exact counts",
-    "egoe": "egoe: trend, survey error only",
-    "ouss": "ouss: equilibrium",
-    "ricker": "ricker",
-    "gompertz": "gompertz",
-    "theta_logistic": "theta_logistic",
-    "allee_ricker": "allee_ricker",
+    "egss": "Steady trend, imperfect counts",
+    "egpn": "Steady trend, exact counts",
+    "egoe": "Steady trend, no good or bad years",
+    "ouss": "Returns to a usual level, imperfect counts",
+    "ricker": "Slows as it gets crowded (Ricker)",
+    "gompertz": "Slows most while still small (Gompertz)",
+    "theta_logistic": "Slows with a flexible curve (theta-logistic)",
+    "allee_ricker": "Also struggles when rare (Allee effect)",
 }
-_STYLE = """
-.answer { background: #eef5fa; border-left: 5px solid #0072b2; padding: .6rem 1rem .1rem; margin: 1rem 0; }
-.doubts { background: #fdf6ec; border-left: 5px solid #d55e00; padding: .6rem 1rem .1rem; margin: 1rem 0; }
-@media (min-width: 1200px) {
-  .opening { display: grid; grid-template: auto 1fr / 5fr 6fr; column-gap: 1rem; align-items: start; }
-  .opening > .shiny-plot-output { grid-area: 1 / 2 / 3; }
-  .opening > .doubts { margin-top: 0; }
-}
-.result { overflow-x: auto; }
-.result h4 { margin-top: 1.5rem; }
-.result table { margin-bottom: 1rem; font-size: .9rem; }
-.result th, .result td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #ddd; }
-.shiny-plot-output { max-width: 720px; }
-.shiny-file-input-progress { height: auto !important; }
-.shiny-file-input-progress .progress-bar { white-space: normal; }
-#problem .alert { white-space: pre-wrap; overflow-wrap: anywhere; }
-"""
+_OF_COUNTS = "report action plan sites leks batch"
+_HERE = Path(__file__).parent
 
 
 def layout() -> ui.Tag:
@@ -46,45 +30,51 @@ def layout() -> ui.Tag:
     settings = ui.sidebar(
         ui.input_file(
             "file",
-            f"Your counts (CSV, text or workbook, up to {MAX_UPLOAD_BYTES // 10**6} MB)",
+            f"Your file (CSV, workbook or TOML, up to {MAX_UPLOAD_BYTES // 10**6} MB)",
             placeholder="or drop it here",
         ),
-        ui.input_select("data", "Data", {OWN_FILE: "Your file", **data}),
+        ui.input_select("data", "Data", {OWN_FILE: "Your file", **data, "leks_simulated": "Example: simulated leks"}),
+        ui.input_select("analysis", CONTROLS["analysis"].label, {"": CONTROLS["analysis"].choices[""]}),
+        ui.div(ui.output_text("chosen"), hidden=True),
+        _only_for("action", *_inputs("action"), _number("animals", 5), _number("action_years")),
+        _only_for("plan", *_inputs("decline"), _number("survey_years", 10)),
+        _only_for(f"{_OF_COUNTS} scenario", *_inputs("threshold")),
+        _only_for(_OF_COUNTS, _number("horizon", 30)),
+        _only_for("report sites", _number("generation_time")),
         ui.panel_conditional(
             f"input.data === '{OWN_FILE}'",
             *_inputs("sheet", "time", "abundance"),
             ui.accordion(
-                ui.accordion_panel(
-                    "More ways to read it",
-                    *_inputs("where", "missing", "zeros", "decimal", "date_order", "logged", "repeats"),
-                ),
-                ui.accordion_panel(
-                    "Survey precision and effort",
-                    *_inputs(
-                        "effort", "se", "cv", "cv_unit", "variance", "lower", "upper", "limits_level", "limits_shape"
-                    ),
-                ),
+                ui.accordion_panel("More ways to read it", *_inputs(*OF_THE_FILE)),
+                ui.accordion_panel("Survey precision and effort", *_inputs(*OF_PRECISION)),
                 open=False,
             ),
         ),
-        *_inputs("threshold"),
-        ui.input_numeric("first_year", f"{CONTROLS['first_year'].label} (empty for all)", cast(float, None)),
-        ui.input_numeric("horizon", CONTROLS["horizon"].label, 30, min=1),
-        ui.input_checkbox_group("models", CONTROLS["models"].label, MODELS),
-        ui.input_text("terms", "Covariates to try with each ticked model", placeholder="log(precip)"),
-        ui.input_numeric("seed", CONTROLS["seed"].label, 1, min=0),
+        _only_for(_OF_COUNTS, _number("first_year")),
+        _only_for(
+            "report action plan leks batch",
+            ui.input_checkbox_group("models", CONTROLS["models"].label, MODELS),
+            ui.input_text("terms", "Covariates to try with each ticked model", placeholder="log(precip)"),
+        ),
+        _number("seed", 1),
+        ui.input_action_button("again", "Run it again", hidden=True),
         width=340,
+        gap=".6rem",
         open={"desktop": "open", "mobile": "always-above"},
     )
     return ui.page_sidebar(
         settings,
-        ui.tags.style(_STYLE),
-        ui.output_ui("problem"),
-        ui.output_ui("results"),
+        ui.tags.style(ui.HTML((_HERE / "page.css").read_text(encoding="utf-8"))),
+        ui.tags.script(ui.HTML((_HERE / "page.js").read_text(encoding="utf-8"))),
+        ui.div(ui.output_ui("working"), ui.output_ui("problem"), ui.output_ui("results")),
         title="popgrowth: population viability",
         window_title="popgrowth",
         lang="en",
     )
+
+
+def _only_for(analyses: str, *controls: ui.Tag) -> ui.Tag:
+    return ui.panel_conditional(f"{analyses.split()}.includes(output.chosen || 'report')", *controls)
 
 
 def _inputs(*names: str) -> Iterator[ui.Tag]:
@@ -96,41 +86,5 @@ def _inputs(*names: str) -> Iterator[ui.Tag]:
             yield ui.input_text(name, control.label, placeholder=control.placeholder)
 
 
-def _cautions(notes: Sequence[pg.Note]) -> ui.Tag | None:
-    first, further = cautions(notes)
-    if not first:
-        return None
-    folded = ui.tags.details(ui.tags.summary(f"{len(further)} more"), ui.tags.ul(*map(ui.tags.li, further)))
-    listed = ui.tags.ul(*map(ui.tags.li, first))
-    return ui.div(ui.strong("Keep in mind"), listed, folded if further else None, class_="doubts")
-
-
-def results(statements: Sequence[str], notes: Sequence[pg.Note], open_tab: str | None) -> ui.TagList:
-    def tables(name: str) -> ui.Tag:
-        return ui.output_ui(f"{name}_tables", class_="result")
-
-    def tab(title: str, name: str) -> NavSetArg:
-        return ui.nav_panel(title, ui.output_plot(f"{name}_figure"), tables(name))
-
-    return ui.TagList(
-        ui.div(
-            ui.div(*map(ui.p, statements), class_="answer"),
-            ui.output_plot("forecast_figure", height="360px"),
-            _cautions(notes),
-            class_="opening",
-        ),
-        ui.p(
-            ui.download_button("report", "Download the report", class_="btn-primary"),
-            " ",
-            ui.download_button("workbook", "Download the tables"),
-        ),
-        ui.navset_tab(
-            ui.nav_panel("Forecast", tables("forecast")),
-            tab("What has happened", "past"),
-            tab("Risk", "risk"),
-            tab("Fits", "fits"),
-            tab("Monitoring", "monitoring"),
-            id="tab",
-            selected=open_tab,
-        ),
-    )
+def _number(name: str, value: float | None = None) -> ui.Tag:
+    return ui.input_numeric(name, CONTROLS[name].label, cast(float, value), min=0)

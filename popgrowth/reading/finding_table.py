@@ -20,6 +20,7 @@ from popgrowth.reading.columns import runs_like_years, year_columns
 from popgrowth.reading.files import check_shape, read_bytes
 from popgrowth.reading.grids import Grid, text_grid, tidy
 from popgrowth.reading.headers import joined, joined_rows
+from popgrowth.reading.left_out import mark_left_out
 from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.ranges import with_ranges_split
 from popgrowth.reading.table import RawTable
@@ -104,16 +105,18 @@ def open_table(source: Source, sheet: str | int | None = None, encoding: str | N
     if not isinstance(source, str | os.PathLike):
         raise DataError(f"Give the path of a file or a pandas DataFrame, not a {type(source).__name__}.")
     path = Path(source).expanduser()
-    content = read_bytes(path)
-    if is_workbook(content):
-        grid = workbook_grid(path.name, content, sheet)
-    elif sheet is not None:
-        raise DataError(f"{path.name} is a text file, which has no sheets. Leave out {option('sheet')}.")
-    else:
-        grid = text_grid(path.name, content, encoding)
-    table = with_ranges_split(_from_grid(path.name, grid))
+    table = with_ranges_split(_from_grid(path.name, read_grid(path, sheet, encoding)))
     table.reading[0] = FileRead.of(path, table.reading[0])
     return replace(table, stem=Path(re.sub(r"(?i)\.gz$", "", path.name)).stem)
+
+
+def read_grid(path: Path, sheet: str | int | None = None, encoding: str | None = None) -> Grid:
+    content = read_bytes(path)
+    if is_workbook(content):
+        return workbook_grid(path.name, content, sheet)
+    if sheet is not None:
+        raise DataError(f"{path.name} is a text file, which has no sheets. Leave out {option('sheet')}.")
+    return text_grid(path.name, content, encoding)
 
 
 def _from_frame(frame: pd.DataFrame) -> RawTable:
@@ -168,6 +171,7 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
     reading = [f"Read {name} as {grid.description}."]
     if len(above := used[: start if header is None else header]):
         reading.append(f"Left out {rows_named((above + 1).tolist())}: titles or notes above the table.")
+        mark_left_out(above + 1, "a title or note")
     if header is None:
         headers = [""] * filled.shape[1]
         reading.append("There is no header row, so the columns are named 'column 1', 'column 2' and so on.")
@@ -176,12 +180,14 @@ def _from_grid(name: str, grid: Grid) -> RawTable:
             reading.append(f"Rows {used[header] + 1} and {used[bottom] + 1} together are the header.")
             if bottom > header + 1:
                 reading.append(f"Left out row {used[header + 1] + 1}: a title between the rows of the header.")
+                mark_left_out([used[header + 1] + 1], "a title")
             header = bottom
         else:
             headers = [as_text(cell) for cell in grid.cells[used[header]]]
         for row in used[header + 1 : start]:
             texts = all_quoted(grid.cells[row, filled[row]])
             reading.append(f"Left out row {row + 1} ({texts}): units or notes under the header.")
+            mark_left_out([row + 1], "units or notes")
     if grid.lengths is not None:
         usual = np.bincount(grid.lengths[body]).argmax() if header is None else grid.lengths[used[header]]
         _check_lengths(grid, body, filled, int(usual))

@@ -34,6 +34,7 @@ def copies(table: RawTable) -> Flags:
     cells = {j: table.columns[j] for j in table.others() if not columns.is_row_numbers(table, j)}
     found = pd.DataFrame(cells).duplicated().to_numpy()
     if found.any():
+        table.mark_left_out(found, "identical to an earlier row")
         table.notes.append(
             Note(
                 "copied_rows",

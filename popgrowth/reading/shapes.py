@@ -30,6 +30,7 @@ def timed_rows(
     """The rows of the period asked for, and their times."""
     times = read_times(table, when, options.date_order, groups, yearly=bool(options.repeats)).values
     keep = in_period(table, times, options)
+    table.mark_left_out(~keep, "outside the years asked for")
     return table.take(keep), times[keep]
 
 

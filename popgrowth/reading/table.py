@@ -15,6 +15,7 @@ from popgrowth.common.checks import unknown_name
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted
 from popgrowth.errors import DataError
+from popgrowth.reading.left_out import mark_left_out
 from popgrowth.reading.wording import all_quoted, as_text, keep_rows, key, quoted, rows_named, simplified
 
 Where = Mapping[Any, Any] | None
@@ -35,6 +36,7 @@ class RawTable:
     notes: list[Note] = field(default_factory=list)
     names: Sequence[str] = ()  # the headers, made distinct
     marks_told: set[str] = field(default_factory=set)  # decimal marks that `reading` has named
+    is_trial: bool = False
 
     def __post_init__(self) -> None:
         if not self.names:
@@ -56,15 +58,20 @@ class RawTable:
 
     def quiet(self) -> "RawTable":
         """The same cells, for a check that should add nothing to `reading` or `notes`."""
-        return replace(self, reading=[], notes=[], marks_told=set())
+        return replace(self, reading=[], notes=[], marks_told=set(), is_trial=True)
 
     def take(self, keep: Array) -> "RawTable":
         if keep.all():
             return self
         return replace(self, columns=[cells[keep] for cells in self.columns], rows=self.rows[keep])
 
+    def mark_left_out(self, unwanted: Flags, why: str) -> None:
+        if not (self.turned or self.is_trial):
+            mark_left_out(self.rows[unwanted], why)
+
     def tell_left_out(self, unwanted: Flags, why: str) -> None:
         if unwanted.any():
+            self.mark_left_out(unwanted, why)
             self.reading.append(f"Left out {self.lines(np.flatnonzero(unwanted))}: {why}.")
 
     def skip(self, unwanted: Flags, why: str) -> "RawTable":
@@ -131,6 +138,7 @@ class RawTable:
                 f"Kept {keep.sum():,} of {counted(len(table), 'row')}, where {table.names[column]!r} is "
                 f"{all_quoted(values, last='or')}." + (f" It is empty in {empty:,} of the others." if empty else "")
             )
+            table.mark_left_out(~keep, f"another {table.names[column]}")
             table = table.take(keep)
         return table
 

@@ -254,6 +254,7 @@ def _visits(
         table = _in_season(table, when, counts, season, options.date_order)
     times = read_times(table, when, options.date_order, calendar_years=True).values
     keep = in_period(table, times, options)
+    table.mark_left_out(~keep, "outside the years asked for")
     table = table.take(keep)
     if len(table) < len(codes):
         codes, labels = replace(table, notes=[]).labels(naming)

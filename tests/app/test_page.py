@@ -1,14 +1,10 @@
-"""The page, served on loopback and driven in a real browser."""
+"""One series on the page, and the server's guards."""
 
 import hashlib
 import html
 import http.client
-import os
 import re
 import shlex
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -19,50 +15,8 @@ from popgrowth.app.controls import PageCaller
 from popgrowth.app.guards import MAX_UPLOAD_BYTES
 from popgrowth.common.callers import called_by
 
-PATIENCE = 90_000  # milliseconds, for a loaded machine
 
-
-@pytest.fixture(scope="module")
-def address():
-    command = [sys.executable, "-m", "popgrowth", "app", "--port", "0", "--no-browser"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
-        try:
-            yield next(found[0] for line in server.stderr if (found := re.search(r"127\.0\.0\.1:\d+", line)))
-        finally:
-            server.kill()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("browser tests need Chromium on PATH")
-    from playwright.sync_api import expect, sync_playwright
-
-    expect.set_options(timeout=PATIENCE)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser, address):
-    page, requested = browser.new_page(), []
-    page.set_default_timeout(PATIENCE)
-    page.on("request", lambda request: requested.append(request.url))
-    page.goto(f"http://{address}")
-    page.get_by_text("Choose a file with a column of years").wait_for()
-    yield page
-    page.close()
-    assert [url for url in requested if not url.startswith((f"http://{address}/", "data:"))] == []
-
-
-def shows(page, selector, text):
-    from playwright.sync_api import expect
-
-    expect(page.locator(selector)).to_contain_text(text)
-
-
-def test_from_upload_to_download(page, tmp_path, cli, monkeypatch):
+def test_from_upload_to_download(page, shows, tmp_path, cli, monkeypatch):
     bears = pd.read_csv(pg.datasets.path("grizzly")).rename(columns={"abundance": "females"})
     with pd.ExcelWriter(tmp_path / "my bears.xlsx") as book:
         bears.tail(12).to_excel(book, sheet_name="recent", index=False)
@@ -73,18 +27,18 @@ def test_from_upload_to_download(page, tmp_path, cli, monkeypatch):
     page.check("#models input[value=ricker]")
     page.set_input_files("#file", tmp_path / "my bears.xlsx")
     page.select_option("#sheet", "all")
-    shows(page, "#problem", "cubs")
+    shows("#problem", "cubs")
     page.select_option("#abundance", "females")
 
     expected = pg.assess(pg.datasets.load("grizzly"), 50, 20, ["egss", "ricker"], seed=1)
-    shows(page, ".answer", expected.risk.headline())
+    shows(".answer", expected.risk.headline())
     for tab, text in {
         "Risk": "Risk by year",
         "Fits": "Models by AICc",
         "Monitoring": expected.monitoring.headline(),
     }.items():
         page.get_by_role("tab", name=tab).click()
-        shows(page, f"#{tab.lower()}_tables", text)
+        shows(f"#{tab.lower()}_tables", text)
         page.locator(f"#{tab.lower()}_figure img").wait_for()
     with page.expect_download() as download:
         page.click("#report")
@@ -98,7 +52,7 @@ def test_from_upload_to_download(page, tmp_path, cli, monkeypatch):
     assert Path("my bears-report.html").read_text() == report
 
 
-def test_a_bad_file_shows_the_readers_message_and_keeps_the_settings(page, tmp_path):
+def test_a_bad_file_shows_the_readers_message_and_keeps_the_settings(page, shows, tmp_path):
     bad = tmp_path / "bad.csv"
     bad.write_text(pg.datasets.path("wolf").read_text().replace("3.62", "<b>3"))
     with called_by(PageCaller()), pytest.raises(pg.DataError) as refusal:
@@ -106,16 +60,16 @@ def test_a_bad_file_shows_the_readers_message_and_keeps_the_settings(page, tmp_p
     page.fill("#threshold", "0.4")
     page.check("#models input[value=egpn]")
     page.set_input_files("#file", bad)
-    shows(page, "#problem", str(refusal.value))
+    shows("#problem", str(refusal.value))
     assert page.locator("#problem b, .answer").count() == 0
     page.select_option("#data", "wolf")
-    shows(page, ".answer", pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 30, seed=1).risk(0.4).headline())
+    shows(".answer", pg.project(pg.fit(pg.datasets.load("wolf"), "egpn"), 30, seed=1).risk(0.4).headline())
 
 
-def test_a_file_past_the_limit_is_refused(page, tmp_path):
+def test_a_file_past_the_limit_is_refused(page, shows, tmp_path):
     (tmp_path / "huge.csv").write_bytes(b"1,2\n" * (MAX_UPLOAD_BYTES // 4 + 1))
     page.set_input_files("#file", tmp_path / "huge.csv")
-    shows(page, "#file_progress", "over the limit of 20 MB")
+    shows("#file_progress", "over the limit of 20 MB")
 
 
 @pytest.mark.parametrize(
@@ -127,7 +81,7 @@ def test_only_its_own_pages_are_served(address, headers, status):
     assert connection.getresponse().status == status
 
 
-def test_a_row_and_a_first_year_can_be_chosen_where_years_run_across(page, tmp_path):
+def test_a_row_and_a_first_year_can_be_chosen_where_years_run_across(page, shows, tmp_path):
     bears = pg.datasets.load("grizzly")
     rows = pd.DataFrame([bears.abundance // 2, bears.abundance], ["cubs", "females"], bears.time.astype(int))
     rows.to_csv(tmp_path / "across.csv", index_label="group")
@@ -135,19 +89,19 @@ def test_a_row_and_a_first_year_can_be_chosen_where_years_run_across(page, tmp_p
     page.select_option("#abundance", "females")
     page.fill("#first_year", "1980")
     change = pg.past_change(bears.between(1980), seed=1)
-    shows(page, ".answer", f"36 in 1980 to 99 in 1997. Allowing for survey error, the population {change.words()}")
+    shows(".answer", f"36 in 1980 to 99 in 1997. Allowing for survey error, the population {change.words()}")
 
 
-def test_precision_and_repeats_can_be_stated(page, tmp_path):
+def test_precision_and_repeats_can_be_stated(page, shows, tmp_path):
     counts = [820, 760, 790, 700, 655, 690, 610, 580, 1150]
     years = [2010, *range(2010, 2018)]
     pd.DataFrame({"year": years, "count": counts, "spread": [6] * 8 + [60]}).to_csv(tmp_path / "h.csv", index=False)
     page.check("#models input[value=egss]")
     page.set_input_files("#file", tmp_path / "h.csv")
-    shows(page, "#problem", '"take the mean" under "Several surveys in a year"')
+    shows("#problem", '"take the mean" under "Several surveys in a year"')
     page.get_by_role("button", name="More ways to read it").click()
     page.select_option("#repeats", "mean")
     page.get_by_role("button", name="Survey precision").click()
     page.fill("#cv", "spread")
     fit = pg.fit(pg.read_counts(tmp_path / "h.csv", cv="spread", repeats="mean"))
-    shows(page, ".answer", pg.past_change(fit, seed=1).words())
+    shows(".answer", pg.past_change(fit, seed=1).words())

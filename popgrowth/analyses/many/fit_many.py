@@ -179,6 +179,27 @@ class BatchResult(Result):
     horizon: float
     seed: int
 
+    @classmethod
+    def of(
+        cls,
+        series: SeriesTable,
+        model: str,
+        threshold: str | None,
+        horizon: float,
+        seed: int,
+        with_risk: bool = True,
+        **options: Any,
+    ) -> "BatchResult":
+        """Each series' trend and risk. `options` are those of `fit_many`."""
+        level = threshold or "50%"
+        table = fit_many(
+            series, model, trend=True, threshold=level if with_risk else None, horizon=horizon, seed=seed, **options
+        )
+        words = f"{level} below the last count" if level.endswith("%") else level
+        return cls(
+            model, table, words if threshold else "half of the last count (no threshold was given)", horizon, seed
+        )
+
     @property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
         notes = list(self.table.attrs["notes"])

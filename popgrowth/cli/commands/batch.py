@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from popgrowth.analyses.many.fit_many import BatchResult, fit_many
+from popgrowth.analyses.many.fit_many import BatchResult
 from popgrowth.cli.options import HorizonOption, SeedOption, ThresholdOption
 from popgrowth.cli.reading import CountsInput
 from popgrowth.cli.showing import Output
@@ -24,19 +24,8 @@ def command(
 ) -> None:
     """Fit every series of a long or wide table. A bad series gets its reason and the rest go on."""
     out.check(source.file)
-    table, level = source.read_series(by), threshold or "50%"
+    table = source.read_series(by)
     with workers.executor() as executor:
-        results = fit_many(
-            table,
-            model,
-            executor=executor,
-            method=method,
-            trend=True,
-            threshold=level if risk else None,
-            horizon=horizon,
-            compare=rank,
-            seed=seed,
-        )
-    words = f"{level} below the last count" if level.endswith("%") else level
-    default = "half of the last count (no threshold was given)"
-    out.show(BatchResult(model, results, words if threshold else default, horizon, seed), source.file)
+        options = {"executor": executor, "method": method, "compare": rank}
+        result = BatchResult.of(table, model, threshold, horizon, seed, with_risk=risk, **options)
+    out.show(result, source.file)

@@ -118,6 +118,10 @@ def kinds_of(result: Result, as_part: bool = False) -> dict[str, Draw]:
 
 def svg_figures(result: Result, as_part: bool = False) -> Iterator[tuple[bytes, str]]:
     """Each figure of a result as an SVG image, with its caption."""
+    return ((image, caption) for image, caption, _ in drawn_figures(result, as_part))
+
+
+def drawn_figures(result: Result, as_part: bool = False) -> Iterator[tuple[bytes, str, Axes]]:
     for draw in kinds_of(result, as_part).values():
         image = io.BytesIO()
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -129,7 +133,7 @@ def svg_figures(result: Result, as_part: bool = False) -> Iterator[tuple[bytes, 
                 ax.set_box_aspect(None)
                 page.set_figheight(0.7 + 5 * aspect)
             page.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        yield _CONTROL_CHARACTER.sub(b" ", image.getvalue()), caption
+        yield _CONTROL_CHARACTER.sub(b" ", image.getvalue()), caption, ax
 
 
 def line_style(index: int) -> dict[str, Any]:
