@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test test-lowest lint docs bench
 
 demo: $(VENV)/.installed
 	$(BIN)/popgrowth report datasets/grizzly.csv --threshold 30 --horizon 50 -o grizzly-report.html
@@ -24,6 +24,9 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/deptry popgrowth
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/python docs/site/build.py
 
 bench: $(VENV)/.installed-test
 	$(BIN)/python -m benchmarks.speed

@@ -54,7 +54,7 @@ document.addEventListener("change", ({ target }) => {
     const results = document.getElementById("results");
     const watcher = new MutationObserver(() => {
       if (!results.childElementCount) return;
-      document.getElementById("problem").scrollIntoView();
+      results.parentElement.scrollIntoView();
       watcher.disconnect();
     });
     watcher.observe(results, { childList: true });

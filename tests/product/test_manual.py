@@ -28,16 +28,16 @@ def scratch_copy(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name)
 def test_code_blocks_run(page, cli):
-    """A toml block with a file name after the word is saved under that name, for later blocks."""
+    """A block with a file name after the word is saved under that name, for later blocks."""
     namespace = {}
     for language, label, code in BLOCK.findall(page.read_text()):
         assert language in ("python", "sh", "toml", "text", "console")
+        if label:
+            Path(label.strip()).write_text(code)
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "toml":
             assert tomllib.loads(code)
-            if label:
-                Path(label.strip()).write_text(code)
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 program, *arguments = shlex.split(line, comments=True) or ["popgrowth", "--version"]
