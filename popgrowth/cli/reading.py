@@ -69,6 +69,10 @@ class CountsInput(FileInput):
     effort: Annotated[
         Text, typer.Option(metavar="COLUMN", help="Column or row of survey effort, such as hours; or none.")
     ] = None
+    interpolate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Fill in this covariate between the years in which it was mapped."),
+    ] = None
 
     def read(self) -> Counts:
         return read_counts(self.file, **self.options())

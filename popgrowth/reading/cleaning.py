@@ -13,10 +13,12 @@ from popgrowth.data.counts import Counts
 from popgrowth.reading import repeats
 from popgrowth.reading.abundances import check_times, negative_complaint, note_high_codes, unlogged
 from popgrowth.reading.effort import efforts
+from popgrowth.reading.interpolation import interpolated
 from popgrowth.reading.markers import note_changes
 from popgrowth.reading.options import ReadOptions
 from popgrowth.reading.precision import standard_errors
 from popgrowth.reading.stack import Findings, Stack
+from popgrowth.reading.table import as_list
 
 PER_COUNT = ("se", "effort")  # columns that go with each count, named as `Counts` takes them
 _RESERVED = ("series", "time", "abundance", *PER_COUNT)
@@ -73,6 +75,8 @@ def cleaned(stack: Stack, options: ReadOptions, findings: Findings) -> Cleaned:
                     f"{repeated_time(stack, i)} Correct the year or the rows. {repeats.offer()}",
                 ),
             )
+    if options.interpolate:
+        stack = interpolated(stack, as_list(options.interpolate))
     per_count = {"se": errors, "effort": effort}
     return Cleaned(stack, counts, {name: values for name, values in per_count.items() if values is not None})
 

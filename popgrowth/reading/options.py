@@ -1,5 +1,6 @@
 """The choices that every reader takes, checked once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from popgrowth.common.callers import option
@@ -30,6 +31,7 @@ class ReadOptions:
     first_year: float | None = None
     last_year: float | None = None
     effort: Column = None
+    interpolate: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         one_of("choice for zeros", self.zeros, ("keep", "missing"), DataError)

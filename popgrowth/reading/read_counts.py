@@ -52,6 +52,7 @@ def read_counts(
     limits_shape: str | None = None,
     repeats: str | None = None,
     effort: Column = None,
+    interpolate: str | Sequence[str] | None = None,
 ) -> Counts:
     """Read one population's counts from a file or a DataFrame.
 
@@ -75,6 +76,8 @@ def read_counts(
     effort : str or False, optional
         The column or row of survey effort, such as hours, nets or kilometres. Results are then per unit of effort.
         Found by name when plain; `effort=False` declines it.
+    interpolate : str or list of str, optional
+        Covariates that were mapped in only some years. Cells between those are filled along straight lines.
     repeats : {"mean", "max"}, optional
         How to combine several surveys of one year.
     where : dict, optional
@@ -126,6 +129,7 @@ def read_counts(
         first_year,
         last_year,
         effort,
+        interpolate,
     )
     table = open_table(path_or_frame, sheet, encoding)
     reader = NumberReader(table, missing, decimal)
