@@ -20,7 +20,7 @@ from popgrowth.errors import ModelError
 if TYPE_CHECKING:
     from scipy.stats._distn_infrastructure import rv_continuous_frozen
 
-FAMILIES = ("uniform", "beta", "stretched_beta", "lognormal", "normal")
+FAMILIES = ("uniform", "beta", "stretched_beta", "lognormal", "normal", "gamma")
 Size = tuple[int, ...]
 
 # Expectations are sums over a fine grid of normal scores, which copes with the kink that clipping makes.
@@ -37,7 +37,7 @@ def lognormal_at(mean: Values, sd: Values, scores: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class RateDistribution:
-    """Made by `distribution`. Normal and lognormal draws are clipped to `low` and `high`."""
+    """Made by `distribution`. Normal, lognormal and gamma draws are clipped to `low` and `high`."""
 
     name: str
     family: str
@@ -53,6 +53,8 @@ class RateDistribution:
             return self._stretch(rng.random(shape))
         if self.family.endswith("beta"):
             return self._stretch(rng.beta(*self._beta_shapes(), shape))
+        if self.family == "gamma":
+            return self._scaled(rng.standard_gamma(self._gamma_shape(), shape))
         return self.at_scores(rng.standard_normal(shape))
 
     def at_scores(self, scores: Floats) -> Floats:
@@ -61,13 +63,15 @@ class RateDistribution:
             return self._stretch(special.ndtr(scores))
         if self.family.endswith("beta"):
             return self._stretch(special.betaincinv(*self._beta_shapes(), special.ndtr(scores)))
+        if self.family == "gamma":
+            return self._scaled(special.gammaincinv(self._gamma_shape(), special.ndtr(np.minimum(scores, SCORES[-1]))))
         if self.family == "normal":
             return np.clip(self.mean + self.sd * scores, self.low, self.high)
         return np.clip(lognormal_at(self.mean, self.sd, scores), self.low, self.high)
 
     def quickly_at_scores(self, scores: Floats) -> Floats:
-        """`at_scores` for millions of draws. A beta's slow quantile function is read from a fine table."""
-        if not self.family.endswith("beta"):
+        """`at_scores` for millions of draws. The slow quantiles of a beta or gamma are read from a fine table."""
+        if not self.family.endswith(("beta", "gamma")):
             return self.at_scores(scores)
         position = (scores.clip(SCORES[0], SCORES[-2]) - SCORES[0]) / (SCORES[1] - SCORES[0])
         row, column = position.astype(np.intp), np.arange(self.mean.size).reshape(self.mean.shape)
@@ -81,7 +85,7 @@ class RateDistribution:
 
     def clipping_shift(self) -> Floats:
         """How far clipping moves the mean of the draws from `mean`."""
-        if self.family not in ("normal", "lognormal") or not self.sd.any():
+        if self.family not in ("normal", "lognormal", "gamma") or not self.sd.any():
             return np.zeros(self.mean.shape)
         return (SCORE_WEIGHTS @ self.grid).reshape(self.mean.shape) - self.mean
 
@@ -118,6 +122,13 @@ class RateDistribution:
     def _stretch(self, unit: Floats) -> Floats:
         return np.where(self.sd > 0, self.low + (self.high - self.low) * unit, self.mean)
 
+    def _gamma_shape(self) -> Floats:
+        return np.where(self.sd > 0, self.mean / np.where(self.sd > 0, self.sd, 1), 1) ** 2
+
+    def _scaled(self, standard_gamma: Floats) -> Floats:
+        values = np.where(self.sd > 0, self.mean * standard_gamma / self._gamma_shape(), self.mean)
+        return np.clip(values, self.low, self.high)
+
     def _beta_shapes(self) -> tuple[Floats, Floats]:
         varies = self.sd > 0
         with np.errstate(all="ignore"):
@@ -143,7 +154,7 @@ def distribution(
     """A checked distribution for the rate `name`.
 
     A uniform takes `low` and `high`, or `mean` and `sd`. The others take `mean` and `sd`: a beta lies
-    between 0 and 1, a stretched beta between `low` and `high`, and a normal or lognormal is clipped to
+    between 0 and 1, a stretched beta between `low` and `high`, and a normal, lognormal or gamma is clipped to
     `low` (default 0) and `high` (default none).
     """
     one_of(f"distribution for {name}:", family, FAMILIES)

@@ -3,6 +3,7 @@
 `import popgrowth` leaves this package until it is first used.
 """
 
+from popgrowth.demography.marked import MarkedSurvival, marked_survival
 from popgrowth.demography.matrix.changes import LifeTableResponse, Perturbation
 from popgrowth.demography.matrix.importance import Importance
 from popgrowth.demography.matrix.life_stage import LifeStageSimulation
@@ -22,6 +23,7 @@ __all__ = [
     "LifeStageSimulation",
     "LifeTableResponse",
     "ManagementEffect",
+    "MarkedSurvival",
     "MatrixAnalysis",
     "MatrixModel",
     "MetaAnalysis",
@@ -31,6 +33,7 @@ __all__ = [
     "StochasticGrowth",
     "analyse_matrix_file",
     "life_history",
+    "marked_survival",
     "meta_regression",
     "pool_effects",
 ]

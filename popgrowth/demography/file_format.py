@@ -18,6 +18,8 @@ class Rate(Section):
     variability: StrictFloat | None = None
     distribution: str | None = None
     managed: StrictFloat | None = None
+    marked: list[StrictInt] | None = None
+    survived: list[StrictInt] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -26,7 +28,12 @@ class Rate(Section):
 
     @model_validator(mode="after")
     def _has_a_centre(self) -> "Rate":
-        if self.value is None and self.range is None:
+        if self.marked is not None or self.survived is not None:
+            if not self.marked or not self.survived or self.model_fields_set - {"marked", "survived", "managed"}:
+                raise ValueError("marked and survived go together, and give the value and variance themselves")
+            if len(self.marked) != len(self.survived):
+                raise ValueError("marked and survived need a number each for every year")
+        elif self.value is None and self.range is None:
             raise ValueError("give a value, a range or both")
         return self
 
@@ -36,13 +43,13 @@ class Rate(Section):
 
     @property
     def spread(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"value", "managed"}, exclude_none=True)
+        return self.model_dump(exclude={"value", "managed", "marked", "survived"}, exclude_none=True)
 
 
 class Leslie(Section):
     survival: list[Any]
     fecundity: list[Any]
-    census: str
+    census: Any
     open_ended: StrictBool = False
 
 
@@ -50,7 +57,12 @@ class Staged(Section):
     survival: list[Any]
     growth: list[Any]
     fecundity: list[Any]
-    census: str
+    census: Any
+
+
+class YearlyMatrix(Section):
+    matrix: Grid
+    chance: StrictFloat | None = None
 
 
 class Template(Section):
@@ -114,6 +126,8 @@ class ProjectionSettings(Section):
     counted: list[str] | None = None
     removals: list[OneOffRemoval] = Field(default_factory=list)
     threshold: StrictFloat | str | None = None
+    regressions: dict[str, str] = Field(default_factory=dict)
+    weather: dict[str, Any] = Field(default_factory=dict)
 
 
 class Studies(Section):
@@ -137,9 +151,13 @@ class MatrixFile(Section):
     leslie: Leslie | None = None
     staged: Staged | None = None
     template: Template | None = None
+    years: dict[str, YearlyMatrix] | None = None
+    newborn: list[str] | None = None
 
     rates: Annotated[dict[str, Rate], Field(max_length=1000)] = Field(default_factory=dict)
     correlations: list[RateCorrelation] = Field(default_factory=list)
+
+    serial_correlation: StrictFloat = 0.0
 
     importance: ImportanceSettings = ImportanceSettings()
     solve: Solve | None = None
@@ -152,12 +170,18 @@ class MatrixFile(Section):
 
     @model_validator(mode="after")
     def _one_model(self) -> "MatrixFile":
-        forms = (self.matrix, self.survival, self.leslie, self.staged, self.template)
+        forms = (self.matrix, self.survival, self.leslie, self.staged, self.template, self.years)
         if sum(form is not None for form in forms) != 1 or (self.survival is None) != (self.reproduction is None):
             raise ValueError(
-                "Give the model in exactly one way: matrix, survival with reproduction, [leslie], [staged] "
-                "or [template]"
+                "Give the model in exactly one way: matrix, survival with reproduction, [leslie], [staged], "
+                "[template] or [years]"
             )
+        if self.years is not None and (stray := self.model_fields_set & {"rates", "correlations", "probabilities"}):
+            raise ValueError(f"{min(stray)}: yearly matrices hold only numbers. Leave it out")
+        if self.newborn is not None and self.years is None:
+            raise ValueError("newborn: it is for [years]. Give survival and reproduction as two matrices")
+        if self.serial_correlation and not (self.stochastic or self.projection or self.years):
+            raise ValueError("serial_correlation: only [stochastic] and [projection] use it. Add one, or leave it out")
         if self.template and (fixed := self.model_fields_set & {"stages", "steps_per_year", "probabilities"}):
             raise ValueError(f"{min(fixed)}: a template sets this itself. Leave it out")
         if len({frozenset(pair.rates) for pair in self.correlations}) < len(self.correlations):

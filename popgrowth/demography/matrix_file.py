@@ -15,7 +15,8 @@ from popgrowth.common.phrases import figure
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Result, Summary, Table
 from popgrowth.common.toml_files import located, read_toml, validated
-from popgrowth.demography.file_format import MatrixFile, ProjectionSettings, Solve, Studies
+from popgrowth.demography.file_format import MatrixFile, ProjectionSettings, Rate, Solve, Stochastic, Studies
+from popgrowth.demography.marked import MarkedSurvival, marked_survival
 from popgrowth.demography.matrix.core import why_no_sensitivities
 from popgrowth.demography.matrix.description import outlook, titled
 from popgrowth.demography.matrix.importance import Importance
@@ -62,6 +63,9 @@ class MatrixAnalysis(Result):
             head = self.importance.summary()
         values = {**head.values, "growth_rate": self.model.growth_rate}
         parts = {**head.parts, **self.results, "model": self.model}
+        if self.model.cycle.years and "stochastic" in self.results:
+            varying = self.results["stochastic"].summary().statements
+            head = replace(head, statements=[head.statements[0], *varying, *head.statements[1:]])
         if self.opening:  # in place of the outlook
             head = replace(head, statements=[*self.opening, *head.statements[1:]], read_first=["region"])
         return replace(head, values=values, parts=parts, reading=self.reading)
@@ -88,7 +92,7 @@ def analyse_matrix_file(
     Parameters
     ----------
     path : str or Path
-        A TOML file, or a square of numbers in a CSV file or a workbook, with or without the stages' names.
+        A TOML file; or a CSV file or a workbook with a square of numbers, or with yearly matrices stacked.
     seed : int or numpy.random.Generator, optional
         Fixes the random numbers. Left out, it is drawn, and the result records it.
     sheet : str or int, optional
@@ -110,7 +114,8 @@ def analyse_matrix_file(
     if is_spreadsheet(Path(path)):
         model, reading = read_matrix(Path(path), sheet, encoding)
         ranked = None if why_no_sensitivities(model) else model.importance()
-        return MatrixAnalysis(model, ranked, {}, (ranked or model).notes, reading)
+        varying = {"stochastic": model.stochastic_growth({}, seed=seed)} if model.cycle.years and ranked else {}
+        return MatrixAnalysis(model, ranked, varying, (ranked or model).notes, reading)
     if sheet is not None or encoding is not None:
         raise DataError(
             f"{option('sheet')} and {option('encoding')} are for a matrix in a CSV file or a workbook. Leave them out."
@@ -118,6 +123,9 @@ def analyse_matrix_file(
     content, seed = read_toml(path), as_integer(seed)
     with located(path):
         file = validated(MatrixFile, content)
+        if file.years is not None and file.stochastic is None:
+            file = file.model_copy(update={"stochastic": Stochastic()})
+        file, marked = _with_marked_rates(file)
         history = _history(file)
         model = history.model if history else _model(file)
         variation: dict[str, Any] = dict(history.ranges) if history else {}
@@ -130,7 +138,11 @@ def analyse_matrix_file(
             "compare": model.life_table_response,
             "removal": lambda asked: model.removal(**dict(asked)),
             "stochastic": lambda asked: model.stochastic_growth(
-                variation, seed=seed, correlations=correlations, **dict(asked)
+                variation,
+                seed=seed,
+                correlations=correlations,
+                serial_correlation=file.serial_correlation,
+                **dict(asked),
             ),
             "region": lambda asked: (history or model).growth_region(
                 **dict(asked) | {"ranges": _ranges(file) | asked.ranges}, seed=seed
@@ -142,14 +154,14 @@ def analyse_matrix_file(
             importance = model.importance(
                 variation, seed=seed, correlations=correlations, to=managed, **dict(file.importance)
             )
-        results = {}
+        results: dict[str, Result] = {"marked": marked} if marked else {}
         for key, analyse in analyses.items():
             if getattr(file, key) is not None:
                 with located(key):
                     results[key] = analyse(getattr(file, key))
         if file.projection:
             with located("projection"):
-                results |= _futures(model, file.projection, variation, correlations, seed)
+                results |= _futures(model, file.projection, variation, correlations, file.serial_correlation, seed)
         if file.meta_analysis:
             with located("meta_analysis"):
                 results |= _meta_analyses(model, file.meta_analysis, seed)
@@ -161,8 +173,32 @@ def analyse_matrix_file(
     return MatrixAnalysis(model, importance, results, (importance or model).notes, opening=tuple(opening))
 
 
+def _with_marked_rates(file: MatrixFile) -> tuple[MatrixFile, MarkedSurvival | None]:
+    """The file with a value and a variance in place of each rate's numbers marked and surviving."""
+    rows = [
+        (began, lived, name)
+        for name, rate in file.rates.items()
+        for began, lived in zip(rate.marked or (), rate.survived or (), strict=True)
+    ]
+    if not rows:
+        return file, None
+    with located("rates"):
+        found = marked_survival(*zip(*rows, strict=True))
+    rates = {
+        name: Rate(value=mean, variance=found.variation[name]["variance"], managed=file.rates[name].managed)
+        for name, mean in found.rates.items()
+    }
+    probabilities = [*file.probabilities, *rates]
+    return file.model_copy(update={"rates": file.rates | rates, "probabilities": probabilities}), found
+
+
 def _model(file: MatrixFile) -> MatrixModel:
     options: dict[str, Any] = file.model_dump(include={"name", "stages", "steps_per_year", "probabilities"})
+    if file.years is not None:
+        chances = {name: year.chance for name, year in file.years.items() if year.chance is not None}
+        matrices = {name: year.matrix for name, year in file.years.items()}
+        with located("years"):
+            return MatrixModel.from_years(matrices, chances or None, newborn=file.newborn, **options)
     options["rates"] = {name: rate.centre for name, rate in file.rates.items()}
     if file.leslie:
         return MatrixModel.leslie(**dict(file.leslie), **options)
@@ -216,7 +252,12 @@ def _note_of(warning: Warning | str) -> Note:
 
 
 def _futures(
-    model: MatrixModel, asked: ProjectionSettings, spreads: Spreads, correlations: Correlations, seed: int
+    model: MatrixModel,
+    asked: ProjectionSettings,
+    spreads: Spreads,
+    correlations: Correlations,
+    serial: float,
+    seed: int,
 ) -> dict[str, Result]:
     removals: dict[int, dict[str, float]] = {}
     for removal in asked.removals:
@@ -229,6 +270,7 @@ def _futures(
         uncertainty=spreads if asked.draw_rates == "once" else None,
         correlations=None if asked.draw_rates == "never" else correlations,
         removals=removals,
+        serial_correlation=serial,
     )
     return {"projection": projection, "risk": projection.risk(asked.threshold)}
 

@@ -115,7 +115,8 @@ def test_variability_shrinks_the_region_of_growth(template):
     region = life_history(template).growth_region(seed=1)
     no, low, high = region.table["share_growing"]
     assert 1 > no >= low > high
-    assert np.median(np.abs(region.growth["low"] / region.approximation["low"] - 1)) < 0.03
+    viable = region.growth["no"] > 0.1  # most of the chart of the mammal is far below any line
+    assert np.median(np.abs(region.growth["low"] / region.approximation["low"] - 1)[viable]) < 0.03
     assert region.table["growth_rate"]["low"] == approx(region.table["approximate_rate"]["low"], rel=0.03)
     assert "does not hold at high" in region.notes[-1]
 

@@ -27,10 +27,16 @@ def test_text_opens_with_the_answer(cli, examples):
     assert lines[3].startswith("The rate to go after is egg_survival: all four views")
 
 
-@pytest.mark.parametrize(("name", "figures"), [("arroyo_toad", 6), ("thrush", 3)])
-def test_reports_open_with_the_answer_and_show_the_figures(analysis, name, figures):
+@pytest.mark.parametrize(
+    ("name", "outlook", "verdict", "figures"),
+    [
+        ("arroyo_toad", "a range to explore", "The case is strongest", 8),
+        ("thrush", "in the long run", "The rate to go after", 3),
+    ],
+)
+def test_reports_open_with_the_answer_and_show_the_figures(analysis, name, outlook, verdict, figures):
     page = render_report(analysis(name))
-    assert page.index("in the long run") < page.index("The rate to go after") < page.index("<figure>")
+    assert page.index(outlook) < page.index(verdict) < page.index("<figure>")
     assert page.count("<figure>") == figures
 
 

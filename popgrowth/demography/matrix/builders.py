@@ -7,6 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from popgrowth.common.arrays import Floats
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.expressions import Expression
 from popgrowth.common.toml_files import located
@@ -27,6 +30,16 @@ def whole_matrix(matrix: Grid, stages: Sequence[str] | None) -> Built:
     return LifeCycle(_stage_names(stages, len(rows)), survival, reproduction, split_assumed=True), rates
 
 
+def plain_numbers(matrix: Grid) -> Floats:
+    rows = _rows("matrix", matrix)
+    return np.array(
+        [
+            [number(f"Row {i}, column {j} of the matrix", entry, at_least=0) for j, entry in enumerate(row, 1)]
+            for i, row in enumerate(rows, 1)
+        ]
+    )
+
+
 def two_matrices(survival: Grid, reproduction: Grid, stages: Sequence[str] | None) -> Built:
     rates: dict[str, float] = {}
     first, second = _rows("survival matrix", survival), _rows("reproduction matrix", reproduction)
@@ -40,7 +53,7 @@ def two_matrices(survival: Grid, reproduction: Grid, stages: Sequence[str] | Non
 def leslie(
     survival: Sequence[Entry],
     fecundity: Sequence[Entry],
-    census: str,
+    census: str | float,
     open_ended: bool,
     stages: Sequence[str] | None,
 ) -> Built:
@@ -51,12 +64,16 @@ def leslie(
             f"There are {len(s)} survival rates and {len(m)} fecundities. Give one of each for every age: "
             "survival from age 0 up, and fecundity from age 1 up."
         )
-    first_age = 1 if one_of("census", census, CENSUSES) == "before" else 0
+    since_births = _since_births(census)
+    first_age = 1 if since_births == 1 else 0
     last = len(s) - 1
     living = {(i + 1, i): s[i + first_age] for i in range(last)}
     if open_ended:
         living[last, last] = s[last]
-    born = {(0, i): _product(s[0 if census == "before" else i], m[i]) for i in range(last + 1)}
+    born = {(0, i): _product(s[0 if first_age else i], m[i]) for i in range(last + 1)}
+    if 0 < since_births < 1:
+        living = {(i, j): _across_births(s[j], s[i], since_births) for i, j in living}
+        born = {(0, i): _product(_across_births(s[i], s[0], since_births), m[i]) for i in range(last + 1)}
     ages = [f"age {i + first_age}{'+' if open_ended and i == last else ''}" for i in range(last + 1)]
     return _assembled(_stage_names(ages if stages is None else stages, len(s)), living, born, s, m), rates
 
@@ -65,7 +82,7 @@ def staged(
     survival: Sequence[Entry],
     growth: Sequence[Entry],
     fecundity: Sequence[Entry],
-    census: str,
+    census: str | float,
     stages: Sequence[str] | None,
 ) -> Built:
     rates: dict[str, float] = {}
@@ -85,7 +102,17 @@ def staged(
     living |= {(i, i): _product(s[i], f"(1 - {_bracketed(g[i])})") for i in range(len(g)) if g[i] != "1"}
     living[len(g), len(g)] = s[-1]
     names = _stage_names(stages, len(s))
-    if one_of("census", census, CENSUSES) == "after":  # survive, then breed in the stage reached
+    since_births = _since_births(census)
+    if 0 < since_births < 1:  # survive to the pulse, move on and breed, then survive in the stage reached
+        moves = {(i + 1, i): g[i] for i in range(len(g))} | {(len(g), len(g)): "1"}
+        moves |= {(i, i): f"(1 - {_bracketed(g[i])})" for i in range(len(g)) if g[i] != "1"}
+        living = {(i, j): _product(_across_births(s[j], s[i], since_births), move) for (i, j), move in moves.items()}
+        born = {}
+        for column in range(len(s)):
+            young = [_product(move, m[i]) for (i, j), move in moves.items() if j == column]
+            per_mother = " + ".join(term for term in young if term != "0") or "0"
+            born[0, column] = _product(_across_births(s[column], s[0], since_births), per_mother)
+    elif since_births == 0:  # survive, then breed in the stage reached
         terms = [[_product(term, m[i]) for (i, j), term in living.items() if j == column] for column in range(len(s))]
         born = {(0, j): " + ".join(term for term in column if term != "0") or "0" for j, column in enumerate(terms)}
     else:  # breed, then the newborn survive as the first stage does
@@ -119,6 +146,23 @@ def _assembled(
     cycle = LifeCycle(stages, survival, reproduction, factors(map(Expression.parse, probabilities)))
     written = dict.fromkeys(name for term in (*probabilities, *fecundities) for name in Expression.parse(term).names)
     return replace(cycle, idle=tuple(name for name in written if name not in cycle.names))
+
+
+def _since_births(census: str | float) -> float:
+    """The share of the step that has passed between the birth pulse and the census."""
+    if isinstance(census, str):
+        return float(one_of("census", census, CENSUSES) == "before")
+    return number("The census, as a share of the step since the births,", census, at_least=0, at_most=1)
+
+
+def _across_births(before: str, after: str, since_births: float) -> str:
+    """Survival from one census to the next, at one rate until the birth pulse and at another after it."""
+    if before == after:
+        return before
+    if "0" in (before, after):
+        return "0"
+    first, second = (term if term.isidentifier() else f"({term})" for term in (before, after))
+    return f"{first}^{1 - since_births:.15g} * {second}^{since_births:.15g}"
 
 
 def _product(*terms: str) -> str:

@@ -15,6 +15,7 @@ from popgrowth.common.phrases import listed
 from popgrowth.common.results import Result
 from popgrowth.demography import eigen
 from popgrowth.demography.breeding import without_stages
+from popgrowth.demography.matrix import lifetimes
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.errors import ModelError
 
@@ -117,6 +118,31 @@ class MatrixCore(Result):
         """lambda <v, w> / (v' F w), in steps: the mean age of mothers. NaN if births add no growth."""
         births = np.sum(self.cycle.parts(self._rates)[1] * self._sensitivities)
         return float(self.growth_rate / births) if births > 1e-12 * self.growth_rate else np.nan
+
+    @property
+    def net_reproductive_rate(self) -> float:
+        """R0: the offspring that one newborn leaves in its life, which is growth per generation.
+
+        It is the dominant eigenvalue of F (I - U)^-1, with F the reproduction and U the survival in the matrix.
+        """
+        return lifetimes.net_reproductive_rate(*self.cycle.parts(self._rates))
+
+    @property
+    def damping_ratio(self) -> float:
+        """lambda / |second eigenvalue|: the factor by which a departure from the stable stages shrinks each step.
+
+        It is 1 for a periodic matrix, which never settles. Stages past breeding are left out.
+        """
+        return lifetimes.damping_ratio(without_stages(self.matrix, self._past_breeding))
+
+    @property
+    def life_expectancy(self) -> pd.Series:
+        """By stage, the censuses at which an individual can expect to be alive, the present one included.
+
+        They are the column sums of (I - U)^-1, in steps.
+        """
+        steps = lifetimes.life_expectancies(self.cycle.parts(self._rates)[0])
+        return pd.Series(steps, pd.Index(self.stages, name="stage"), name="life_expectancy")
 
     def element_sensitivities(self) -> pd.DataFrame:
         """The change in the growth rate per unit change in each element.

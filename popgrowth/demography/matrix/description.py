@@ -9,6 +9,7 @@ from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.results import Summary, Table
 from popgrowth.demography.breeding import immortal, immortal_note
+from popgrowth.demography.eigen import dominant
 from popgrowth.demography.matrix.core import MatrixCore, outlived_breeders, why_no_sensitivities
 
 
@@ -27,7 +28,8 @@ def trend(model: MatrixCore, growth_rate: float) -> str:
 
 def outlook(model: MatrixCore) -> str:
     growth = model.growth_rate
-    statement = f"With these vital rates the population {trend(model, growth)} in the long run."
+    rates = "the mean of the yearly matrices" if model.cycle.years else "these vital rates"
+    statement = f"With {rates} the population {trend(model, growth)} in the long run."
     if model.outlasting:
         statement += " That is of the stages that can breed or lead to breeding."
     if breeders := outlived_breeders(model):
@@ -136,16 +138,26 @@ def describe(model: MatrixCore) -> Summary:
         values["generation_time"] = model.generation_time
         if math.isfinite(model.generation_time):
             statements.append(f"A generation (the mean age of mothers) is {figure(model.generation_time)} {step}s.")
+        values |= {"net_reproductive_rate": model.net_reproductive_rate, "damping_ratio": model.damping_ratio}
+        if 0 < model.net_reproductive_rate < math.inf:
+            statements.append(
+                f"Each generation is {figure(model.net_reproductive_rate)} times as large as the last (R0)."
+            )
         rates = rates.assign(sensitivity=model.sensitivities(), elasticity=model.elasticities())
         slopes = model.element_sensitivities().to_numpy()
         elements["sensitivity"] = [slopes[at] for at in places]
         elements["elasticity"] = elements["sensitivity"] * elements["value"] / growth
-        stages = pd.concat([model.stable_stages, model.reproductive_values], axis=1)
+        stages = pd.concat([model.stable_stages, model.reproductive_values, model.life_expectancy], axis=1)
         tables["stages"] = Table(
-            stages, "Each stage's long-run share, and the worth of one individual to future numbers"
+            stages,
+            f"Each stage's long-run share, the worth of one individual to future numbers, and its life in {step}s",
         )
     tables["rates"] = Table(rates, "Vital rates, and the response of the growth rate to a small change in each")
     tables["elements"] = Table(elements, "Elements of the matrix", detail=True)
+    if years := model.cycle.years:
+        growth_rates = dominant(model.cycle.breeding_matrices(years.rates(model.rates)))[0]
+        frame = pd.DataFrame({"year": years.names, "chance": years.chances, "growth_rate": growth_rates})
+        tables["years"] = Table(frame, "The yearly matrices of which this one is the mean", ["chance"])
     less = ", less its stages past breeding," if model.outlasting else ""
     return Summary(
         titled(model, "Matrix model"),

@@ -11,6 +11,7 @@ from popgrowth.common.checks import one_of, whole_number
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, figure, listed
 from popgrowth.demography.breeding import uncounted_note
+from popgrowth.demography.matrix.conditions import Conditions
 from popgrowth.demography.matrix.core import MatrixCore
 from popgrowth.demography.matrix.description import step_name
 from popgrowth.demography.matrix.redrawing import draw_possible, redrawing_notes
@@ -28,7 +29,7 @@ _LARGEST = 1e150
 class StageFutures(Simulator):
     model: MatrixCore
     start: Annotated[Floats, "stages"]
-    yearly: Variation | None  # drawn afresh each step
+    conditions: Conditions
     uncertain: Variation | None  # drawn once for each future
     removals: Mapping[int, Floats]
     demographic: bool
@@ -46,6 +47,9 @@ class StageFutures(Simulator):
         removals: Removals,
         demographic: bool,
         counted: Sequence[str] | None,
+        serial: float,
+        regressions: Mapping[str, str] | None,
+        weather: Mapping[str, object] | None,
     ) -> "StageFutures":
         vector = whole_stage_vector if demographic else stage_vector
         if both := [name for name in variation or () if name in (uncertainty or ())]:
@@ -57,9 +61,9 @@ class StageFutures(Simulator):
             if not isinstance(numbers, Mapping):
                 raise ModelError("Give removals by step and then by stage, as in {0: {'adult': 20}}.")
             taken[whole_number("A removal's step", step, at_least=0)] = vector(model, numbers, "The removal")
-        yearly = Variation.of(model, variation or {}, each) if variation or each else None
+        conditions = Conditions.of(model, variation, each, serial, regressions, weather)
         uncertain = Variation.of(model, uncertainty, once) if uncertainty else None
-        drawn = [varying for varying in (uncertain, yearly) if varying]
+        drawn = [varying for varying in (uncertain, conditions.variation) if varying]
         notes: list[Note] = []
         if drawn:
             notes += redrawing_notes(model.cycle, model.rates, [varying.joint for varying in drawn])
@@ -74,7 +78,7 @@ class StageFutures(Simulator):
         futures = cls(
             model,
             vector(model, start, "start", past),
-            yearly,
+            conditions,
             uncertain,
             taken,
             bool(demographic),
@@ -91,12 +95,16 @@ class StageFutures(Simulator):
         return futures
 
     @property
+    def yearly(self) -> Variation | None:
+        return self.conditions.variation
+
+    @property
     def title(self) -> str:
         return self.model.name or "matrix model"
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return tuple(applying({"process": self.demographic or self.yearly, "parameters": self.uncertain}))
+        return tuple(applying({"process": self.demographic or self.conditions.is_random, "parameters": self.uncertain}))
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -114,11 +122,11 @@ class StageFutures(Simulator):
 
     def assumptions(self, sources: tuple[str, ...]) -> list[str]:
         step = step_name(self.model)
-        said = [f"The population starts with {self._by_stage(self.start)}, and nothing limits its growth."]
+        limit = "N is its total at each census" if self.conditions.follows_density else "nothing limits its growth"
+        said = [f"The population starts with {self._by_stage(self.start)}, and {limit}."]
         if len(self.counted) < len(self.model.stages):
             said.append(f"The total counts only {listed(self.counted)}.")
-        if "process" in sources and self.yearly:
-            said.append(f"These rates are drawn afresh each {step}: {listed(self.yearly.names)}.")
+        said += self.conditions.sentences("process" in sources)
         if "parameters" in sources and self.uncertain:
             said.append(f"These rates are drawn once for each future: {listed(self.uncertain.names)}.")
         if "process" in sources and self.demographic:
@@ -131,7 +139,7 @@ class StageFutures(Simulator):
     def doubts(self, horizon: float) -> list[Note]:
         notes = [*self.model.notes, *self.notes]
         notes += [note for varying in (self.yearly, self.uncertain) if varying for note in varying.notes]
-        if not self.yearly and not self.uncertain:
+        if not self.conditions.is_random and not self.uncertain:
             notes.append(
                 Note(
                     "constant_rates",
@@ -168,7 +176,10 @@ class StageFutures(Simulator):
         if self.uncertain and (rng := batch.rng("parameters")):
             drawn = draw_possible(self.model.cycle, rates, self.uncertain.joint, rng, batch.distinct)
             rates |= {name: batch.spread(np.asarray(drawn[name])) for name in self.uncertain.names}
-        years = batch.rng("process", "rates")
+        conditions = self.conditions
+        yearly = conditions.drawn(rates, batch.rng("process", "rates"), batch.replicates)
+        streams = batch.streams.child("process") if "process" in batch.sources else None
+        weather = conditions.weather.steps(streams, batch.replicates, conditions.serial, self.model.steps_per_year)
         chance = batch.rng("process", "individuals") if self.demographic else None
         numbers = np.repeat(self.start[:, None], batch.replicates, axis=1)
         rows, totals = self._rows(stages), np.empty((len(batch.time), batch.replicates))
@@ -177,9 +188,10 @@ class StageFutures(Simulator):
         for step in range(len(batch.time) - 1):
             if step in self.removals:
                 numbers = np.maximum(numbers - self.removals[step][:, None], 0)
-            if self.yearly and years:
-                rates = draw_possible(self.model.cycle, rates, self.yearly.joint, years, batch.replicates)
-            numbers = np.minimum(self._advance(numbers, rates, chance), _LARGEST)
+            now = next(yearly)
+            if conditions.regressions:
+                now = conditions.regressed(now, next(weather), numbers[self._rows(self.counted)].sum(axis=0))
+            numbers = np.minimum(self._advance(numbers, now, chance), _LARGEST)
             totals[step + 1] = numbers[rows].sum(axis=0)
         return totals
 

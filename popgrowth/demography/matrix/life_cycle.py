@@ -16,6 +16,7 @@ from popgrowth.common.notes import Note
 from popgrowth.common.phrases import listed
 from popgrowth.demography.breeding import lingering, past_breeding, without_stages
 from popgrowth.demography.eigen import chunks, dominant
+from popgrowth.demography.matrix.years import Years
 from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
 
@@ -47,6 +48,7 @@ class LifeCycle:
     remarks: tuple[Note, ...] = ()  # notes for every model with this life cycle
     idle: tuple[str, ...] = ()  # rates of a life table that reach no element, such as survival to a barren last age
     rounded: Mapping[int, float] = field(default_factory=dict)  # by column, a survival that rounding took past 1
+    years: Years | None = None  # the measured matrices of which this is the mean
 
     def cells(self) -> Iterator[tuple[tuple[int, int], Expression]]:
         yield from self.reproduction.items()

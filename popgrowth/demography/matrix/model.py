@@ -9,7 +9,9 @@ from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Seed
 from popgrowth.common.results import Summary
 from popgrowth.demography.matrix import builders, changes, description, removal, stochastic
+from popgrowth.demography.matrix.conditions import Conditions
 from popgrowth.demography.matrix.core import MatrixCore
+from popgrowth.demography.matrix.from_years import Chances, Matrices, yearly_cycle
 from popgrowth.demography.matrix.futures import Removals, StageFutures
 from popgrowth.demography.matrix.importance import Importance, only_past_breeding, rank_rates
 from popgrowth.demography.matrix.life_cycle import Entry, Grid, LifeCycle
@@ -116,13 +118,55 @@ class MatrixModel(MatrixCore):
         return cls(cycle, builders.merged(numbers, rates), **options)
 
     @classmethod
+    def from_years(
+        cls,
+        matrices: Matrices,
+        chances: Chances = None,
+        *,
+        stages: Sequence[str] | None = None,
+        newborn: Sequence[str] | None = None,
+        **options: Any,
+    ) -> "YearlyModel":
+        """A model from the matrices of several years. Its own matrix is their mean.
+
+        `project` and `stochastic_growth` draw one of them whole in each step, which keeps the correlations among
+        their elements.
+
+        Parameters
+        ----------
+        matrices : list or dict
+            Matrices of numbers, or models with the same stages. A dict names the years.
+        chances : list or dict, optional
+            The chance of each year, adding up to 1. By default they are equal.
+        stages : list of str, optional
+            The names of the stages, in order.
+        newborn : list of str, optional
+            The stages that offspring enter: what other stages add to them is reproduction. By default the top row is.
+        **options
+            `name` (a title) and `steps_per_year` (12 if the matrices are monthly), as for `MatrixModel`.
+
+        Returns
+        -------
+        MatrixModel
+            The mean model. Each element is a rate, named like a2_1.
+
+        Examples
+        --------
+        >>> good, bad = [[0, 2.0], [0.5, 0.8]], [[0, 0.4], [0.3, 0.6]]
+        >>> model = pg.demography.MatrixModel.from_years([good, bad])
+        >>> model.stochastic_growth(seed=1, steps=200).growth_rate < model.growth_rate
+        True
+        """
+        return YearlyModel(*yearly_cycle(matrices, chances, stages, newborn), **options)
+
+    @classmethod
     def leslie(
         cls,
         survival: Sequence[Entry],
         fecundity: Sequence[Entry],
         rates: Rates = None,
         *,
-        census: str,
+        census: str | float,
         open_ended: bool = False,
         stages: Sequence[str] | None = None,
         **options: Any,
@@ -139,8 +183,9 @@ class MatrixModel(MatrixCore):
             m1, m2, ...: daughters per female at each age.
         rates : dict, optional
             The value of each vital rate that is named in an expression.
-        census : {"before", "after"}
-            Whether the animals are counted just before or just after the birth pulse.
+        census : {"before", "after"} or float
+            Whether the animals are counted just before or just after the birth pulse; or the share of the step
+            that has passed since it, as 0.25 for three months. Survival is then split at the pulse.
         open_ended : bool, default False
             Whether the last rates hold for life. Otherwise all die after breeding at the last age.
         stages : list of str, optional
@@ -171,7 +216,7 @@ class MatrixModel(MatrixCore):
         fecundity: Sequence[Entry],
         rates: Rates = None,
         *,
-        census: str,
+        census: str | float,
         stages: Sequence[str] | None = None,
         **options: Any,
     ) -> "MatrixModel":
@@ -191,8 +236,9 @@ class MatrixModel(MatrixCore):
             Daughters per female that is in the stage at the birth pulse.
         rates : dict, optional
             The value of each vital rate that is named in an expression.
-        census : {"before", "after"}
-            Whether the animals are counted just before or just after the birth pulse.
+        census : {"before", "after"} or float
+            Whether the animals are counted just before or just after the birth pulse; or the share of the step
+            that has passed since it, as 0.25 for three months. Survival is then split at the pulse.
         stages : list of str, optional
             The names of the stages, in order.
         **options
@@ -455,8 +501,11 @@ class MatrixModel(MatrixCore):
         removals: Removals = None,
         demographic: bool = True,
         counted: Sequence[str] | None = None,
+        serial_correlation: float = 0.0,
+        regressions: Mapping[str, str] | None = None,
+        weather: Mapping[str, object] | None = None,
     ) -> Projection:
-        """Simulate futures from the present numbers by stage. Nothing limits their growth.
+        """Simulate futures from the present numbers by stage. Only a regression on N limits their growth.
 
         Parameters
         ----------
@@ -482,6 +531,13 @@ class MatrixModel(MatrixCore):
             Whether individuals are whole, and are born and die by chance.
         counted : list of str, optional
             The stages in the total. By default, all but any lasting stage past breeding.
+        serial_correlation : float, default 0
+            Between one step's conditions and the next's. Above 0, good and bad years come in runs.
+        regressions : dict, optional
+            By rate, an expression for its value in each step, such as "logistic(1 + 0.2 * rain - 0.01 * N)". It may
+            use the weather, N (the total at the step's start) and the rates as they are drawn.
+        weather : dict, optional
+            By name: a number, a list with a value for each step, or a distribution such as {"mean": 10, "sd": 3}.
 
         Returns
         -------
@@ -495,7 +551,19 @@ class MatrixModel(MatrixCore):
         >>> round(float(model.project([100, 100], 1, replicates=1, sources=()).final[0]))
         240
         """
-        futures = StageFutures.of(self, start, variation, uncertainty, correlations, removals, demographic, counted)
+        futures = StageFutures.of(
+            self,
+            start,
+            variation,
+            uncertainty,
+            correlations,
+            removals,
+            demographic,
+            counted,
+            serial_correlation,
+            regressions,
+            weather,
+        )
         return run(futures, horizon, replicates, seed, sources)
 
     def stochastic_growth(
@@ -506,8 +574,9 @@ class MatrixModel(MatrixCore):
         *,
         correlations: Correlations = None,
         steps: int = 1000,
+        serial_correlation: float = 0.0,
     ) -> stochastic.StochasticGrowth:
-        """Long-run growth when the vital rates are drawn afresh each step.
+        """Long-run growth when the vital rates, or the yearly matrices, are drawn each step.
 
             growth rate = exp(mean of ln(N(t + 1) / N(t)))
 
@@ -518,6 +587,7 @@ class MatrixModel(MatrixCore):
         variation : dict
             By rate, a uniform range (low, high), or a dict with one of "sd", "variance" and "variability" (the sd as a
             share of the largest possible), and optionally "distribution" and "range". All are in the rate's units.
+            Leave it out for a model from `from_years`.
         replicates : int, default 200
             The number of runs.
         seed : int or numpy.random.Generator, optional
@@ -526,6 +596,8 @@ class MatrixModel(MatrixCore):
             By pair of rates, as in {("young", "adult"): 0.5}. Other pairs are independent.
         steps : int, default 1000
             The length of each run.
+        serial_correlation : float, default 0
+            Between one step's conditions and the next's. Above 0, good and bad years come in runs.
 
         Returns
         -------
@@ -540,7 +612,8 @@ class MatrixModel(MatrixCore):
         >>> varied.growth_rate < model.growth_rate
         True
         """
-        return stochastic.stochastic_growth(Variation.of(self, variation, correlations), replicates, steps, seed)
+        conditions = Conditions.of(self, variation, correlations, serial_correlation)
+        return stochastic.stochastic_growth(conditions, replicates, steps, seed)
 
     def growth_region(
         self,
@@ -593,3 +666,21 @@ class MatrixModel(MatrixCore):
 
     def summary(self) -> Summary:
         return description.describe(self)
+
+
+class YearlyModel(MatrixModel):
+    """The mean of several years' matrices, from `MatrixModel.from_years`. It needs no `variation`."""
+
+    def stochastic_growth(
+        self,
+        variation: Spreads | None = None,
+        replicates: int = 200,
+        seed: Seed = None,
+        *,
+        correlations: Correlations = None,
+        steps: int = 1000,
+        serial_correlation: float = 0.0,
+    ) -> stochastic.StochasticGrowth:
+        """Long-run growth when one of the matrices is drawn whole each step. See `MatrixModel.stochastic_growth`."""
+        conditions = Conditions.of(self, variation, correlations, serial_correlation)
+        return stochastic.stochastic_growth(conditions, replicates, steps, seed)

@@ -1,14 +1,15 @@
 """Sets of drawn rates that are impossible together, as when staying and growing add up to over 1."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from popgrowth.common.arrays import Values
+from popgrowth.common.arrays import Floats, Values
 from popgrowth.common.joint_draws import JointDistribution
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import figure, listed
 from popgrowth.common.randomness import generator
+from popgrowth.common.serial import following
 from popgrowth.demography.matrix.life_cycle import LifeCycle
 from popgrowth.errors import ModelError
 
@@ -32,6 +33,41 @@ def draw_possible(
             draws[name][wrong] = values
     cycle.check_draws(drawn)
     return drawn
+
+
+def draw_in_runs(
+    cycle: LifeCycle,
+    rates: Mapping[str, Values],
+    varying: JointDistribution,
+    serial: float,
+    rng: np.random.Generator,
+    count: int,
+) -> Iterator[dict[str, Values]]:
+    """`draw_possible` step after step, with normal scores that follow those of the step before."""
+    size = len(varying.parts)
+    factor = np.eye(size) if varying.factor is None else varying.factor
+
+    def scores_after(previous: Floats | None, futures: int) -> Floats:
+        return following(previous, factor @ rng.standard_normal((size, futures)), serial)
+
+    def rates_at(scores: Floats) -> dict[str, Values]:
+        pairs = zip(varying.parts, scores, strict=True)
+        return {**rates, **{part.name: part.quickly_at_scores(row) for part, row in pairs}}
+
+    last = None
+    while True:
+        scores = scores_after(last, count)
+        drawn = rates_at(scores)
+        for _ in range(_TRIES):
+            if not cycle.fault(drawn):
+                break
+            wrong = np.flatnonzero(cycle.impossible(drawn))
+            scores[:, wrong] = scores_after(None if last is None else last[:, wrong], len(wrong))
+            drawn = rates_at(scores)
+        else:
+            cycle.check_draws(drawn)
+        last = scores
+        yield drawn
 
 
 def redrawing_notes(

@@ -5,19 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from popgrowth.common.arrays import Floats, Integers, Objects
+from popgrowth.common.arrays import Integers, Objects
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.results import FileRead
 from popgrowth.common.toml_files import located
+from popgrowth.demography.matrix.cells import cell_name, cell_number, cell_numbers
 from popgrowth.demography.matrix.life_cycle import MAX_STAGES
 from popgrowth.demography.matrix.model import MatrixModel
+from popgrowth.demography.matrix.yearly_table import yearly_table
 from popgrowth.errors import DataError, ModelError
 from popgrowth.reading.files import read_bytes
 from popgrowth.reading.grids import text_grid
 from popgrowth.reading.workbooks import is_workbook, workbook_grid
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".xlsx", ".xlsm", ".xls", ".ods")
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(%?)", re.IGNORECASE)
 _LAYOUT = "Each column is a stage now, each row a stage one step later, and the top row is reproduction"
 
 
@@ -37,21 +38,31 @@ def read_matrix(path: Path, sheet: str | int | None, encoding: str | None) -> tu
         grid = text_grid(path.name, content, encoding)
     else:
         raise DataError(f"{path.name} is a text file, which has no sheets. Leave sheet out.")
+    model: MatrixModel
     with located(path):
-        rows, columns, skipped = _extent(grid.cells)
-        body, stages, rows, columns = _without_names(grid.cells[np.ix_(rows, columns)], rows, columns)
-        matrix = _numbers(body, rows, columns)
-        try:
-            model = MatrixModel(matrix, stages=stages)
-        except ModelError as error:
-            raise ModelError(f"{error} {_LAYOUT}: transpose a matrix that is written the other way.") from None
+        if table := yearly_table(grid.cells):
+            model = MatrixModel.from_years(table.matrices, table.chances, stages=table.stages)
+            held, skipped = f"the matrices of {listed(table.matrices)}, each", table.skipped
+        else:
+            model, skipped = _one_matrix(grid.cells)
+            held = "a matrix"
     reading = [
         FileRead.of(path, f"{path.name} is {grid.description}."),
-        f"It holds a matrix of {counted(len(matrix), 'stage')}. {_LAYOUT}. A step is taken to be a year.",
+        f"It holds {held} of {counted(len(model.stages), 'stage')}. {_LAYOUT}. A step is taken to be a year.",
     ]
     if skipped:
         reading.append(f"Text above or below the matrix was skipped: row {listed(skipped)}.")
     return model, tuple(reading)
+
+
+def _one_matrix(cells: Objects) -> tuple[MatrixModel, list[int]]:
+    rows, columns, skipped = _extent(cells)
+    body, stages, rows, columns = _without_names(cells[np.ix_(rows, columns)], rows, columns)
+    matrix = cell_numbers(body, rows, columns)
+    try:
+        return MatrixModel(matrix, stages=stages), skipped
+    except ModelError as error:
+        raise ModelError(f"{error} {_LAYOUT}: transpose a matrix that is written the other way.") from None
 
 
 def _extent(cells: Objects) -> tuple[Integers, Integers, list[int]]:
@@ -60,7 +71,7 @@ def _extent(cells: Objects) -> tuple[Integers, Integers, list[int]]:
     rows = np.flatnonzero(filled.any(axis=1))
     if len(rows) > 2 * MAX_STAGES or filled.any(axis=0).sum() > 2 * MAX_STAGES:
         raise DataError(f"This table is too large for a matrix: the limit is {MAX_STAGES} stages.")
-    with_numbers = [row for row in rows if any(_number(cell) is not None for cell in cells[row][filled[row]])]
+    with_numbers = [row for row in rows if any(cell_number(cell) is not None for cell in cells[row][filled[row]])]
     if not with_numbers:
         raise DataError("There are no numbers here. A matrix with named rates goes in a TOML file.")
     first, last = with_numbers[0], with_numbers[-1]
@@ -80,7 +91,9 @@ def _without_names(
     top, side = table[0], table[:, 0]
     has_header = _are_names(top[1:]) or (height == width + 1 and _count_up(top))
     has_labels = _are_names(side[1:]) or (width == height + 1 and _count_up(side))
-    if height == width and _number(table[0, 0]) is None:  # ages can stand as names, under a corner that is no number
+    if (
+        height == width and cell_number(table[0, 0]) is None
+    ):  # ages can stand as names, under a corner that is no number
         has_header = has_header or _count_up(top[1:])
         has_labels = has_labels or _count_up(side[1:])
     first_row, first_column = int(has_header), int(has_labels)
@@ -88,13 +101,14 @@ def _without_names(
     if body.shape[0] != body.shape[1]:
         raise DataError(
             f"The numbers fill {counted(body.shape[0], 'row')} and {counted(body.shape[1], 'column')}, but a matrix "
-            "is square. Keep one matrix and the names of its stages, and write 0 in its empty cells."
+            "is square. Keep one matrix and the names of its stages, and write 0 in its empty cells. Stack yearly "
+            "matrices under one header, whose first column is named year."
         )
-    down = [_name(cell) for cell in side[first_row:]] if has_labels else None
+    down = [cell_name(cell) for cell in side[first_row:]] if has_labels else None
     if not has_header:
         return body, down, rows, columns
     # R leaves out the corner, so that the names start one column early.
-    across = [_name(cell) for cell in (top[:-1] if has_labels and top[-1] == "" else top[first_column:])]
+    across = [cell_name(cell) for cell in (top[:-1] if has_labels and top[-1] == "" else top[first_column:])]
     if down is None:
         return body, across, rows, columns
     folded_down, folded_across = ([name.casefold() for name in names] for names in (down, across))
@@ -104,44 +118,14 @@ def _without_names(
     return body, across if _count_up(side[1:]) else down, rows, columns
 
 
-def _numbers(body: Objects, rows: Integers, columns: Integers) -> Floats:
-    matrix = np.zeros(body.shape)
-    for (i, j), cell in np.ndenumerate(body):
-        place = f"Row {rows[i] + 1}, column {columns[j] + 1} of the file"
-        if cell == "":
-            raise DataError(f"{place} is empty. Give its value, or write 0 for none.")
-        if (value := _number(cell)) is None:
-            raise DataError(f"{place} holds {str(cell)[:40]!r}, which is not a number. Give its value, or 0 for none.")
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", str(cell)) and not _has_decimal_commas(body):
-            raise DataError(f"{place} holds {cell!r}, which may be thousands or a decimal. Write it without a comma.")
-        matrix[i, j] = value
-    return matrix
-
-
-def _has_decimal_commas(body: Objects) -> bool:
-    return any(re.match(r"0?,\d", str(cell)) for cell in body.flat)
-
-
-def _number(cell: object) -> float | None:
-    written = _NUMBER.fullmatch(str(cell))
-    if written is None:
-        return None
-    value = float(written[1].replace(",", "."))
-    return value / 100 if written[2] else value
-
-
 def _are_names(cells: Objects) -> bool:
     """Some are words and the rest whole numbers, as in the ages 1, 2, 3+. A dash or NA is a gap, not a name."""
-    values = [_number(cell) for cell in cells if str(cell).upper() not in ("", "-", "NA", "N/A", "NAN")]
+    values = [cell_number(cell) for cell in cells if str(cell).upper() not in ("", "-", "NA", "N/A", "NAN")]
     words, numbers = values.count(None), [value for value in values if value is not None]
     return words > 0 and (not numbers or (values[-1] is None and _count_up(np.array(numbers), fewest=1)))
 
 
 def _count_up(cells: Objects, fewest: int = 2) -> bool:
     """0, 1, 2 ... or 1, 2, 3 ..."""
-    values = [_number(cell) for cell in cells]
+    values = [cell_number(cell) for cell in cells]
     return len(values) >= fewest and values in (list(range(len(values))), list(range(1, len(values) + 1)))
-
-
-def _name(cell: object) -> str:
-    return f"{cell:g}" if isinstance(cell, float) else str(cell)

@@ -70,7 +70,7 @@ TEMPLATES = {
         "clutch": 3, "female_share": 0.5, "breeding": (0.7, 0.9), "egg": (0.1, 1), "hatchling": (0.3, 0.7),
         "juvenile_ratio": (0.5, 1), "adult": 0.93,
     }),
-    "small_mammal": ExampleValues(template_cycles.small_mammal, ("pup", "adult_breeding"), {
+    "small_mammal": ExampleValues(template_cycles.small_mammal, ("adult_off_season", "adult_breeding"), {
         "litter": 2, "female_share": 0.5, "pup": (0.25, 0.75), "juvenile_ratio": (0.5, 0.8),
         "adult_breeding": _EXPLORED, "adult_off_season": _EXPLORED,
     }, format_1={"adult_breeding": (0.7, 0.95), "adult_off_season": (0.8, 0.95)}),

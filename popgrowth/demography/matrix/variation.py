@@ -22,6 +22,7 @@ from popgrowth.errors import ModelError
 Spread = Sequence[float] | Mapping[str, Any]
 Spreads = Mapping[str, Spread]
 Correlations = Mapping[tuple[str, str], float] | None
+NOTHING_VARIES = "Say how at least one rate varies, as in {'adult': (0.4, 0.6)} or {'adult': {'sd': 0.1}}."
 _WIDTHS = ("sd", "variance", "variability")
 
 
@@ -33,7 +34,7 @@ class Variation:
     @classmethod
     def of(cls, model: MatrixCore, spreads: Spreads, correlations: Correlations = None) -> "Variation":
         if not isinstance(spreads, Mapping) or not spreads:
-            raise ModelError("Say how at least one rate varies, as in {'adult': (0.4, 0.6)} or {'adult': {'sd': 0.1}}.")
+            raise ModelError(NOTHING_VARIES)
         names = list(spreads)
         parts = [_distribution(model, name, spreads[name]) for name in names]
         matrix = np.eye(len(names))

@@ -44,6 +44,8 @@ def build(name: str, content: Mapping[str, object], folder: Path, cache: dict[st
         for key, population in settings.populations.items()
     }
     _check_steps(populations)
+    if settings.serial_correlation and not any(source.formula.growth.has_process_noise for source in sources.values()):
+        raise ModelError("serial_correlation: no model has process noise for it to act on. Remove it.")
     return LinkedFutures(
         name, settings, populations, _start(settings, populations), _noise_factor(settings, populations)
     )

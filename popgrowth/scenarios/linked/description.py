@@ -7,6 +7,7 @@ import numpy as np
 
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed, moment
+from popgrowth.common.serial import in_runs
 from popgrowth.projection.management import schedule_words
 from popgrowth.scenarios.linked.settings import (
     Catastrophe,
@@ -47,6 +48,8 @@ def population_sentences(settings: LinkedSettings) -> list[str]:
     if stated := settings.correlation:
         strength = "as stated" if stated.value is None else f"at {stated.value:g}"
         said.append(f"Good and bad years in {listed(stated.populations)} are correlated {strength}.")
+    if settings.serial_correlation:
+        said.append(in_runs(settings.serial_correlation, "step"))
     return said
 
 

@@ -12,6 +12,7 @@ from popgrowth.projection.management import Taking, yearly_fraction, yearly_mean
 Amount = Annotated[float, Field(ge=0, strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+Serial = Annotated[float, Field(gt=-1, lt=1, strict=True)]
 MAX_POPULATIONS = 500
 
 
@@ -181,6 +182,7 @@ class LinkedSettings(Section):
     populations: Annotated[dict[str, PopulationSettings], Field(min_length=1, max_length=MAX_POPULATIONS)]
     covariates: dict[str, Any] = {}
     correlation: PopulationCorrelation | None = None
+    serial_correlation: Serial = 0
     transfers: dict[str, Transfer] = {}
     harvests: dict[str, Harvest] = {}
     catastrophes: dict[str, Catastrophe] = {}

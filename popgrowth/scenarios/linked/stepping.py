@@ -13,6 +13,7 @@ from typing import Annotated
 import numpy as np
 
 from popgrowth.common.arrays import Floats
+from popgrowth.common.serial import following
 from popgrowth.models.base import STATE
 from popgrowth.models.building import LOG_LIMIT
 from popgrowth.models.forward import Growth, as_log, whole_animals
@@ -157,4 +158,8 @@ class LinkedStepper:
         if noise and correlation is not None and factor is not None:
             mixed = np.einsum("ij,j...->i...", factor, np.array([noise[name] for name in correlation.populations]))
             noise |= dict(zip(correlation.populations, mixed, strict=True))
+        if serial := self.network.settings.serial_correlation:
+            for scores in noise.values():
+                for step in range(1, len(scores)):
+                    scores[step] = following(scores[step - 1], scores[step], serial)
         return noise

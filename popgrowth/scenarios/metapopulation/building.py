@@ -11,6 +11,7 @@ from popgrowth.scenarios.metapopulation.environment import Environment
 from popgrowth.scenarios.metapopulation.futures import Metapopulation
 from popgrowth.scenarios.metapopulation.landscape import Landscape
 from popgrowth.scenarios.metapopulation.life_cycle import PatchCycles, starting_numbers
+from popgrowth.scenarios.metapopulation.responses import Responses
 from popgrowth.scenarios.metapopulation.settings import EVENTS, MetapopulationSettings, Rates
 
 MAX_CELLS = 5000  # patches x stages
@@ -32,7 +33,13 @@ def build(name: str, content: Mapping[str, object]) -> Metapopulation:
         Movement.of(f"dispersal.{key}", rule, settings, landscape) for key, rule in settings.dispersal.items()
     )
     start = starting_numbers(settings, cycle)
-    return Metapopulation(name, settings, events, landscape, environment, cycle, density, movements, start, uncounted)
+    responses = Responses.of(settings, environment)
+    model = Metapopulation(
+        name, settings, events, landscape, environment, cycle, density, movements, start, uncounted, responses
+    )
+    if settings.serial_correlation and not model.years_differ:
+        raise ModelError("serial_correlation: nothing varies from year to year. Give a rate an sd, or remove this key.")
+    return model
 
 
 def _counting_breeders(

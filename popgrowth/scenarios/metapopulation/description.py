@@ -7,6 +7,7 @@ import numpy as np
 from popgrowth.common.arrays import Floats
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import applying, counted, figure, listed
+from popgrowth.common.serial import in_runs
 from popgrowth.demography.breeding import immortal, immortal_note, uncounted_note
 from popgrowth.scenarios.linked.description import STATED_AS_EXACT, event_sentences, idle_event_notes, when
 from popgrowth.scenarios.metapopulation.environment import CAPACITY
@@ -48,7 +49,11 @@ def assumptions(model: PatchSystem, with_chance: bool) -> list[str]:
         said.append(f"A patch with under {settings.extinct_below:g} of all stages together loses them all.")
     said += [_dispersal(rule) for rule in settings.dispersal.values()] + event_sentences(settings)
     if with_chance and model.environment.varying:
-        said.append(f"Rates are drawn afresh each year, {_correlation(settings)}.")
+        afresh = "" if settings.serial_correlation else " afresh"
+        said.append(f"Rates are drawn{afresh} each year, {_correlation(settings)}.")
+    if with_chance and settings.serial_correlation:
+        said.append(in_runs(settings.serial_correlation))
+    said += model.responses.sentences()
     if with_chance and settings.demographic:
         said.append("Births are Poisson, and each animal survives or moves by chance.")
     return said
@@ -57,7 +62,8 @@ def assumptions(model: PatchSystem, with_chance: bool) -> list[str]:
 def doubts(model: PatchSystem, horizon: float) -> list[Note]:
     settings, environment = model.settings, model.environment
     notes = [*_life_cycle_doubts(model), *environment.notes, *_idle_settings(model, horizon)]
-    if not set(environment.varying) - ({CAPACITY} if _ignoring_capacity(model).all() else set()):
+    drawn = set(environment.varying) - ({CAPACITY} if _ignoring_capacity(model).all() else set())
+    if not drawn and not model.responses.weather.is_random:
         notes.append(
             Note(
                 "constant_rates",
@@ -65,7 +71,7 @@ def doubts(model: PatchSystem, horizon: float) -> list[Note]:
                 "No rate varies from year to year, so the futures are too alike and the risk too low.",
             )
         )
-    elif len(settings.patches) > 1 and not settings.correlation.model_fields_set - {"rates"}:
+    elif drawn and len(settings.patches) > 1 and not settings.correlation.model_fields_set - {"rates"}:
         notes.append(
             Note(
                 "independent_patches",
@@ -177,7 +183,8 @@ def _idle_settings(model: PatchSystem, horizon: float) -> Iterator[Note]:
 
 
 def _ignoring_capacity(model: PatchSystem) -> Floats:
-    return (model.density.form[:, 0] == "none") & (not any(rule.excess for rule in model.settings.dispersal.values()))
+    used = model.responses.use_capacity or any(rule.excess for rule in model.settings.dispersal.values())
+    return (model.density.form[:, 0] == "none") & (not used)
 
 
 def _leaves_no_excess(model: PatchSystem) -> bool:
@@ -204,6 +211,10 @@ def _before_births(order: tuple[str, ...], event: str) -> bool:
 def _dispersal(rule: Dispersal) -> str:
     amount = "a stated share" if rule.rate is None else f"{100 * rule.rate:.3g}%"
     amount = "the excess over capacity" if rule.excess else amount
+    if rule.rate_sd:
+        amount = f"a share drawn for that year (mean {amount}, sd {100 * rule.rate_sd:.3g}%)"
+    if rule.rate_by_year:
+        amount = f"that year's share ({listed((f'{100 * rate:.3g}%' for rate in rule.rate_by_year), 10)}, which holds)"
     movers = _stages(rule.stages)
     if rule.excess_among:
         movers = f"{listed(rule.excess_among)} is taken at random, and its share of {movers}"

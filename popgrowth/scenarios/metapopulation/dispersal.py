@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from popgrowth.common.arrays import Floats, first_true
+from popgrowth.common.distributions import RateDistribution, distribution
 from popgrowth.common.toml_files import located
 from popgrowth.demography.rounding import rounding_slack
 from popgrowth.errors import ModelError
@@ -19,6 +20,7 @@ class Movement:
     stages: list[int]
     leaving: Annotated[Floats, "patches 1"]  # the share that leaves, or for the excess whether it may
     arriving: Annotated[Floats, "origins destinations"]  # the share of those leaving that arrives there alive
+    yearly: RateDistribution | None  # of the rate, where it is drawn each year
 
     @classmethod
     def of(cls, path: str, rule: Dispersal, settings: MetapopulationSettings, landscape: Landscape) -> "Movement":
@@ -46,7 +48,19 @@ class Movement:
             if (row := first_true(np.isnan(landscape.capacity) & (leaving[:, 0] > 0))) is not None:
                 raise ModelError(f"patches.{landscape.names[row]}.capacity: missing. {path} moves the excess over it.")
             leaving = leaving > 0
-        return cls(rule, settings.stage_rows(rule.stages), leaving, arriving)
+        yearly = None
+        if rule.rate_sd:
+            with located(f"{path}.rate_sd"):
+                yearly = distribution("the dispersal rate", "beta", mean=rule.rate, sd=rule.rate_sd)
+        return cls(rule, settings.stage_rows(rule.stages), leaving, arriving, yearly)
+
+    def share_leaving(self, years_passed: int, scores: Floats | None) -> Annotated[Floats, "patches replicates"]:
+        """In one year of the rule's period. Without normal `scores`, a drawn rate is at its mean."""
+        if schedule := self.rule.rate_by_year:
+            return self.leaving * schedule[min(years_passed, len(schedule) - 1)]
+        if self.yearly is None or scores is None:
+            return self.leaving
+        return (self.leaving > 0) * self.yearly.quickly_at_scores(scores)
 
 
 def _attraction(path: str, rule: Dispersal, landscape: Landscape) -> Floats:

@@ -13,6 +13,7 @@ from popgrowth.common.distributions import RateDistribution, distribution
 from popgrowth.common.joint_draws import JointDistribution, joint
 from popgrowth.common.notes import Note
 from popgrowth.common.randomness import Streams
+from popgrowth.common.serial import following
 from popgrowth.common.toml_files import located
 from popgrowth.errors import ModelError, PopGrowthError
 from popgrowth.scenarios.metapopulation.landscape import Landscape
@@ -30,6 +31,7 @@ class Environment:
     rates: Mapping[Key, RateDistribution]
     among_patches: Annotated[Floats, "patches patches"]
     among_rates: float
+    serial: float
 
     @classmethod
     def of(cls, settings: MetapopulationSettings, landscape: Landscape) -> "Environment":
@@ -40,7 +42,10 @@ class Environment:
         }
         spreads = tuple(settings.local_density("cv"))
         rates[CAPACITY] = _by_patch("capacity", "lognormal", (1.0,) * len(spreads), spreads, None)
-        environment = cls(tuple(settings.patches), rates, _correlation(settings, landscape), settings.correlation.rates)
+        among_patches = _correlation(settings, landscape)
+        environment = cls(
+            tuple(settings.patches), rates, among_patches, settings.correlation.rates, settings.serial_correlation
+        )
         count = len(environment.varying)
         if environment.among_rates and count * len(spreads) > MAX_CORRELATED:
             raise ModelError(
@@ -69,17 +74,20 @@ class Environment:
         generators = {
             key: [streams.generator(*key, patch) for patch in self.patches] for key in self.varying if streams
         }
+        last: dict[Key, Floats] = {}
         while True:
             year = dict(self.means)
             if streams is None:
                 yield year
                 continue
             for keys, together in self._groups:
-                scores = np.empty((len(keys) * len(self.patches), replicates))
+                scores: Floats = np.empty((len(keys) * len(self.patches), replicates))
                 for row, rng in zip(scores, (rng for key in keys for rng in generators[key]), strict=True):
                     rng.standard_normal(out=row)
                 if together.factor is not None:
                     scores = together.factor @ scores
+                if self.serial:
+                    scores = last[keys[0]] = following(last.get(keys[0]), scores, self.serial)
                 for key, rate_scores in zip(keys, scores.reshape(len(keys), -1, replicates), strict=True):
                     year[key] = self.rates[key].quickly_at_scores(rate_scores)
             yield year

@@ -28,7 +28,7 @@ class Metapopulation(PatchSystem, Simulator):
 
     @property
     def sources(self) -> tuple[str, ...]:
-        if self.settings.demographic or self.environment.varying or self.settings.catastrophes:
+        if self.settings.demographic or self.years_differ or self.settings.catastrophes:
             return ("process",)
         return ()
 

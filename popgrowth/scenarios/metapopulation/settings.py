@@ -10,7 +10,7 @@ from popgrowth.common.checks import number
 from popgrowth.common.toml_files import Section
 from popgrowth.demography.rounding import rounding_slack
 from popgrowth.scenarios.linked import settings as linked
-from popgrowth.scenarios.linked.settings import Amount, Period, Positive, Share
+from popgrowth.scenarios.linked.settings import Amount, Period, Positive, Serial, Share
 
 MAX_PATCHES = 500
 MAX_STAGES = 50
@@ -82,6 +82,8 @@ class Rates(Section):
 class Stage(Rates):
     survival: Annotated[Any, _rate(1)]
     counted: bool = True
+    survival_regression: str | None = None
+    fecundity_regression: str | None = None
 
 
 class LocalDensity(Section):
@@ -111,6 +113,8 @@ class Dispersal(Period):
     source: Names | None = Field(None, alias="from")
     to: Annotated[dict[str, Amount], BeforeValidator(_as_table)] | None = None
     rate: Share | None = None
+    rate_by_year: Annotated[list[Share], Field(min_length=1)] | None = None
+    rate_sd: Amount = 0
     excess: bool = False
     excess_among: Names | None = None
     matrix: list[list[Share]] | None = None
@@ -121,8 +125,10 @@ class Dispersal(Period):
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
-        if (self.rate is not None) + self.excess + (self.matrix is not None) != 1:
-            raise ValueError("give exactly one of rate, excess = true or matrix")
+        if [self.rate, self.rate_by_year, self.excess or None, self.matrix].count(None) != 3:
+            raise ValueError("give exactly one of rate, rate_by_year, excess = true or matrix")
+        if self.rate_sd and self.rate is None:
+            raise ValueError("rate_sd is the spread of rate. Give rate, or remove it")
         if self.excess_among and not self.excess:
             raise ValueError("excess_among says who makes up the excess. Add excess = true, or remove it")
         if self.excess_among and not (self.stages and set(self.stages) <= set(self.excess_among)):
@@ -149,7 +155,7 @@ class StageCatastrophe(linked.Catastrophe):
 
 class Distributions(Section):
     survival: Literal["beta", "lognormal", "normal"] = "beta"
-    fecundity: Literal["lognormal", "normal", "beta"] = "lognormal"
+    fecundity: Literal["lognormal", "normal", "beta", "gamma"] = "lognormal"
 
 
 class PatchCorrelation(Section):
@@ -177,6 +183,8 @@ class MetapopulationSettings(Section):
     distances: list[list[Amount]] | None = None
     distributions: Distributions = Distributions()
     correlation: PatchCorrelation = PatchCorrelation()
+    serial_correlation: Serial = 0
+    weather: dict[str, object] = {}
     density: Density = Density()
     dispersal: dict[str, Dispersal] = {}
     harvests: dict[str, StageHarvest] = {}

@@ -7,7 +7,9 @@ import numpy as np
 
 from popgrowth.common.arrays import Array, Floats
 from popgrowth.common.randomness import Streams
+from popgrowth.common.serial import following
 from popgrowth.projection.management import Taking, routed, surviving_share, taken
+from popgrowth.scenarios.metapopulation.dispersal import Movement
 from popgrowth.scenarios.metapopulation.environment import CAPACITY
 from popgrowth.scenarios.metapopulation.fates import DrawnFates, ExpectedFates
 from popgrowth.scenarios.metapopulation.settings import StageTransfer
@@ -24,16 +26,22 @@ class PatchStepper:
         self.numbers: Array = np.repeat(model.start[:, :, None], replicates, axis=2).astype(self.fates.dtype)
         self.stages = list(self.settings.stages)
         self.strikes = list(self._strikes())
+        self.dispersal_scores: dict[str, Floats] = {}
 
     def run(self, time: Floats) -> Iterator[Annotated[Array, "stages patches replicates"]]:
         """Each census, in whole animals or in fractions. Read it before asking for the next."""
         years = self.model.environment.years(self.streams and self.streams.child("years"), self.replicates)
         events = [getattr(self, event) for event in self.model.events]
+        responses = self.model.responses
+        weather = responses.weather.steps(self.streams, self.replicates, self.settings.serial_correlation)
         self.began = time[0]
         yield self.numbers
         for year in range(1, len(time)):
             self.span, self.rates = (time[year - 1], time[year]), next(years)
             self.capacity = self.model.density.capacity_in(year, self.rates[CAPACITY])
+            if responses.regressions:
+                competitors = self.numbers[self.model.density.competing].sum(axis=0)
+                self.rates = responses.applied(self.rates, next(weather), competitors, self.capacity)
             for event in events:
                 event()
             yield np.minimum(self.numbers, self.fates.largest, out=self.numbers)
@@ -67,7 +75,7 @@ class PatchStepper:
     def dispersal(self) -> None:
         """All leave before any arrive, so that no animal moves twice in a year."""
         journeys = []
-        for movement in self.model.movements:
+        for key, movement in zip(self.settings.dispersal, self.model.movements, strict=True):
             if not (years := movement.rule.years_within(*self.span)):
                 continue
             present = self.numbers[movement.stages]
@@ -77,7 +85,7 @@ class PatchStepper:
                 crowded_out = self.fates.pick(self.numbers[among], excess * movement.leaving)
                 leaving = crowded_out[np.isin(among, movement.stages)]
             else:
-                leaving = self.fates.thin(present, 1 - (1 - movement.leaving) ** years)
+                leaving = self.fates.thin(present, 1 - (1 - self._share_leaving(key, movement)) ** years)
             self.numbers[movement.stages] = present - leaving
             journeys += [
                 (stage, movers, movement.arriving) for stage, movers in zip(movement.stages, leaving, strict=True)
@@ -110,6 +118,15 @@ class PatchStepper:
         levels = np.array(self.settings.local_thresholds(), dtype=float)[:, None]  # NaN where there is none
         self.numbers *= ~(self.model.counted_by_patch(self.numbers) <= levels)
         self.numbers *= self.numbers.sum(axis=0) >= self.settings.extinct_below
+
+    def _share_leaving(self, key: str, movement: Movement) -> Floats:
+        first_year, year = movement.rule.first_year, self.span[1]
+        passed = max(0, round(year - (self.began + 1 if first_year is None else first_year)))
+        scores = self.dispersal_scores
+        if movement.yearly and self.streams:
+            fresh = self.streams.generator("dispersal", key, round(year - self.began)).standard_normal(self.replicates)
+            scores[key] = following(scores.get(key), fresh, self.settings.serial_correlation)
+        return movement.share_leaving(passed, scores.get(key))
 
     def _move(self, transfer: StageTransfer, before: Array, taking: Taking) -> None:
         """Offer the animals to each route in turn. Those that no route takes stay where they are."""

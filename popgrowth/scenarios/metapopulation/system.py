@@ -12,6 +12,7 @@ from popgrowth.scenarios.metapopulation.dispersal import Movement
 from popgrowth.scenarios.metapopulation.environment import Environment
 from popgrowth.scenarios.metapopulation.landscape import Landscape
 from popgrowth.scenarios.metapopulation.life_cycle import PatchCycles
+from popgrowth.scenarios.metapopulation.responses import Responses
 from popgrowth.scenarios.metapopulation.settings import MetapopulationSettings
 
 
@@ -27,6 +28,13 @@ class PatchSystem:
     movements: tuple[Movement, ...]
     start: Annotated[Floats, "stages patches"]
     past_breeding: tuple[str, ...]  # stages left out of the total for that reason
+    responses: Responses
+
+    @property
+    def years_differ(self) -> bool:
+        """Whether anything is drawn for each year as a whole, catastrophes apart."""
+        drawn_dispersal = any(movement.yearly for movement in self.movements)
+        return bool(self.environment.varying) or self.responses.weather.is_random or drawn_dispersal
 
     @cached_property
     def counted_stages(self) -> list[int]:
