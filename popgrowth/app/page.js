@@ -54,7 +54,7 @@ document.addEventListener("change", ({ target }) => {
     const results = document.getElementById("results");
     const watcher = new MutationObserver(() => {
       if (!results.childElementCount) return;
-      results.parentElement.scrollIntoView();
+      setTimeout(() => results.parentElement.scrollIntoView(), 300); // once unused settings have been hidden
       watcher.disconnect();
     });
     watcher.observe(results, { childList: true });

@@ -80,11 +80,16 @@ class RedListScreening(Result):
         verdict = "no level of threat is met"
         if self.category:
             met = table[table["met"] & (table["category"] == self.category)].sort_values("code")
-            grounds = [
-                f"{code} ({_MEANINGS[code]}, chance {chance(p)})" for code, p in met[["code", "probability"]].values
-            ]
+            grounds = [self._ground(*row) for row in met[["code", "years", "probability"]].values]
             verdict = f"it meets the level of {self.category} under {listed(grounds)}"
         return f"Red List screening, not a listing: {verdict}. Not screened: {unscreened}."
+
+    def _ground(self, code: str, years: float, probability: float) -> str:
+        """The window is named, since the change over other years may lie in another category."""
+        what = _MEANINGS[code]
+        if code != "E":
+            what += f" of {_DECLINES[str(self.category)]:.0%} or more in {counted(round(years), 'year')}"
+        return f"{code} ({what}, chance {chance(probability)})"
 
     def summary(self) -> Summary:
         table, statements = self.table, [self.headline()]
@@ -125,9 +130,20 @@ def screen(run: Run, generation_time: float, threshold: float | None) -> RedList
     if run.simulator.history is not None and run.part is None:
         log_ratios, past_notes = _past_log_ratios(run, period)
         rows += _declines("A2", "A2", "past decline", period, np.exp(log_ratios), 1.0)
+        past_notes += _future_cycle_notes(run, rows)
         past_percent = 100 * float(np.expm1(np.median(log_ratios)))
     every = tuple(dict.fromkeys([*past_notes, *notes, *doubts]))
     return RedListScreening(generation, extinct, pd.DataFrame(rows), every, past_percent, tuple(past_notes))
+
+
+def _future_cycle_notes(run: Run, rows: list[_Row]) -> list[Note]:
+    if not (any(row.met for row in rows if row.code == "A3") and run.past_change().recoveries):
+        return []
+    text = (
+        "Earlier falls were followed by recoveries. If the decline behind criterion A3 is the way down from a peak of "
+        "a natural cycle, it does not count."
+    )
+    return [Note("future_decline_may_be_cycle", Weight.DECISIVE, text)]
 
 
 def _run_for(run: Run, years: float) -> Run:

@@ -54,7 +54,7 @@ def test_on_a_phone_and_by_keyboard(make, command, page, shows, tmp_path, cli, m
     page.set_input_files("#file", make(tmp_path))
     shows(".downloads", f"popgrowth {command} ")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
-    assert 0 <= page.locator(".answer").bounding_box()["y"] < PHONE["height"]
+    page.wait_for_function("Math.abs(document.querySelector('.answer').getBoundingClientRect().top) < 100")
     page.focus("#seed")
     for _ in range(12):
         page.keyboard.press("Tab")

@@ -18,7 +18,7 @@ from popgrowth.data.counts import Counts
 from popgrowth.errors import PopGrowthError
 from popgrowth.inference.count_fit import fit_counts
 from popgrowth.inference.count_models.estimation import CountEstimator
-from popgrowth.inference.count_models.stand_ins import normal_stand_ins
+from popgrowth.inference.count_models.stand_ins import StandIns, normal_stand_ins
 from popgrowth.inference.estimator import Estimates, Estimator
 from popgrowth.inference.fit import Fit
 from popgrowth.inference.history import SHORT_SERIES, are_few
@@ -142,11 +142,12 @@ def _learned(request: Request, outlooks: Outlooks, design: Design, last_count: F
     """The threshold and `LEARNED_COLUMNS`, (5, series)."""
     if design.count is None:
         known = np.zeros_like(design.log_count) if design.survey_variance is None else design.survey_variance
-        log_count, references = design.log_count, last_count.tolist()
+        known, unused = np.broadcast_to(known, design.log_count.shape), np.zeros_like(design.log_count)
+        logs, references = StandIns(design.log_count, known, unused, unused), last_count.tolist()
     else:
-        (log_count, known), references = normal_stand_ins(design), [None] * design.series
-    each = zip(log_count.T, known.T, references, strict=True)
-    found = np.array([outlooks.learned(logs, errors, request.threshold, last) for logs, errors, last in each]).T
+        logs, references = normal_stand_ins(design), [None] * design.series
+    each = zip(logs.each(), references, strict=True)
+    found = np.array([outlooks.learned(series, request.threshold, last) for series, last in each]).T
     found[1:, np.broadcast_to(design.observed.sum(axis=0) <= FEWEST_INTERVALS, design.series)] = np.nan
     return found
 

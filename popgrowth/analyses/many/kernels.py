@@ -55,11 +55,22 @@ def _add_product(target: Floats, first: Floats, second: Floats, sign: float) -> 
 
 @_compiled
 def filter_series(
-    belief: Floats, log_count: Floats, known: Floats, survey: Floats, moves: Floats, years: float
-) -> tuple[Floats, Floats]:
-    """Takes `belief` from the first row to the last. Returns each pattern's squares and log determinant."""
+    belief: Floats,
+    log_count: Floats,
+    known: Floats,
+    weight: Floats,
+    matched: Floats,
+    survey: Floats,
+    moves: Floats,
+    years: float,
+) -> tuple[Floats, Floats, Floats]:
+    """Takes `belief` from the first row to the last. Returns each pattern's squares, log determinant and misfit.
+
+    The last is one direction of `stand_ins.misfit`, and 0 where `weight` is.
+    """
     size = len(survey)
     squares, log_determinant, product = np.zeros(size), np.zeros(size), np.ones(size)
+    misfit = np.zeros(size)
     link, gain, surprise, precision = np.empty((WIDE, size)), np.empty(size), np.empty(size), np.empty(size)
     for row in range(1, len(log_count)):
         _advance(belief, MEANS, 1, moves, years)
@@ -87,6 +98,11 @@ def filter_series(
             for p in range(size):
                 squares[p] += surprise[p] ** 2 * precision[p]
                 product[p] *= precision[p]
+            if weight[row] > 0:
+                for p in range(size):
+                    above = min(log_count[row] - matched[row] - surprise[p] * precision[p] / weight[row], 30.0)
+                    if above > 0:
+                        misfit[p] += weight[row] * (math.expm1(above) - above - above**2 / 2)
             for i in range(WIDE):
                 for p in range(size):
                     gain[p] = link[i, p] * precision[p]
@@ -97,7 +113,7 @@ def filter_series(
             for p in range(size):
                 log_determinant[p] -= math.log(product[p])
                 product[p] = 1.0
-    return squares, log_determinant
+    return squares, log_determinant, misfit
 
 
 @_compiled

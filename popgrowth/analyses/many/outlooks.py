@@ -11,6 +11,7 @@ from scipy import special
 
 from popgrowth.common.arrays import Floats, Integers
 from popgrowth.common.randomness import Streams
+from popgrowth.inference.count_models.stand_ins import StandIns
 from popgrowth.inference.estimator import Plausible
 from popgrowth.inference.history import lean_to_error
 from popgrowth.inference.learned.prior import shipped_prior
@@ -32,28 +33,36 @@ class Outlooks:
     horizon: float
     seed: int
 
-    def learned(
-        self, log_count: Floats, known: Floats, threshold: Level | None, last_count: float | None
-    ) -> list[float]:
-        """The threshold, then `LEARNED_COLUMNS`. Without `last_count`, a decline is from today's estimate."""
+    def _filtered(self, counts: StandIns) -> tuple[Floats, Floats, Floats, Floats]:
+        """The belief after the last count, then what `filter_series` returns."""
         from popgrowth.analyses.many import kernels  # Numba is slow to import
 
-        prior, wide, seen = shipped_prior(), kernels.WIDE, np.flatnonzero(~np.isnan(log_count))
+        prior, wide, known = shipped_prior(), kernels.WIDE, counts.known_variance
         survey, swing = prior.patterns.survey_sd**2, prior.patterns.swing_sd**2
         belief = np.zeros((wide + 1, wide, len(survey)))
         covariance, mean, first = belief[:wide], belief[wide], kernels.FIRST
-        mean[[LEVEL, first]] = log_count[0]
+        mean[[LEVEL, first]] = counts.log_count[0]
         covariance[first, first] = covariance[first, LEVEL] = covariance[LEVEL, first] = survey + known[0]
         covariance[LEVEL, LEVEL] = swing + survey + known[0]
         covariance[LEVEL, SWING] = covariance[SWING, LEVEL] = -swing
         covariance[SWING, SWING] = covariance[SWING_AHEAD, SWING_AHEAD] = swing
         covariance[GROWTH, GROWTH], covariance[DRIFT, DRIFT] = prior.patterns.growth_sd**2, prior.patterns.drift_sd**2
-        flat, rows = belief.reshape(-1, len(survey)), slice(seen[-1] + 1)
-        squares, log_determinant = kernels.filter_series(
-            flat, log_count[rows].copy(), known[rows].copy(), survey, self._moves[0], self.step
-        )
+        flat = belief.reshape(-1, len(survey))
+        squares, log_determinant, misfit = kernels.filter_series(flat, *counts, survey, self._moves[0], self.step)
+        return belief, squares, log_determinant, misfit
+
+    def learned(self, counts: StandIns, threshold: Level | None, last_count: float | None) -> list[float]:
+        """The threshold, then `LEARNED_COLUMNS`. Without `last_count`, a decline is from today's estimate."""
+        from popgrowth.analyses.many import kernels
+
+        prior, seen, known = shipped_prior(), np.flatnonzero(~np.isnan(counts.log_count)), counts.known_variance
+        belief, squares, log_determinant, misfit = self._filtered(counts.take(slice(seen[-1] + 1)))
+        if counts.weight.any():
+            misfit = np.maximum(misfit, self._filtered(counts.take(slice(seen[-1], None, -1)))[3])
+        survey, first = prior.patterns.survey_sd**2, kernels.FIRST
+        covariance, mean, flat = belief[:-1], belief[-1], belief.reshape(-1, len(survey))
         freedom, squares = SCALE_FREEDOM + len(seen) - 1, SCALE_FREEDOM + squares
-        log_weights = prior.log_weights - 0.5 * (log_determinant + freedom * np.log(squares))
+        log_weights = prior.log_weights - 0.5 * (log_determinant + freedom * np.log(squares)) - misfit
         weights, today = np.exp(log_weights - log_weights.max()), mean[LEVEL] + mean[SWING]
         chi = self._chi(freedom)
 

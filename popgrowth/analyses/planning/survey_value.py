@@ -72,12 +72,18 @@ class SurveyValue(Result):
         risk = "leave those of the risk about as they are"
         if first.risk_narrowing >= 0.05:
             risk = f"those of the risk by {first.risk_narrowing:.0%}"
+        elif first.risk_narrowing <= -0.05:
+            risk = f"widen those of the risk by {-first.risk_narrowing:.0%}, as the outcome may come into doubt"
         words = (
             f"{counted(self.years, 'more year')} of surveys ({first.Index}) should narrow the limits of the trend by "
-            f"{first.trend_narrowing:.0%}, and {risk}."
+            f"{max(first.trend_narrowing, 0):.0%}, and {risk}."
         )
         if others:
-            words += " For the trend: " + "; ".join(f"{row.Index}, {row.trend_narrowing:.0%}" for row in others) + "."
+            words += (
+                " For the trend: "
+                + "; ".join(f"{row.Index}, {max(row.trend_narrowing, 0):.0%}" for row in others)
+                + "."
+            )
         return words
 
     def summary(self) -> Summary:

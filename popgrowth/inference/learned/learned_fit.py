@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from popgrowth.common.arrays import Floats, Integers
-from popgrowth.common.notes import Note
+from popgrowth.common.arrays import Flags, Floats, Integers
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
+from popgrowth.common.phrases import moment
 from popgrowth.common.randomness import generator
 from popgrowth.data.counts import Counts
 from popgrowth.data.effort import coming_effort
 from popgrowth.errors import ModelError
-from popgrowth.inference.count_models.stand_ins import normal_stand_ins
+from popgrowth.inference.count_models.stand_ins import misfit, normal_stand_ins
 from popgrowth.inference.history import PastPaths, draws_that_fit, lean_to_error, length_notes, sighting_notes
 from popgrowth.inference.learned.prior import ForecastPrior
 from popgrowth.inference.problems import as_error, constant_series, too_few_counts
@@ -30,6 +32,7 @@ from popgrowth.models.pattern_filter import SCALE_FREEDOM, Belief, LogSeries, be
 from popgrowth.models.patterns import log_abundance
 
 FEWEST_INTERVALS = 3
+_FEW_ANIMALS, _BRIEF = 20, 1 / 3
 _DRAWS_FOR_STATES = 2000
 _MOST_ROWS_BETWEEN = 20  # unsurveyed times at which the past is drawn, in one gap
 
@@ -51,14 +54,15 @@ class LearnedFit:
     belief: Belief  # after the last of them
     layout_notes: tuple[Note, ...]
     counts_are_draws: bool = False  # whole numbers with zeros, for which `series` holds normal stand-ins
+    misfit: Floats | float = 0.0  # of those stand-ins, by pattern
 
     model = "the learned forecast"
     state_is_uncertain = True
 
     @classmethod
     def of(cls, counts: Counts, prior: ForecastPrior, as_draws: bool = False) -> Self:
-        """Zeros make it a count model, and so does `as_draws`."""
-        if as_draws or 0 in counts.abundance:
+        """Zeros make it a count model, and so do a few animals from a brief survey, and `as_draws`."""
+        if as_draws or 0 in counts.abundance or _brief_surveys(counts).any():
             (latest,) = cls._of_draws(counts, prior, _count_design(counts), None)
         else:
             (latest,) = deque(cls.year_by_year(counts, prior), 1)
@@ -75,8 +79,8 @@ class LearnedFit:
 
         From the first zero on, each year has a pass of its own, since a count's stand-in depends on those after it.
         """
-        if 0 in counts.abundance:
-            first_zero, design = counts.time[counts.abundance == 0][0], _count_design(counts)
+        if (needs_draws := (counts.abundance == 0) | _brief_surveys(counts)).any():
+            first_zero, design = counts.time[needs_draws][0], _count_design(counts)
             if (counts.surveyed & (counts.time < first_zero)).any():
                 yield from cls.year_by_year(counts.between(end=np.nextafter(first_zero, -np.inf)), prior)
             since = max(first_zero, counts.time[counts.abundance > 0][0])
@@ -92,10 +96,12 @@ class LearnedFit:
     @classmethod
     def _of_draws(cls, counts: Counts, prior: ForecastPrior, design: Design, ends: Integers | None) -> Iterator[Self]:
         rows, so_far = design.surveyed_rows, design if ends is None else design.up_to(ends)
-        for log_count, known in zip(*(values[rows].T for values in normal_stand_ins(so_far)), strict=True):
-            seen = ~np.isnan(log_count)
-            series = LogSeries(design.time[rows][seen], log_count[seen, None], known[seen, None])
-            yield cls(counts, prior, series, deque(beliefs(prior.patterns, series), 1)[0], design.notes, True)
+        for stand_ins in normal_stand_ins(so_far).each(rows):
+            seen = ~np.isnan(stand_ins.log_count)
+            time, used = design.time[rows][seen], stand_ins.take(seen)
+            series = LogSeries(time, used.log_count[:, None], used.known_variance[:, None])
+            belief = deque(beliefs(prior.patterns, series), 1)[0]
+            yield cls(counts, prior, series, belief, design.notes, True, misfit(prior.patterns, time, used))
 
     def observe(self, abundance: Floats, survey_variance: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
         """What surveys like the past ones would report. The variance is that of each future's pattern."""
@@ -108,7 +114,7 @@ class LearnedFit:
 
     @cached_property
     def weights(self) -> Annotated[Floats, "patterns"]:
-        return special.softmax(self.prior.log_weights + self.belief.loglik[:, 0])
+        return special.softmax(self.prior.log_weights + self.belief.loglik[:, 0] - self.misfit)
 
     @cached_property
     def log_abundance_today(self) -> float:
@@ -151,6 +157,8 @@ class LearnedFit:
         likeliest = self.prior.patterns.take(np.array([self.weights.argmax()]))
         errors = [(each.surprise / np.sqrt(each.surprise_variance)).item() for each in beliefs(likeliest, self.series)]
         outliers = outlier_notes(self.series.time[1:], np.array(errors[1:]))
+        if outliers and np.abs(errors[1:]).argmax() == len(errors) - 2:
+            outliers = [_last_count_note(self.series.time[-1], errors[-1])]
         if sighting_notes(self.counts):  # among zeros any sighting would be one
             outliers = []
         return (
@@ -166,6 +174,23 @@ class LearnedFit:
         pattern = np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
         freedom = SCALE_FREEDOM + self.belief.scored[0]
         return pattern, (SCALE_FREEDOM + self.belief.squares[pattern, 0]) / rng.chisquare(freedom, count)
+
+
+def _last_count_note(year: float, error: float) -> Note:
+    text = (
+        f"The last count, in {moment(year)}, is an outlier, far {'above' if error > 0 else 'below'} what the model "
+        "expected, and one count cannot tell a sudden change from a bad survey. The answer lies between the two. If "
+        f"the count is right, the change is larger than stated: {option('model', 'egpn')} takes it as it stands."
+    )
+    return Note("outlier", Weight.DECISIVE, text)
+
+
+def _brief_surveys(counts: Counts) -> Flags:
+    """Small counts from a fraction of the effort usual until then. As rates they would weigh as much as any other."""
+    if counts.effort is None or (counts.abundance[counts.surveyed] % 1).any():
+        return np.zeros(len(counts.time), dtype=bool)
+    usual = pd.Series(np.where(counts.surveyed, counts.effort, np.nan)).expanding().median().to_numpy()
+    return (counts.abundance < _FEW_ANIMALS) & (counts.effort < _BRIEF * usual)
 
 
 def _count_design(counts: Counts) -> Design:
