@@ -50,7 +50,7 @@ def landscape(scenario: pg.Scenario, patches: int) -> pg.Scenario:
         f"p{index}": {"capacity": int(rng.integers(50, 500)), "position": rng.uniform(0, 6, 2).tolist()}
         for index in range(patches)
     }
-    return scenario.changed({"patches": table, "correlation.distance": 2}, remove="patches")
+    return scenario.changed({"patches": table, "correlation.distance": 2, "correlation.rates": 0}, remove="patches")
 
 
 def measure() -> Iterator[Comparison]:

@@ -60,6 +60,15 @@ def test_a_table_a_workbook_a_file_and_models_give_the_same_years(tmp_path):
         assert found.results["stochastic"].growth_rate == approx(expected.growth_rate)
 
 
+def test_a_workbook_may_have_a_sheet_a_year(tmp_path):
+    with pd.ExcelWriter(file := tmp_path / "years.xlsx") as book:
+        for year, matrix in (("1985", GOOD), ("1986", BAD), ("mean", GOOD)):
+            pd.DataFrame(matrix, ["young", "old"], ["young", "old"]).to_excel(book, sheet_name=year)
+    found = analyse_matrix_file(file, seed=1)
+    assert found.model.matrix == approx((GOOD + BAD) / 2) and "left out: mean" in found.reading[-1]
+    assert analyse_matrix_file(file, sheet="1986").model.matrix == approx(BAD)
+
+
 def test_a_file_takes_numbers_marked(tmp_path):
     (file := tmp_path / "marked.toml").write_text(
         'format = 1\nmatrix = [[0, 1], [0.4, "adult"]]\n[rates]\n'

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from popgrowth.common.arrays import Integers, Objects
+from popgrowth.common.arrays import Floats, Integers, Objects
 from popgrowth.common.phrases import counted, listed
 from popgrowth.common.results import FileRead
 from popgrowth.common.toml_files import located
@@ -16,9 +16,10 @@ from popgrowth.demography.matrix.yearly_table import yearly_table
 from popgrowth.errors import DataError, ModelError
 from popgrowth.reading.files import read_bytes
 from popgrowth.reading.grids import text_grid
-from popgrowth.reading.workbooks import is_workbook, workbook_grid
+from popgrowth.reading.workbooks import is_workbook, sheet_names, workbook_grid
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".xlsx", ".xlsm", ".xls", ".ods")
+_YEAR_SHEET = re.compile(r"(19|20)\d\d([-_ ]\d{2,4})?")  # 1985 or 1985-86
 _LAYOUT = "Each column is a stage now, each row a stage one step later, and the top row is reproduction"
 
 
@@ -33,6 +34,10 @@ def read_matrix(path: Path, sheet: str | int | None, encoding: str | None) -> tu
     """The model, and the lines that say how it was read."""
     content = read_bytes(path)
     if is_workbook(content):
+        sheets = sheet_names(path.name, content)
+        years = [name for name in sheets if _YEAR_SHEET.fullmatch(name.strip())]
+        if sheet is None and len(years) > 1:
+            return _a_sheet_a_year(path, content, years, [name for name in sheets if name not in years])
         grid = workbook_grid(path.name, content, sheet)
     elif sheet is None:
         grid = text_grid(path.name, content, encoding)
@@ -55,10 +60,36 @@ def read_matrix(path: Path, sheet: str | int | None, encoding: str | None) -> tu
     return model, tuple(reading)
 
 
-def _one_matrix(cells: Objects) -> tuple[MatrixModel, list[int]]:
+def _a_sheet_a_year(
+    path: Path, content: bytes, years: list[str], others: list[str]
+) -> tuple[MatrixModel, tuple[str, ...]]:
+    matrices, names = {}, {}
+    for year in years:
+        cells = workbook_grid(path.name, content, year).cells
+        with located(f"{path}, sheet {year!r}"):
+            matrices[year], names[year], _ = _square(cells)
+            if names[year] != names[years[0]]:
+                raise DataError(f"Its stages differ from those of {years[0]!r}. Name and order them alike in each.")
+    with located(path):
+        model = MatrixModel.from_years(matrices, stages=names[years[0]])
+    reading = [
+        FileRead.of(path, f"{path.name} is a workbook with a sheet for each year: {listed(years)}."),
+        f"Each holds a matrix of {counted(len(model.stages), 'stage')}. {_LAYOUT}.",
+    ]
+    if others:
+        reading.append(f"Sheets that are not named for a year were left out: {listed(others)}.")
+    return model, tuple(reading)
+
+
+def _square(cells: Objects) -> tuple[Floats, list[str] | None, list[int]]:
+    """The numbers, the stages' names, and the rows skipped."""
     rows, columns, skipped = _extent(cells)
     body, stages, rows, columns = _without_names(cells[np.ix_(rows, columns)], rows, columns)
-    matrix = cell_numbers(body, rows, columns)
+    return cell_numbers(body, rows, columns), stages, skipped
+
+
+def _one_matrix(cells: Objects) -> tuple[MatrixModel, list[int]]:
+    matrix, stages, skipped = _square(cells)
     try:
         return MatrixModel(matrix, stages=stages), skipped
     except ModelError as error:
@@ -102,7 +133,7 @@ def _without_names(
         raise DataError(
             f"The numbers fill {counted(body.shape[0], 'row')} and {counted(body.shape[1], 'column')}, but a matrix "
             "is square. Keep one matrix and the names of its stages, and write 0 in its empty cells. Stack yearly "
-            "matrices under one header, whose first column is named year."
+            "matrices under one header, with a column named year."
         )
     down = [cell_name(cell) for cell in side[first_row:]] if has_labels else None
     if not has_header:

@@ -22,17 +22,21 @@ class YearlyTable:
 
 
 def yearly_table(cells: Objects) -> YearlyTable | None:
-    """None if the table has no header that starts with a word for year, or no year has several rows."""
+    """None if the table has no column headed by a word for year, or no year has several rows."""
     filled = cells != ""
     is_wide = filled.sum(axis=1) > 1
     if not is_wide.any():
         return None
     header, *others = np.flatnonzero(is_wide)
     rows = np.array(others, dtype=int)
-    first, *rest = np.flatnonzero(filled[is_wide].any(axis=0))
+    used = np.flatnonzero(filled[is_wide].any(axis=0))
     words = [str(cell).strip().casefold() for cell in cells[header]]
-    one_row_a_year = len(rows) == len(set(cells[rows, first]) - {""})  # a single matrix, or a table of counts
-    if words[first] not in _YEAR_HEADERS or one_row_a_year or len(rest) < 2:
+    dated = next((column for column in used if words[column] in _YEAR_HEADERS), None)
+    if dated is None:
+        return None
+    rest = [column for column in used if column != dated]
+    one_row_a_year = len(rows) == len(set(cells[rows, dated]) - {""})  # a single matrix, or a table of counts
+    if one_row_a_year or len(rest) < 2:
         return None
     chance = next((column for column in rest if words[column] in _CHANCE_HEADERS), None)
     columns = np.array([column for column in rest if column != chance], dtype=int)
@@ -43,7 +47,7 @@ def yearly_table(cells: Objects) -> YearlyTable | None:
     blocks: dict[str, list[int]] = {}
     year = ""
     for row in rows:
-        year = cell_name(cells[row, first]) or year  # a year may be written on its first row only
+        year = cell_name(cells[row, dated]) or year  # a year may be written on its first row only
         if not year:
             raise DataError(f"Row {row + 1} of the file has no year. Give one.")
         blocks.setdefault(year, []).append(row)
@@ -52,7 +56,8 @@ def yearly_table(cells: Objects) -> YearlyTable | None:
         if len(block) != len(stages):
             raise DataError(
                 f"The matrix of year {year} has {counted(len(block), 'row')}, but the header names {len(stages)} "
-                "stages. Give every year a row for each stage, with 0 where nothing passed."
+                "stages. Give every year a row for each stage, with 0 where nothing passed, and remove any "
+                "other column."
             )
         ordered = np.array(block)
         if labels is not None:
