@@ -1,7 +1,7 @@
 """Where a command's result goes, and in which form."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -30,6 +30,12 @@ class Output:
 
     def __post_init__(self) -> None:
         self.context.with_resource(progress("Working"))
+
+    def report_by_default(self, source: Path) -> "Output":
+        """Without -o, a report is named after its input."""
+        if self.output is not None or self.format not in (None, "html"):
+            return self
+        return replace(self, output=Path(f"{Path(source.name.removesuffix('.gz')).stem}-report.html"))
 
     def check(self, *inputs: Path) -> None:
         """Call before the work, so that a bad destination fails at once."""

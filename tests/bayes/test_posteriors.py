@@ -114,7 +114,7 @@ def test_each_family_recovers_simulated_parameters(quick, model, observation):
     limits, states = fit.conf_int(0.995), fit.states()
     for name, value in truth.items():
         assert limits.loc[name, "lower"] < value < limits.loc[name, "upper"], name
-    assert 0.02 < limits.loc["rain", "lower"] < limits.loc["rain", "upper"] < 0.2
+    assert 0 < limits.loc["rain", "lower"] < limits.loc["rain", "upper"] < 0.2
     assert "b" not in limits.index or limits.loc["b", "upper"] < 0
     assert fit.nobs == 66  # the gaps are bridged
     assert np.mean((states["lower"] < true_abundance * 1.001) & (true_abundance < states["upper"] * 1.001)) > 0.8

@@ -43,9 +43,7 @@ def test_risk_takes_zeros_and_a_prior_from_the_command_line(cli, tmp_path):
     (fit,) = json.loads(run.out)["fits"]
     assert (fit["method"], fit["observation"], list(fit["params"])) == ("bayes", "poisson", ["mu", "sigma2", "n0"])
     assert fit["priors"][0]["prior"] == "normal(0, 0.5)"
-    refused = cli("fit", path)
-    assert refused.code == 2
-    assert "--observation poisson" in refused.err
+    assert "count model" in cli("fit", path).out
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,6 @@
 import os
 import resource
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,7 @@ def start(tmp_path):
 
     def started(*arguments, limits=(), variables=(), **streams):
         def limit():
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # a job in the background inherits that it is ignored
             for kind, size in [(resource.RLIMIT_AS, 4 * 2**30), *limits]:
                 resource.setrlimit(kind, (size, size))
 

@@ -28,7 +28,7 @@ def test_ctrl_c_ends_long_work_that_was_showing_progress(start, tmp_path):
 
 
 def test_an_interrupted_write_leaves_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(os, "fsync", lambda _: signal.default_int_handler(signal.SIGINT, None))
     with pytest.raises(KeyboardInterrupt):
         pg.write_tables(pg.datasets.load("wolf"), tmp_path / "wolf.csv")
     assert list(tmp_path.iterdir()) == []

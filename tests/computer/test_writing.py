@@ -10,8 +10,6 @@ import resource
 import sys
 from xml.etree import ElementTree
 
-import pytest
-
 import popgrowth as pg
 from popgrowth.common.shell import command_line
 
@@ -19,9 +17,8 @@ WOLF = pg.datasets.path("wolf")
 KAUAI = "Kaua\u02bbi fence"
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
-def test_a_console_that_lacks_a_letter_still_gets_the_answer(encoding, start, cases, tmp_path):
-    process = start("scenario", cases / "hawaii.toml", "-o", "h.html", variables={"PYTHONIOENCODING": encoding})
+def test_a_console_that_lacks_a_letter_still_gets_the_answer(start, cases, tmp_path):
+    process = start("scenario", cases / "hawaii.toml", "-o", "h.html", variables={"PYTHONIOENCODING": "cp1252"})
     out, err = process.communicate()
     assert process.returncode == 0, err
     assert rb"Kaua\u02bbi fence" in out

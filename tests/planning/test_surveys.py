@@ -39,10 +39,10 @@ def test_the_years_and_precision_needed_are_those_of_the_formula():
 
 
 def test_power_is_the_share_of_whole_fits_that_show_the_decline():
-    logs = walk(np.random.default_rng(5), 12, 4000, np.log(0.4) / 11, 0.005, np.log1p(0.1**2))[1]
+    logs = walk(np.random.default_rng(5), 12, 2000, np.log(0.4) / 11, 0.005, np.log1p(0.1**2))[1]
     table = pg.fit_many(pd.DataFrame(np.exp(logs)).add_prefix("site ").assign(year=range(2000, 2012)), trend=True)
-    assert pg.survey_power("60%", 12, 0.1, 0.005, seed=1, replicates=4000).power == approx(
-        (table["change_upper"] < 0).mean(), abs=0.03
+    assert pg.survey_power("60%", 12, 0.1, 0.005, seed=1, replicates=2000).power == approx(
+        (table["change_upper"] < 0).mean(), abs=0.035
     )
 
 

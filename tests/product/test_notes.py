@@ -65,7 +65,7 @@ def test_each_flag_and_command_that_a_message_can_name_exists():
     [
         (PythonCaller(), 'where={"site": "Far hill"}, or use fit_many'),
         (CommandCaller(FLAGS["report"]), "--where 'site=Far hill', or use popgrowth batch"),
-        (PageCaller(), '"site=Far hill" under "Only the rows where", or use popgrowth batch on the command line'),
+        (PageCaller(), '"site=Far hill" under "Only the rows where", or use "Separate species'),
     ],
 )
 def test_a_remedy_is_in_the_terms_of_whoever_called(caller, remedy):

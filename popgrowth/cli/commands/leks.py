@@ -1,5 +1,4 @@
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Annotated
 
 import typer
@@ -56,8 +55,7 @@ def command(
 ) -> None:
     """From lek counts to one HTML page: effort, trend, risk, and the leks that matter. Without -o, it is
     FILE-report.html in this folder."""
-    if out.output is None and out.format in (None, "html"):
-        out = replace(out, output=Path(f"{Path(source.file.name.removesuffix('.gz')).stem}-report.html"))
+    out = out.report_by_default(source.file)
     out.check(source.file)
     result = assess_leks(
         source.read().between(start, end),

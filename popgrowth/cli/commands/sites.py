@@ -1,5 +1,3 @@
-from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -33,8 +31,7 @@ def command(
 ) -> None:
     """From counts at several sites to one HTML page: the total's change and risk, and each site. Without -o, it is
     FILE-report.html in this folder."""
-    if out.output is None and out.format in (None, "html"):
-        out = replace(out, output=Path(f"{Path(source.file.name.removesuffix('.gz')).stem}-report.html"))
+    out = out.report_by_default(source.file)
     out.check(source.file)
     result = assess_sites(
         source.file,
