@@ -8,11 +8,14 @@ import numpy as np
 
 from popgrowth.analyses.assessment import Assessment, assess
 from popgrowth.analyses.site_tables import SiteTable
+from popgrowth.common.arrays import read_only
 from popgrowth.common.callers import option
 from popgrowth.common.checks import one_of
+from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed, moment
 from popgrowth.common.randomness import Seed, as_integer
 from popgrowth.common.results import Summary
+from popgrowth.data.counts import Counts
 from popgrowth.errors import DataError, ModelError
 from popgrowth.inference.fitting_sites import STRUCTURE_OPTIONS, fit_sites, rank_structures
 from popgrowth.inference.sites.from_index import details_of, total_of
@@ -134,8 +137,10 @@ def assess_sites(
     if method == "index":
         index = _index(table, indexing)
         assert index.site_model is not None
-        assessment = assess(total_of(index), threshold, horizon, **futures)
-        assessment = replace(assessment, by_site=details_of(index.site_model))
+        assessment = assess(
+            total_of(index) if index.last_count else _total_until_lost(index), threshold, horizon, **futures
+        )
+        assessment = replace(assessment, by_site=details_of(index.site_model, table.by_year.peaks))
     else:
         ranking = rank_structures(table.sites, None, structure) if method == "ml" else None
         fit = ranking.best if ranking else fit_sites(table.sites.each, method="bayes", seed=seed, **structure)
@@ -172,15 +177,24 @@ def _chosen_method(
 
 
 def _index(table: SiteTable, indexing: Mapping[str, Any]) -> LekIndex:
-    index = table.by_year.reconstruct("poisson", **{"serial_correlation": True, **indexing})
-    if index.last_count == 0:
-        raise DataError(
-            f"Nothing has been counted at any site since {moment(index.time[index.abundance > 0][-1])}, so there is "
-            f"no risk to project. For the years before, give {option('last_year')}."
-        )
+    index = table.with_losses.reconstruct("poisson", **{"serial_correlation": True, **indexing})
+    surveys = table.by_year.peaks.count()[index.time]  # the zeros assumed for lost sites are no surveys
+    vars(index)["leks_counted"] = read_only(surveys.to_numpy())
     if (years := int(index.surveyed.sum())) < _FEWEST_FOR_RISK:
         raise DataError(
             f"Only {counted(years, 'year')} can be compared, and a trend and a risk need {_FEWEST_FOR_RISK}. "
             f"{index.summary().statements[0]}"
         )
     return index
+
+
+def _total_until_lost(index: LekIndex) -> Counts:
+    """Whole animals, since a total that ends in zeros needs a count model."""
+    loss = f"Nothing has been counted at any site since {moment(index.time[index.abundance > 0][-1])}"
+    remedy = f"For the years before, give {option('last_year')}."
+    if (index.raw_total % 1).any():
+        raise DataError(f"{loss}, so there is no risk to project. {remedy}")
+    note = Note("all_sites_empty", Weight.DECISIVE, f"{loss}: the population is lost from these sites. {remedy}")
+    return Counts(
+        index.time, np.rint(index.abundance), name=index.name, notes=[note, *index.notes], reading=index.reading
+    )

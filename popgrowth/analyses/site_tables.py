@@ -17,7 +17,8 @@ from popgrowth.reading.effort_names import plainness
 from popgrowth.reading.finding_table import Source, list_columns
 from popgrowth.reading.read_series import SeriesTable
 from popgrowth.reading.totals import check_no_sum
-from popgrowth.sites.leks import Leks
+from popgrowth.sites.leks import Leks, taken_as_empty
+from popgrowth.sites.lost_sites import kept_empty_note, missed_after_loss
 from popgrowth.sites.read_leks import MAX_YEARS, read_leks
 from popgrowth.sites.words import LEKS, SITES
 
@@ -94,6 +95,19 @@ class SiteTable:
         reading = tuple(dict.fromkeys(line for site in each for line in site.reading))
         name = f"total of {len(counts):,} sites"
         return Leks(counts, counts.notna().astype(int), name=name, notes=tuple(notes), reading=reading, words=SITES)
+
+    @cached_property
+    def with_losses(self) -> Leks:
+        """`by_year`, with 0 for the surveys missed at a site after it was lost."""
+        leks = self.by_year
+        counted = leks.peaks
+        if isinstance(self.as_read, Sites):  # how plausible a zero is depends on the animals, not on their rate
+            raw = {name: pd.Series(site.abundance, site.time) for name, site in self.as_read.each.items()}
+            counted = pd.DataFrame(raw).T.reindex_like(counted)
+        missed = missed_after_loss(counted)
+        if not missed.any(axis=None):
+            return leks
+        return taken_as_empty(leks, missed, kept_empty_note(missed, leks.words))
 
 
 def _may_hold_effort(source: Source, visits: Leks, sheet: str | int | None) -> bool:

@@ -18,6 +18,8 @@ class CommandCaller(PythonCaller):
     def option(self, name: str, value: Setting) -> str:
         if (name, value) == ("start", "diffuse"):
             name, value = "diffuse", True
+        if (name, value) == ("abundance", None):  # with a value it names a column
+            name = "start_abundance"
         flag = "--" + _FLAGS.get(name, name).replace("_", "-")
         if flag not in self._flags:
             flag = _OTHERWISE.get(flag, flag)

@@ -33,5 +33,8 @@ def lost_note(times: Floats) -> Note:
 
 def unit_note(source: str | None = None) -> Note:
     unit = PER_EFFORT if source is None else f"{PER_EFFORT} ({source})"
-    text = f"The counts are corrected for effort, so abundance and any threshold are in animals counted {unit}."
+    text = (
+        f"The counts are corrected for effort, so they are in animals counted {unit}. Futures keep that unit unless "
+        "they start from a stated number of animals."
+    )
     return Note("per_unit_effort", Weight.SLIGHT, text)

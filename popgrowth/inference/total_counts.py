@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from popgrowth.common.arrays import read_only
 from popgrowth.common.phrases import figure, moment
@@ -31,6 +32,11 @@ class TotalCounts(Counts):
         if any(note.code == unit_note().code for note in counts.notes):  # a sum of counts per unit of effort
             vars(total)["effort"] = read_only(np.ones(len(counts)))
         return total
+
+    def states(self) -> pd.DataFrame:
+        """The true total with 95% limits, from the same paths as its past change."""
+        limits = np.quantile(np.exp(self.paths.log_abundance), [0.5, 0.025, 0.975], axis=1)
+        return pd.DataFrame(limits.T, pd.Index(self.paths.time, name="time"), ["abundance", "lower", "upper"])
 
     def course(self) -> str:
         if self.sites is None:

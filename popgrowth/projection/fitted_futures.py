@@ -32,6 +32,7 @@ class FittedFutures(PopulationFutures):
     weighting: str = ""  # a sentence on where the weights come from
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for column in self.options.covariates:
             one_of("covariate of this model", column, self._future.rules)
         if self._whole_steps and self.options.step not in (None, self._natural_step):

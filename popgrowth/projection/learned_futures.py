@@ -34,6 +34,7 @@ class LearnedFutures(PopulationFutures):
     options: Options
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for column in self.options.covariates:
             one_of("covariate of this model", column, ())
 

@@ -16,6 +16,7 @@ from popgrowth.common.protection import detached
 from popgrowth.data.counts import Counts
 from popgrowth.errors import ModelError
 from popgrowth.inference.history import History
+from popgrowth.inference.total_counts import TotalCounts
 from popgrowth.models.forward import as_log, whole_animals
 from popgrowth.projection.management import Yearly, released_before_growth, schedule_words, yearly_mean
 from popgrowth.projection.simulator import Simulator
@@ -83,6 +84,17 @@ def _yearly_words(amount: Yearly) -> str:
 class PopulationFutures(Simulator):
     options: Options
 
+    def __post_init__(self) -> None:
+        options = self.options
+        counts_animals = options.demographic or options.releases or options.removals
+        if counts_animals and options.abundance is None and self.history.counts.effort is not None:
+            text = (
+                "Releases, removals and demographic stochasticity count animals, but abundance here is per unit of "
+                f"effort. Give the number of animals in the population today with {option('abundance')}, and any "
+                "threshold in animals too."
+            )
+            raise ModelError(Note("animals_against_index", Weight.DECISIVE, text))
+
     @property
     @abstractmethod
     def history(self) -> History: ...
@@ -97,7 +109,12 @@ class PopulationFutures(Simulator):
     def reference_name(self) -> str:
         if self.options.abundance is not None:
             return "the starting abundance"
-        return "today's estimated abundance" if self.counts_are_draws else "the last count"
+        if self.counts_are_draws:
+            return "today's estimated abundance"
+        counts = self.history.counts
+        if isinstance(counts, TotalCounts) and counts.se is not None and counts.se[-1] > 0:
+            return "the last estimated total"
+        return "the last count"
 
     @property
     def starts_from_counts(self) -> bool:
@@ -130,14 +147,6 @@ class PopulationFutures(Simulator):
         if self.options.ceiling is not None and self.options.ceiling < self.reference():
             text = "The ceiling is below the starting abundance, so futures drop to it in the first step."
             notes.append(Note("ceiling_below_start", Weight.MARKED, text))
-        options = self.options
-        if self.history.counts.effort is not None and (options.demographic or options.releases or options.removals):
-            text = (
-                "Releases, removals and demographic stochasticity count animals, but abundance here is per unit of "
-                f"effort. Start from the number of animals in the population, with {option('abundance')}."
-            )
-            if options.abundance is None:
-                notes.append(Note("animals_against_index", Weight.DECISIVE, text))
         if self.options.demographic:
             text = (
                 "The fitted variance already holds the demographic noise of past abundances, so some is counted twice."

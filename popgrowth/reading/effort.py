@@ -23,6 +23,7 @@ from popgrowth.reading.roles import Role, subject_of, tokens
 from popgrowth.reading.stack import Findings, Stack
 from popgrowth.reading.table import RawTable, distinct
 from popgrowth.reading.times import header_year
+from popgrowth.reading.unused_effort import note_unused_effort
 from popgrowth.reading.wording import all_quoted, as_text, is_figure, is_word, key
 
 EFFORT = Role("effort")
@@ -44,7 +45,14 @@ def effort_columns(
     return found if columns.count_candidates(table, *taken, *found) or abundance else []
 
 
-def pair_effort(table: RawTable, counts: Sequence[int], found: Sequence[int], options: ReadOptions) -> list[Pairing]:
+def pair_effort(
+    table: RawTable,
+    counts: Sequence[int],
+    found: Sequence[int],
+    options: ReadOptions,
+    when: int,
+    naming: Sequence[int] = (),
+) -> list[Pairing]:
     """A column goes with the counts that it names, or that it follows if its header is repeated, or else with all."""
     paired = {}
     for count in counts:
@@ -58,6 +66,8 @@ def pair_effort(table: RawTable, counts: Sequence[int], found: Sequence[int], op
         if chosen is not None:
             paired[count] = chosen
     if not paired:
+        if not found and not options.declines("effort"):
+            note_unused_effort(table, when, naming, counts)
         return []
     return [Pairing(all_quoted(dict.fromkeys(table.names[j] for j in paired.values()), 3), EFFORT, table, paired)]
 

@@ -146,7 +146,7 @@ def read_counts(
         measures = effort_columns(table, options, [when, *asked], as_list(abundance))
         counts = columns.count_column(table, abundance, when, *asked, *measures)
         rivals = columns.count_candidates(table, when, *asked, *measures) if roles else []
-        of_effort = pair_effort(table, [counts], measures, options)
+        of_effort = pair_effort(table, [counts], measures, options, when)
         pairings = pair_columns(table, [counts], roles, options, rivals)
         paired = shapes.columns_of(pairings)
     table, times = shapes.timed_rows(columns.without_remarks(table, when, [counts]), when, options)

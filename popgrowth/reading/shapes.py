@@ -90,7 +90,7 @@ def long(
     measures = effort_columns(table, options, used, abundance)
     used += measures
     counts = columns.count_column(table, next(iter(abundance), None), *used)
-    of_effort = pair_effort(table, [counts], measures, options)
+    of_effort = pair_effort(table, [counts], measures, options, when, naming)
     pairings = pair_columns(table, [counts], roles, options, columns.count_candidates(table, *used) if roles else [])
     table = columns.without_remarks(table, when, [counts])
     rest = table.others(when, counts, *naming, *columns_of(pairings))
@@ -147,7 +147,7 @@ def column_a_series(
     if not abundance:
         found = _without_total_columns(table, reader, found, options)
     pairings = pair_columns(table, found, roles, options, candidates)
-    of_effort = pair_effort(table, found, measures, options)
+    of_effort = pair_effort(table, found, measures, options, when)
     table, times = timed_rows(table, when, options)
     if len(found) == 1:
         columns.check_not_split(table, found[0])

@@ -15,6 +15,7 @@ from popgrowth.common.results import Result, Summary, Table
 from popgrowth.errors import DataError
 from popgrowth.sites import lek_declines
 from popgrowth.sites.index_model import Changepoints, IndexSettings
+from popgrowth.sites.lost_sites import revived_notes
 from popgrowth.sites.reconstruction import LekIndex, reconstruct
 from popgrowth.sites.words import LEKS, Words
 
@@ -47,6 +48,7 @@ class Leks(Result):
     words: Words = LEKS
     _weights: pd.Series | None = None
     _categories: pd.Series | None = None
+    _are_means: bool = False  # of each year's visits, in place of their peak
 
     @property
     def peaks(self) -> pd.DataFrame:
@@ -196,6 +198,7 @@ class Leks(Result):
         True
         """
         leks = self.between(start, end)
+        of_losses = revived_notes(leks._peaks, self.words) if method == "poisson" else []
         return reconstruct(
             leks._peaks,
             method,
@@ -206,7 +209,7 @@ class Leks(Result):
             words=self.words,
             habitat=None if leks._habitat is None else leks._habitat.sum(),
             name=self.name,
-            notes=[*self.notes, *leks._visit_notes()],
+            notes=[*self.notes, *leks._visit_notes(), *of_losses],
             reading=self.reading,
         )
 
@@ -274,10 +277,10 @@ class Leks(Result):
         )
 
     def _visit_notes(self) -> list[Note]:
-        visits = (self._visits.sum() / self._peaks.notna().sum()).to_numpy()
+        visits = (self._visits.sum() / (self._visits > 0).sum()).dropna().to_numpy()
         third = max(1, len(visits) // 3)
         early, late = visits[:third].mean(), visits[-third:].mean()
-        if max(early, late) < 1.25 * min(early, late):
+        if self._are_means or max(early, late) < 1.25 * min(early, late):
             return []
         return [
             Note(
@@ -288,3 +291,7 @@ class Leks(Result):
                 f"correct, so the trend may look {'better' if late > early else 'worse'} than it is.",
             )
         ]
+
+
+def taken_as_empty(leks: Leks, cells: pd.DataFrame, note: Note) -> Leks:
+    return replace(leks, _peaks=leks._peaks.mask(cells, 0.0), notes=(*leks.notes, note))

@@ -11,6 +11,7 @@ from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.common.callers import action, option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
+from popgrowth.common.shell import command_line
 from popgrowth.errors import DataError
 from popgrowth.reading import across, columns, shapes
 from popgrowth.reading.abundances import in_period, not_negative
@@ -27,9 +28,10 @@ from popgrowth.reading.stack import Findings, Stack
 from popgrowth.reading.table import RawTable, Where, as_list, blank, distinct
 from popgrowth.reading.times import month_number, read_times
 from popgrowth.reading.totals import check_no_sum, may_be_summary
+from popgrowth.reading.unused_effort import note_unused_effort
 from popgrowth.reading.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, key
 from popgrowth.sites.leks import Leks
-from popgrowth.sites.site_columns import first_in_another_place, site_categories, site_weights
+from popgrowth.sites.site_columns import first_in_another_place, note_unused_weights, site_categories, site_weights
 from popgrowth.sites.words import LEKS, Words, words_for
 
 MAX_YEARS = 300
@@ -213,6 +215,8 @@ def read_leks(
         given.checked()
         np.fmax.at(shares, cells, not_negative(given)[rows])
         amounts = _filled_habitat(table, pd.DataFrame(shares, index, by_year)).sort_index()
+    if weight is None:
+        note_unused_weights(table, rows, leks)
     weights = None if weight is None else pd.Series(site_weights(table, reader, weight, rows, leks), index)
     categories = None if category is None else pd.Series(site_categories(table, category, rows, leks), index)
     return Leks(
@@ -226,6 +230,7 @@ def read_leks(
         words,
         weights,
         categories,
+        repeats == "mean",
     )
 
 
@@ -260,9 +265,15 @@ def _visits(
         codes, labels = replace(table, notes=[]).labels(naming)
     columns.check_not_split(table, counts)
     table.reading.append(f"Time is {table.names[when]!r} and {words.amounts} are {table.names[counts]!r}.")
+    note_unused_effort(table, when, naming, [counts], _effort_remedy)
     rest = table.others(when, counts, *naming)
     markers = {table.names[j]: table.columns[j] for j in rest if is_marker(table.names[j], table.columns[j])}
     return Stack(words.site, codes, labels, times[keep], reader.read(table, [counts], tell_missing=True), markers, when)
+
+
+def _effort_remedy(name: str) -> str:
+    command = action(f"assess_sites(effort={name!r})", command_line(["sites", "--effort", name]))
+    return f"use {command}, which takes no weights, categories or season with it"
 
 
 def _lek_columns(table: RawTable, years: Sequence[int]) -> list[int]:

@@ -154,7 +154,8 @@ class LekIndex(Counts):
         words, model = self.words, self.site_model
         caption = f"{words.amounts.capitalize()} by year, with 95% limits relative to {moment(self.anchor)}"
         statements = [
-            f"Corrected for effort ({self.method} method), {words.abundance} went from {self._ends(3)}. "
+            f"Corrected for {'effort' if words == LEKS else 'the sites counted'} ({self.method} method), "
+            f"{words.abundance} went from {self._ends(3)}. "
             f"The uncorrected totals, {raw}, come from {leks} {words.site}s."
         ]
         values: dict[str, object] = {"name": self.name, "method": self.method, "anchor": self.anchor}

@@ -3,9 +3,12 @@
 import numpy as np
 
 from popgrowth.common.arrays import Array, Floats, Integers, Objects, first_true
+from popgrowth.common.callers import option
+from popgrowth.common.notes import Note, Weight
 from popgrowth.errors import DataError
+from popgrowth.reading import columns
 from popgrowth.reading.amounts import NumberReader
-from popgrowth.reading.table import RawTable, blank
+from popgrowth.reading.table import RawTable, blank, distinct
 
 
 def first_in_another_place(places: Integers, rows: Integers, leks: Integers) -> int | None:
@@ -23,6 +26,19 @@ def site_weights(table: RawTable, reader: NumberReader, name: str, rows: Integer
         raise DataError(f"{table.cell(rows[bad], column)}, but a weight must be above 0. Give 1 for an ordinary site.")
     table.reading.append(f"Each site's counts are multiplied by its {table.names[column]!r}.")
     return _of_each_site(table, column, given.values, rows, leks)
+
+
+def note_unused_weights(table: RawTable, rows: Integers, leks: Integers) -> None:
+    """A weight that changes within a site is more likely that of an animal."""
+    for column in columns.named(table, table.others(), frozenset(["weight", "weights", "siteweight"])):
+        codes = distinct(table.columns[column])[0]
+        if np.ptp(codes[rows]) and first_in_another_place(codes, rows, leks) is None:
+            name = table.names[column]
+            text = (
+                f"The column {name!r} was not used, so every site counts alike. If it is the number of sites that "
+                f"each stands for, give {option('weight', name)}."
+            )
+            table.notes.append(Note("weights_unused", Weight.MARKED, text))
 
 
 def site_categories(table: RawTable, name: str, rows: Integers, leks: Integers) -> Objects:

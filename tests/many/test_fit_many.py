@@ -164,3 +164,12 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_stopped_midway(l
 def test_a_batch_shows_progress(shown_work):
     pg.fit_many(TABLE, "egpn", by="site")
     assert "Fitting" in [work.label for work in shown_work]
+
+
+def test_a_vagrant_has_no_trend_class(cli, tmp_path):
+    table = pd.DataFrame({"year": range(1989, 2013), "vagrant": [2, 1, 1] + [0] * 21, "resident": [30, 34, 29] * 8})
+    assert pg.fit_many(table, trend=True).loc["vagrant", "trend_class"] == "uncertain"
+    table.to_csv(tmp_path / "nets.csv", index=False)
+    run = cli("batch", tmp_path / "nets.csv", "--workers", 1)
+    text = " ".join((run.out + run.err).split())
+    assert "Few counts are above zero in 1 series: vagrant." in text and "with zeros, today's estimate" in text

@@ -118,3 +118,35 @@ def test_a_total_of_sites_is_corrected_and_names_the_unit(tmp_path):
     ]
     report = pg.assess_sites(written(tmp_path, "\n".join(["site,year,count,hours", *rows])), seed=1)
     assert "per unit of effort went from 13 in 2000 to 5.95 in 2011" in report.summary().statements[0]
+
+
+@pytest.mark.parametrize("header", ["Transect length (km)", "minutes", "plots", "Transects", "Distance walked (m)"])
+def test_plain_measures_are_used(header, tmp_path):
+    path = written(tmp_path, f"year,count,{header}\n2001,4,2\n2002,9,3\n2003,20,4\n")
+    assert_allclose(pg.read_counts(path).per_effort, [2, 3, 5])
+
+
+@pytest.mark.parametrize("header", ["Area surveyed (km2)", "Observers", "visits"])
+def test_doubtful_measures_are_told_if_they_vary(header, tmp_path):
+    path = written(tmp_path, f"year,count,{header}\n2001,4,2\n2002,9,3\n2003,20,4\n")
+    (note,) = pg.read_counts(path).notes
+    assert note.weight == 3 and f'effort="{header}"' in note
+    assert not pg.read_counts(path, effort=False).notes
+    assert not pg.read_counts(written(tmp_path, f"year,count,{header}\n2001,4,2\n2002,9,2\n2003,20,2\n")).notes
+
+
+def test_animals_are_not_added_to_a_rate(cli, tmp_path):
+    rows = "".join(f"{2001 + i},{count},{20 + i}\n" for i, count in enumerate([44, 49, 41, 52, 47, 58, 50, 61]))
+    path = written(tmp_path, f"year,count,hours\n{rows}")
+    assert "--start-abundance" in cli("plan", path, "--solve", "releases", "--between", 0, 20).err
+    with pytest.raises(pg.ModelError, match="count animals"):
+        pg.project(pg.fit(pg.read_counts(path)), removals=2)
+    assert pg.project(pg.read_counts(path), 5, 100, 1, releases=2, abundance=80).quantiles["median"].iloc[0] == 80
+
+    scenario = tmp_path / "release.toml"
+    text = f'format = 1\nhorizon = 5\nthreshold = 20\n[models.m]\ndata = "{path.name}"\n[populations.p]\nmodel = "m"\n'
+    release = '[transfers.t]\nnumber = 2\nto = "p"\n'
+    scenario.write_text(text + release)
+    assert "populations.p.abundance: missing" in cli("scenario", scenario).err
+    scenario.write_text(f"{text}abundance = 80\n{release}")
+    assert cli("scenario", scenario, "--replicates", 100).code == 0

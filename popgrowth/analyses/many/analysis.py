@@ -49,7 +49,7 @@ from popgrowth.reading.cleaning import counts_of
 _REPLICATES, _FUTURES = 10_000, 2000
 _NUMBERS_IN_A_GRID = 4000  # counts; each is held at some hundreds of shapes
 FALLING = "recent_fall"  # a column that `fit_many` moves to the table's attrs
-COUNT_MODELS = "count_models"  # another
+COUNT_MODELS, SELDOM_SEEN = "count_models", "seldom_seen"  # others
 Columns = dict[str, Any]
 
 
@@ -231,6 +231,7 @@ def _fitted(request: Request, design: Design, estimates: Estimates) -> Columns:
         efforts = np.ones_like(design.count) if design.effort is None else design.effort
         is_stray = np.array([stray_zeros(*each).any() for each in zip(design.count.T, efforts.T, strict=True)])
         few = are_few((design.count > 0).sum(axis=0), counts)
+        columns[SELDOM_SEEN] = few & ~estimates.failed
         stray = f"stray zero, which may mean not surveyed ({option('zeros', 'missing')})"
         rough = "few counts above zero, so the approximation is rough (the sampler can check it)"
         doubts = {stray: is_stray, rough: few, "count model": True, **doubts}

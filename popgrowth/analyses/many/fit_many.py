@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from popgrowth.analyses.many.analysis import COUNT_MODELS, FALLING, Request, analyse, failure
+from popgrowth.analyses.many.analysis import COUNT_MODELS, FALLING, SELDOM_SEEN, Request, analyse, failure
 from popgrowth.analyses.many.outlooks import LEARNED_COLUMNS
 from popgrowth.analyses.many.tasks import cut
 from popgrowth.common.callers import action
@@ -132,8 +132,12 @@ def fit_many(
     tasks = cut(table.frame, codes, ~labels.isin(list(table.problems)), request.may_batch, request.needs_usual_step)
     pieces = run_tasks(partial(analyse, request), tasks, executor, "Fitting")
     results = pd.concat([*pieces, pd.DataFrame.from_dict(unreadable, orient="index")]).sort_index()
-    falling = tuple(labels[results.pop(FALLING).eq(True).to_numpy()]) if FALLING in results else ()
-    counted_models = tuple(labels[results.pop(COUNT_MODELS).eq(True).to_numpy()]) if COUNT_MODELS in results else ()
+    if SELDOM_SEEN in results and "trend_class" in results:  # their limits rest on the priors
+        results.loc[results[SELDOM_SEEN].eq(True), "trend_class"] = "uncertain"
+    marked = {
+        mark: tuple(labels[results.pop(mark).eq(True).to_numpy()]) if mark in results else ()
+        for mark in (FALLING, COUNT_MODELS, SELDOM_SEEN)
+    }
     figures = [
         name
         for name in dict.fromkeys([*request.growth.parameters, *results])
@@ -153,7 +157,7 @@ def fit_many(
     if "nobs" in results:
         results["nobs"] = results["nobs"].where(results["problem"].isna()).astype("Int64")
     results.index = pd.Index(labels, name=table.by)
-    results.attrs = {"reading": table.reading, "notes": table.notes, FALLING: falling, COUNT_MODELS: counted_models}
+    results.attrs = {"reading": table.reading, "notes": table.notes, **marked}
     return results
 
 
@@ -195,10 +199,13 @@ class BatchResult(Result):
         table = fit_many(
             series, model, trend=True, threshold=level if with_risk else None, horizon=horizon, seed=seed, **options
         )
-        words = f"{level} below the last count" if level.endswith("%") else level
-        return cls(
-            model, table, words if threshold else "half of the last count (no threshold was given)", horizon, seed
-        )
+        today = "the last count"
+        if with_zeros := len(table.attrs[COUNT_MODELS]):
+            today = "today's estimate"
+            if with_zeros < table["problem"].isna().sum():
+                today = "the last count or, with zeros, today's estimate"
+        words = f"{level} below {today}" if level.endswith("%") else level
+        return cls(model, table, words if threshold else f"half of {today} (no threshold was given)", horizon, seed)
 
     @property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
@@ -208,6 +215,12 @@ class BatchResult(Result):
                 f"In {listed(falling)} the last ten counts fall far faster than the trend, so the risk may be higher."
             )
             notes.append(Note("recent_fall", Weight.DECISIVE, text))
+        if seldom := self.table.attrs.get(SELDOM_SEEN):
+            text = (
+                f"Few counts are above zero in {counted(len(seldom), 'series', 'series')}: {listed(seldom, 20)}. Trend "
+                "and risk there rest on the priors, so the class is uncertain whatever the limits."
+            )
+            notes.append(Note("few_sightings", Weight.DECISIVE, text))
         if "trend_class" in self.table and len(self.table) >= 10:
             text = "Among many series, about 1 in 20 with no real trend will still be classed as rising or falling."
             notes.append(Note("trends_by_chance", Weight.SLIGHT, text))

@@ -24,7 +24,7 @@ class SiteDetails(Result):
     ----------
     changes : DataFrame
         By site, the largest today first: its surveys, the years `start` and `end` of its first and last count above
-        0, its abundance in each, and its change.
+        0, its abundance in each, its change, and `lost_in`, the year from which a lost site was empty.
     checks : DataFrame
         By site: the spread of its standardised residuals (about 1 if it fits), their correlation from one survey to
         the next, and whether they come in runs or hold an outlier.
@@ -81,6 +81,9 @@ class SiteDetails(Result):
         changes = self.changes
         whole = dict.fromkeys(("first", "last", "percent", "lower", "upper"), 0) | {"percent_a_year": 1}
         shown = changes.assign(start=changes["start"].map(moment), end=changes["end"].map(moment))
+        shown["lost_in"] = changes["lost_in"].map(moment, na_action="ignore")
+        if changes["lost_in"].isna().all():
+            shown = shown.drop(columns="lost_in")
         is_long = len(changes) > _ROWS_SHOWN
         tables = {"changes": Table(shown, self.changes_caption, detail=is_long, decimals=whole)}
         if is_long:
@@ -91,11 +94,15 @@ class SiteDetails(Result):
         return Summary("Site by site", [self._statement()], values={"changes": changes.reset_index()}, tables=tables)
 
     def _statement(self) -> str:
-        changes = self.changes
+        lost = self.changes["lost_in"].dropna()
+        changes = self.changes.drop(lost.index)
         fell, rose = changes.index[changes["upper"] < 0], changes.index[changes["lower"] > 0]
         parts = [
             f"{len(sites):,} clearly {verb} ({listed(sites, 4)})"
             for verb, sites in (("fell", fell), ("rose", rose))
             if len(sites)
         ]
-        return f"Of {len(changes):,} sites, {' and '.join(parts) or 'none changed clearly'}."
+        if len(lost):
+            names = listed([f"{site} in {moment(year)}" for site, year in lost.items()], 4)
+            parts.insert(0, f"{len(lost):,} {'was' if len(lost) == 1 else 'were'} lost ({names})")
+        return f"Of {len(self.changes):,} sites, {listed(parts) if parts else 'none changed clearly'}."

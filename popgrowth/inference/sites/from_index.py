@@ -16,6 +16,7 @@ from popgrowth.inference.sites.several import imputation_notes
 from popgrowth.inference.total_counts import TotalCounts
 from popgrowth.sites.index_model import IndexModel
 from popgrowth.sites.lek_declines import poisson_trends
+from popgrowth.sites.lost_sites import lost_in
 from popgrowth.sites.reconstruction import LekIndex
 
 _DRAWS = 4000
@@ -54,14 +55,16 @@ def _at_least_both(first: Floats, second: Floats) -> Floats:
     return first + directions * np.maximum(sizes, 0) @ directions.T
 
 
-def details_of(model: IndexModel) -> SiteDetails:
+def details_of(model: IndexModel, surveys: pd.DataFrame) -> SiteDetails:
+    """`surveys` holds the counts that were made, without the zeros assumed for lost sites."""
     fitted = model.fitted
     fitted = fitted.loc[fitted.iloc[:, -1].sort_values(ascending=False, kind="stable").index]
-    counts = model.peaks.loc[fitted.index, fitted.columns]
+    counts = surveys.loc[fitted.index, fitted.columns]
     seen, values = counts.notna().to_numpy(), counts.to_numpy()
     first, last = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
     slopes, errors = poisson_trends(values, model.years)
     margins = special.stdtrit(np.maximum(seen.sum(axis=1) - 2, 1), 0.975) * errors
+    time = surveys.columns.to_numpy(dtype=float)
     columns = {
         "surveys": seen.sum(axis=1),
         "start": model.years[first],
@@ -71,6 +74,7 @@ def details_of(model: IndexModel) -> SiteDetails:
         "percent_a_year": 100 * np.expm1(slopes),
         "lower": 100 * np.expm1(slopes - margins),
         "upper": 100 * np.expm1(np.minimum(slopes + margins, 9)),
+        "lost_in": [lost_in(row, time) for row in surveys.loc[fitted.index].to_numpy()],
     }
     changes = pd.DataFrame(columns, fitted.index.rename("site"))
     residuals = (counts - fitted) / np.sqrt(max(model.solution.dispersion, 1e-12) * fitted)

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from popgrowth.common.arrays import Floats, Values
+from popgrowth.common.callers import option
 from popgrowth.common.checks import confidence_level
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import chance, counted, listed
@@ -19,11 +20,12 @@ from popgrowth.inference.fit import Fit
 from popgrowth.inference.history import PastPaths
 from popgrowth.inference.sites.details import SiteDetails
 from popgrowth.inference.total_counts import TotalCounts
+from popgrowth.sites.lost_sites import lost_in
 
 TAILS = [0.5, 0.025, 0.975]
 _YEARS_AHEAD = 30
 _TAKEOVER = 0.35  # of the total: what small sites must gain to be said to rule it
-_MUCH_IMPUTED = 0.5
+_MUCH_IMPUTED, _MOSTLY_IMPUTED = 0.5, 0.8
 _OF_THE_TOTAL = ("surveys_summed", "sites_drift_apart", "limits_rough", "group_of_one")
 _EACH_ON_ITS_TREND = Note(
     "sites_projected_apart",
@@ -164,17 +166,20 @@ class FitOfSites(Fit):
             counts = drawn.counts[index]
             ends = np.flatnonzero(counts > 0 if np.nansum(counts) else counts == 0)[[0, -1]]
             first, last = drawn.paths[:, index, ends].T
-            rows[drawn.names[index]] = (
-                int((~np.isnan(counts)).sum()),
-                *drawn.time[ends],
-                *np.exp(np.median([first, last], axis=1)),
-                *100 * np.expm1(np.quantile(last - first, TAILS)),
-            )
-        columns = ["surveys", "start", "end", "first", "last", "percent", "lower", "upper"]
+            start, end = drawn.time[ends]
+            sizes, changes = np.exp(np.median([first, last], axis=1)), np.expm1(np.quantile(last - first, TAILS))
+            lost = lost_in(counts, drawn.time)
+            if np.nansum(counts) and np.isneginf(drawn.paths[0, index, -1]):  # the fit itself takes it as lost
+                lost = drawn.time[(counts == 0) & (drawn.time > end)][0]
+            if not np.isnan(lost):
+                end, sizes[1], changes[:] = lost, 0, -1
+            rows[drawn.names[index]] = (int((~np.isnan(counts)).sum()), start, end, *sizes, *100 * changes, lost)
+        columns = ["surveys", "start", "end", "first", "last", "percent", "lower", "upper", "lost_in"]
         changes = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("site")
         residuals, meaning = self._site_residuals()
         caption = (
-            "Each site's true abundance at its first and last count above 0, and the percent change with 95% limits"
+            "Each site's true abundance at its first count above 0 and at its last, or its loss, and the percent "
+            "change with 95% limits"
         )
         return SiteDetails(changes, self._usual_site_states.assign(residual=residuals.ravel()), caption, meaning)
 
@@ -226,7 +231,13 @@ def imputation_notes(time: Floats, found: Floats, totals: Floats) -> list[Note]:
     ends = [f"{chance(imputed[i])} in {time[i]:.0f}" for i in (0, -1) if imputed[i] > _MUCH_IMPUTED]
     if ends:
         text += f", and {listed(ends)}. If the sites that were counted then were not typical, the change is misjudged."
-        return [Note("total_much_imputed", Weight.MARKED, text)]
+        if imputed[-1] <= _MOSTLY_IMPUTED:
+            return [Note("total_much_imputed", Weight.MARKED, text)]
+        text += (
+            " So is the risk, whose futures start from that last total and are surer than it warrants. End at a "
+            f"fuller survey, with {option('last_year')}."
+        )
+        return [Note("total_much_imputed", Weight.DECISIVE, text)]
     return [Note("total_imputed", Weight.NONE, f"{text}. The limits allow for that.")]
 
 

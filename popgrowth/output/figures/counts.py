@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from popgrowth.data.counts import Counts
 from popgrowth.data.effort import PER_EFFORT
 from popgrowth.inference.history import History
+from popgrowth.inference.total_counts import TotalCounts
 from popgrowth.output.figures.canvas import GREY, INK, figure, legend, log_axis, year_axis
 
 
@@ -32,7 +33,7 @@ def draw_counts(counts: Counts, ax: Axes) -> None:
 def draw_states(fit: History, ax: Axes) -> None:
     draw_counts(fit.counts, ax)
     if fit.state_is_uncertain:
-        states = fit.states()
+        states = fit.counts.states() if isinstance(fit.counts, TotalCounts) else fit.states()
         ax.plot(states.index, states["abundance"], color=GREY, label="True abundance")
         ax.fill_between(
             states.index,

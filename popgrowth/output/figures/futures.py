@@ -9,6 +9,7 @@ from popgrowth.analyses.outlook import Outlook
 from popgrowth.common.phrases import chance, counted, moment
 from popgrowth.common.phrases import figure as as_figure
 from popgrowth.inference.past_change import PastChange
+from popgrowth.inference.total_counts import TotalCounts
 from popgrowth.output.figures.canvas import (
     BLUE,
     GREY,
@@ -50,7 +51,8 @@ def draw_fan(projection: Projection, ax: Axes, threshold: float | None = None) -
     legend(ax, 3)
     opening = "The"
     if fit is not None and fit.state_is_uncertain:
-        opening = f"The counts, true abundance as {fit.model} estimates it, and the"
+        source = fit.counts.paths_from if isinstance(fit.counts, TotalCounts) else fit.model
+        opening = f"The counts, true abundance as {source} estimates it, and the"
     elif fit is not None:
         opening = "The counts and the"
     cut = " The range runs off the chart." if bottom > lowest or top < highest else ""

@@ -19,7 +19,7 @@ _BARS = 12
 def index_figure(index: LekIndex, ax: Axes) -> str:
     table = index.table.reindex(np.union1d(index.time, _gap_years(index)))
     time, words, amounts = table.index, index.words, index.words.amounts.capitalize()
-    ax.plot(time, table["abundance"], "o-", color=BLUE, ms=3.5, label="Corrected for effort")
+    ax.plot(time, table["abundance"], "o-", color=BLUE, ms=3.5, label=f"Corrected for the {words.site}s counted")
     ax.fill_between(time, table["lower"], table["upper"], color=BLUE, alpha=0.18, lw=0, label="95% limits")
     raw = table["raw_total"]
     is_wide = table["upper"].max() > 20 * table["abundance"].min() > 0

@@ -44,6 +44,7 @@ def build(name: str, content: Mapping[str, object], folder: Path, cache: dict[st
         for key, population in settings.populations.items()
     }
     _check_steps(populations)
+    _check_units(settings, populations)
     if settings.serial_correlation and not any(source.formula.growth.has_process_noise for source in sources.values()):
         raise ModelError("serial_correlation: no model has process noise for it to act on. Remove it.")
     return LinkedFutures(
@@ -90,6 +91,24 @@ def _check_steps(populations: Mapping[str, Population]) -> None:
             raise ModelError(
                 f"populations.{long_name}.step: {moment(long.step)} is not a multiple of {short_name}'s step, "
                 f"{moment(short.step)}. Choose steps that divide each other."
+            )
+
+
+def _check_units(settings: LinkedSettings, populations: Mapping[str, Population]) -> None:
+    """A count per unit of effort is no number of animals. Only a fraction can be taken from it."""
+    in_animals = {key: "demographic stochasticity" for key, each in settings.populations.items() if each.demographic}
+    for key, harvest in settings.harvests.items():
+        if harvest.number:
+            in_animals[harvest.source] = f"harvests.{key}"
+    for key, transfer in settings.transfers.items():
+        ends = [transfer.source, *(route.population for route in transfer.to)]
+        in_animals |= {name: f"transfers.{key}" for name in ends if name is not None}
+    for key, cause in in_animals.items():
+        counts = populations[key].growth.counts
+        if counts is not None and counts.effort is not None and populations[key].settings.abundance is None:
+            raise ModelError(
+                f"populations.{key}.abundance: missing. Its counts are per unit of effort, but {cause} is in animals. "
+                "Give the number of animals to start from, and the threshold in animals too."
             )
 
 
