@@ -1,6 +1,6 @@
 """Columns that may be survey effort, and change over the years, but do not correct the counts."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,16 +14,12 @@ from popgrowth.reading.table import RawTable
 _DRIFTING = 0.5  # a correlation with time
 
 
-def _by_option(name: str) -> str:
-    return f"give {option('effort', name)}"
-
-
 def note_unused_effort(
     table: RawTable,
     when: int,
     naming: Sequence[int],
     counts: Sequence[int],
-    remedy: Callable[[str], str] = _by_option,
+    remedy: str | None = None,
 ) -> None:
     """`naming` are the columns that tell the series apart. A measure that differs only between series is harmless."""
     if all(is_corrected(table.headers[j]) for j in counts):
@@ -41,9 +37,10 @@ def note_unused_effort(
         within = rows[["effort", "time"]] - rows.groupby("series").transform("mean")
         drifts = within.corr().abs().to_numpy()[0, 1] > _DRIFTING
         name = table.names[column]
+        advice = remedy or f"give {option('effort', name)}"
         text = (
             f"{name!r} may be survey effort. It {'drifts over the years' if drifts else 'varies'}, and the counts are "
-            f"not corrected for it. If they rise in proportion to it, {remedy(name)}."
+            f"not corrected for it. If they rise in proportion to it, {advice}."
         )
         table.notes.append(Note("effort_unused", Weight.DECISIVE if drifts else Weight.MARKED, text))
 

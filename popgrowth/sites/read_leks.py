@@ -11,7 +11,6 @@ from popgrowth.common.arrays import Array, Floats, Integers
 from popgrowth.common.callers import action, option
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import counted, listed
-from popgrowth.common.shell import command_line
 from popgrowth.errors import DataError
 from popgrowth.reading import across, columns, shapes
 from popgrowth.reading.abundances import in_period, not_negative
@@ -265,15 +264,13 @@ def _visits(
         codes, labels = replace(table, notes=[]).labels(naming)
     columns.check_not_split(table, counts)
     table.reading.append(f"Time is {table.names[when]!r} and {words.amounts} are {table.names[counts]!r}.")
-    note_unused_effort(table, when, naming, [counts], _effort_remedy)
+    remedy = (
+        f"name it as the effort in {action('assess_sites', 'sites --effort')} (without weights, categories or season)"
+    )
+    note_unused_effort(table, when, naming, [counts], remedy)
     rest = table.others(when, counts, *naming)
     markers = {table.names[j]: table.columns[j] for j in rest if is_marker(table.names[j], table.columns[j])}
     return Stack(words.site, codes, labels, times[keep], reader.read(table, [counts], tell_missing=True), markers, when)
-
-
-def _effort_remedy(name: str) -> str:
-    command = action(f"assess_sites(effort={name!r})", command_line(["sites", "--effort", name]))
-    return f"use {command}, which takes no weights, categories or season with it"
 
 
 def _lek_columns(table: RawTable, years: Sequence[int]) -> list[int]:

@@ -80,3 +80,8 @@ def test_the_figure_draws_the_total_that_the_text_tells():
     assert line == pytest.approx(np.exp(np.median(result.counts.paths.log_abundance, axis=1)), rel=1e-3)
     assert "half of the last estimated total" in result.opening()[1]
     assert weights_of(result)["total_much_imputed"] == 3
+
+
+def test_the_loss_of_every_site_is_stated():
+    result = pg.assess_sites(colonies(3, 3).fillna(0), **QUICK)
+    assert result.past_change.upper < -90 and weights_of(result)["all_sites_empty"] == 3

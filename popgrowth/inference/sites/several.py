@@ -234,7 +234,7 @@ def imputation_notes(time: Floats, found: Floats, totals: Floats) -> list[Note]:
         if imputed[-1] <= _MOSTLY_IMPUTED:
             return [Note("total_much_imputed", Weight.MARKED, text)]
         text += (
-            " So is the risk, whose futures start from that last total and are surer than it warrants. End at a "
+            " The futures allow for too little of that doubt, so the risk may be far off. End at a "
             f"fuller survey, with {option('last_year')}."
         )
         return [Note("total_much_imputed", Weight.DECISIVE, text)]
