@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import popgrowth as pg
+from popgrowth.inference.history import PastPaths
+from popgrowth.inference.total_counts import TotalCounts
 
 STEADY = [210, 190, 230, 205, 180, 220, 195, 215, 188, 202]
 
@@ -49,3 +51,11 @@ def test_the_way_down_from_a_cycles_peak_is_questioned():
     cycle = 400 * np.exp(1.2 * np.sin(2 * np.pi * years / 10) + np.random.default_rng(1).normal(0, 0.08, 34))
     screening = pg.project(counts_of(cycle), replicates=1000, seed=1).red_list(generation_time=4)
     assert "future_decline_may_be_cycle" in [note.code for note in screening.notes]
+
+
+def test_futures_start_as_unsure_as_a_total_whose_sites_were_long_missed():
+    time, rng = np.arange(2000.0, 2020), np.random.default_rng(1)
+    lasting = np.linspace(0, 0.5, 20)[:, None] * rng.standard_normal(4000)
+    counts = counts_of(np.round(1000 * rng.lognormal(0, 0.03, 20)))
+    total = TotalCounts.of(counts, PastPaths(time, np.log(1000) + lasting), "made up", "9 sites")
+    assert np.log(pg.project(total, 1, seed=1).abundance[:, 0]).std() == pytest.approx(0.5, abs=0.03)

@@ -23,13 +23,14 @@ from popgrowth.inference.history import PastPaths, draws_that_fit, lean_to_error
 from popgrowth.inference.learned.prior import ForecastPrior
 from popgrowth.inference.problems import as_error, constant_series, too_few_counts
 from popgrowth.inference.residual_checks import outlier_notes
+from popgrowth.inference.total_counts import TotalCounts
 from popgrowth.models.building import lay_out
 from popgrowth.models.catalogue import MODELS
 from popgrowth.models.count_layout import lay_out_counts
 from popgrowth.models.design import Design
 from popgrowth.models.observation import Poisson, choose_observation
 from popgrowth.models.pattern_filter import SCALE_FREEDOM, Belief, LogSeries, beliefs, draw_paths, state_noise
-from popgrowth.models.patterns import log_abundance
+from popgrowth.models.patterns import LEVEL, log_abundance
 
 FEWEST_INTERVALS = 3
 _FEW_ANIMALS, _BRIEF = 20, 1 / 3
@@ -123,7 +124,17 @@ class LearnedFit:
     def sample(self, count: int, rng: np.random.Generator) -> Drawn:
         pattern, scale = self._patterns_and_scales(self.weights, count, rng)
         noise = state_noise(self.belief.covariance[..., 0], pattern, rng)
-        return Drawn(pattern, scale, self.belief.mean[:, pattern, 0] + np.sqrt(scale) * noise)
+        state = self.belief.mean[:, pattern, 0] + np.sqrt(scale) * noise
+        if isinstance(self.counts, TotalCounts):
+            state[LEVEL] += self._lasting_error(self.counts) * rng.standard_normal(count)
+        return Drawn(pattern, scale, state)
+
+    def _lasting_error(self, total: TotalCounts) -> float:
+        """The sd that today's total has beyond the filter's. Errors at sites long missed do not average out."""
+        scale = (SCALE_FREEDOM + self.belief.squares[:, 0]) / (SCALE_FREEDOM + self.belief.scored[0] - 2)
+        within = scale * log_abundance(log_abundance(self.belief.covariance))[:, 0]
+        between = (log_abundance(self.belief.mean)[:, 0] - self.log_abundance_today) ** 2
+        return float(np.sqrt(max(total.paths.log_abundance[-1].var() - self.weights @ (within + between), 0)))
 
     def expected_growth(self, time: Floats) -> Annotated[Floats, "steps"]:
         """The mean change of log abundance in each step of the future."""
