@@ -17,12 +17,18 @@ from popgrowth.common.phrases import counted, listed
 from popgrowth.common.results import Result
 from popgrowth.reading.read_series import read_series
 
+_TREND_GOES_ON = (
+    'Both futures take the past trend to go on. So the risk of doing nothing can differ from that under "Change and '
+    'risk", where trends may fade or turn.'
+)
+
 
 @dataclass(frozen=True)
 class Done:
     result: Result
     command: list[str]
     scenario_file: Path | None = None
+    remarks: tuple[str, ...] = ()  # that the page adds to the answer
 
 
 def _done(result: Result, command: str, request: Request, **flags: Any) -> Done:
@@ -57,6 +63,10 @@ def _report(request: Request) -> Done:
 
 def _plan(request: Request) -> Done:
     counts, model = pg.read_counts(request.file, **request.read_options), _one_model(request)
+    if model not in ("egss", "egpn", "egoe"):
+        raise pg.ModelError(
+            f'A survey is planned to show a trend. Tick one "Steady trend" under {option("models")}, or none.'
+        )
     power = pg.survey_power(request.decline, request.survey_years, model=model, seed=request.seed, counts=counts)
     value = pg.value_of_surveys(counts, seed=request.seed, threshold=request.threshold, horizon=request.horizon)
     design = {"decline": request.decline, "years": request.survey_years, "model": model}
@@ -92,7 +102,12 @@ def _action(request: Request) -> Done:
     file = request.file.with_name(f"{request.stem}-{name}.toml")
     file.write_text("".join(f"{key} = {_as_toml(value)}\n" for key, value in settings.items()), encoding="utf-8")
     result = pg.compare_scenarios(pg.load_scenarios(file), seed=request.seed)
-    return Done(result, ["popgrowth", "scenario", file.name, f"--seed={request.seed}"], file)
+    return Done(
+        result,
+        ["popgrowth", "scenario", file.name, f"--seed={request.seed}"],
+        file,
+        () if request.models else (_TREND_GOES_ON,),
+    )
 
 
 def _as_toml(value: object) -> str:

@@ -31,6 +31,7 @@ def answer_to(request: Request) -> Answer:
                 with rows_left_out() as left_out:
                     done = ANALYSES[answer.analysis](request)
                 _describe(done.result, answer, caller)
+                answer.statements += done.remarks
                 answer.downloads = _downloads(done, request)
         except pg.PopGrowthError as error:
             answer.problem = caller.with_choices(str(error).replace(str(request.file), request.file.name))

@@ -65,7 +65,7 @@ CONTROLS = {
     "threshold": Control("Threshold: a number, or a decline such as 80%", placeholder="half of the last count"),
     "first_year": Control("First year of counts to use"),
     "horizon": Control("Years to look ahead"),
-    "models": Control("Models (tick none for the learned forecast)"),
+    "models": Control("Models (tick none for the usual choice)"),
     "seed": Control("Seed of the random numbers"),
 }
 

@@ -43,11 +43,15 @@ def layout() -> ui.Tag:
         _only_for("report sites", _number("generation_time")),
         ui.panel_conditional(
             f"input.data === '{OWN_FILE}'",
-            *_inputs("sheet", "time", "abundance"),
-            ui.accordion(
-                ui.accordion_panel("More ways to read it", *_inputs(*OF_THE_FILE)),
-                ui.accordion_panel("Survey precision and effort", *_inputs(*OF_PRECISION)),
-                open=False,
+            *_inputs("sheet"),
+            _only_for(
+                _OF_COUNTS,
+                *_inputs("time", "abundance"),
+                ui.accordion(
+                    ui.accordion_panel("More ways to read it", *_inputs(*OF_THE_FILE)),
+                    ui.accordion_panel("Survey precision and effort", *_inputs(*OF_PRECISION)),
+                    open=False,
+                ),
             ),
         ),
         _only_for(_OF_COUNTS, _number("first_year")),

@@ -32,13 +32,28 @@ def _serve(input: Inputs, output: Outputs, session: Session) -> None:
     answer: reactive.Value[Answer | None] = reactive.value(None)
     is_working = reactive.value(False)
     last_analysis = reactive.value("report")
+    files: list[str] = []
     lists: dict[str, dict[str, str]] = {}
 
     @reactive.effect(priority=1)
     @reactive.event(input.file)
     def use_the_upload() -> None:
         ui.update_select("data", selected=page.OWN_FILE)
-        ui.update_select("analysis", selected="")  # it was about the last file
+
+    @reactive.effect(priority=1)
+    def forget_the_last_file() -> None:
+        """How one file was read must not carry over to another. A corrected copy of the same name keeps it."""
+        is_upload = input.data() == page.OWN_FILE
+        name = req(input.file())[0]["name"] if is_upload else input.data()
+        if files and files[-1] != name:
+            ui.update_select("analysis", selected="")
+            session.send_input_message("first_year", {"value": ""})
+            for control in READING:
+                if choices := CONTROLS[control].choices:
+                    ui.update_select(control, selected=next(iter(choices)))
+                else:
+                    ui.update_text(control, value="")
+        files.append(name)
 
     @reactive.effect
     def start() -> None:

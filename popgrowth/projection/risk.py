@@ -247,9 +247,10 @@ def _disagreement(run: Run, by_model: pd.Series) -> list[Note]:
 def _doubts(run: Run, threshold: Threshold, table: pd.DataFrame) -> list[Note]:
     last, notes = table.iloc[-1], []
     if last["upper"] - last["lower"] > 0.8:
+        span, sure = ("span nearly 0 to 100%", "almost sure") if last["upper"] > 0.9 else ("are very wide", "likely")
         text = (
-            "The limits of the risk span nearly 0 to 100%: the data allow both a safe population and one that is "
-            "almost sure to reach the threshold. Use the figure to compare actions, not as a prediction."
+            f"The limits of the risk {span}: the data allow both a safe population and one that is "
+            f"{sure} to reach the threshold. Use the figure to compare actions, not as a prediction."
         )
         notes.append(Note("risk_limits_span_all", Weight.SLIGHT, text))
     if threshold.level >= run.simulator.reference(run.part) > 0:

@@ -31,6 +31,7 @@ from popgrowth.reading.unused_effort import note_unused_effort
 from popgrowth.reading.wording import DATE_NAMES, PLACE_WORDS, all_quoted, is_figure, key
 from popgrowth.sites.leks import Leks
 from popgrowth.sites.site_columns import first_in_another_place, note_unused_weights, site_categories, site_weights
+from popgrowth.sites.unsexed import unsexed_notes
 from popgrowth.sites.words import LEKS, Words, words_for
 
 MAX_YEARS = 300
@@ -268,6 +269,7 @@ def _visits(
         f"name it as the effort in {action('assess_sites', 'sites --effort')} (without weights, categories or season)"
     )
     note_unused_effort(table, when, naming, [counts], remedy)
+    table.notes.extend(unsexed_notes(table, counts))
     rest = table.others(when, counts, *naming)
     markers = {table.names[j]: table.columns[j] for j in rest if is_marker(table.names[j], table.columns[j])}
     return Stack(words.site, codes, labels, times[keep], reader.read(table, [counts], tell_missing=True), markers, when)

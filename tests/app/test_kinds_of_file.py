@@ -91,6 +91,11 @@ def test_a_doubt_is_a_choice_and_rows_left_out_are_marked(page, shows, tmp_path)
     shows(".answer", "from 800 in 2010")
     assert page.locator(".left-out th").all_text_contents() == ["1", "13"]
 
+    page.fill("#first_year", "2012")
+    shows(".answer", "730 in 2012")
+    page.set_input_files("#file", pg.datasets.path("wolf"))
+    shows(".downloads", "popgrowth report wolf.csv --horizon=30")  # with no setting of the last file
+
 
 def test_a_figure_gives_its_values_to_the_pointer_and_the_keyboard(page, shows):
     page.select_option("#data", "grizzly")

@@ -56,6 +56,11 @@ def test_the_limits_of_a_chains_change_are_at_least_as_wide_as_its_own():
     assert with_chain - without >= 0.9 * (first["se"] / first["abundance"]) ** 2 > 0
 
 
+def test_visits_with_only_unsexed_birds_are_told():
+    visits = pd.DataFrame({"lek": list("AAB"), "year": [2001, 2002, 2002], "males": [9, 0, 0], "Unk": [3, 40, 0]})
+    assert [note[:10] for note in read_leks(visits).notes if note.code == "unsexed_birds"] == ["At 1 visit"]
+
+
 def test_upper_snake(public_data):
     leks = read_leks(public_data / "leks_upper_snake.csv")
     assert len(leks) == 18

@@ -76,7 +76,7 @@ def perturb(model: MatrixCore, change: float, to: Mapping[str, float]) -> Pertur
         Note(
             "perturbation_capped",
             Weight.SLIGHT,
-            f"No survival or other probability can pass 1, so the perturbation stops {listed(capped)}.",
+            f"No survival or other probability can pass 1, so the perturbation stops {listed(capped, 20)}.",
         ),
     )
     return Perturbation(table.rename_axis("rate"), change, tuple(stated), notes if capped else ())

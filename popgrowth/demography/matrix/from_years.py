@@ -106,7 +106,8 @@ def _split(cycle: LifeCycle, stacked: Stacked, newborn: Sequence[str] | None) ->
         return cycle  # to be refused, with the stage at fault
     text = (
         f"Below the top row some columns add up to over 1, so what later stages add to {listed(cycle.stages[:2])} is "
-        "read as reproduction. Growth does not depend on that; generation time and risk do. State it with newborn."
+        "read as reproduction. Growth does not depend on that; generation time and risk do. "
+        "State it with the key newborn, in a matrix file (TOML) or in Python."
     )
     return replace(_entering(cycle, is_newborn), remarks=(Note("newborn_assumed", Weight.SLIGHT, text),))
 

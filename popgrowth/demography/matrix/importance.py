@@ -1,5 +1,6 @@
 """Four views of which vital rate matters most, and whether they agree."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,6 +104,15 @@ class Importance(Result):
             return ""
         return f" The change that you stated for {listed(stated)} does less than that tried for {listed(best)}."
 
+    def _elements_in_words(self) -> list[str]:
+        """Leaders that are named only by their row and column."""
+        stages, meanings = self.model.stages, []
+        for name in dict.fromkeys(name for first in self.leaders.values() for name in first):
+            place = re.fullmatch(r"a(\d+)_(\d+)", name)
+            if place and all(1 <= int(number) <= len(stages) for number in place.groups()):
+                meanings.append(f"{name} leads from {stages[int(place[2]) - 1]} to {stages[int(place[1]) - 1]}")
+        return [f"In the matrix, {listed(meanings)}."] if meanings else []
+
     def _runners_up(self, winners: list[str]) -> str:
         sizes = self.table[list(self.leaders)].abs().drop(index=winners)
         close = sizes.index[(sizes >= _CLOSE * self.table[list(self.leaders)].abs().max()).all(axis=1)]
@@ -117,7 +127,7 @@ class Importance(Result):
             caption += " or is one standard deviation higher (response); r squared is from life-stage simulation"
         return Summary(
             titled(self.model, "Which vital rate matters most"),
-            [growth, *self.verdict()],
+            [growth, *self.verdict(), *self._elements_in_words()],
             {"growth_rate": self.model.growth_rate, "leaders": self.leaders, "agreed": self.agreed},
             {
                 "rates": Table(self.table, caption, decimals=dict.fromkeys(self.table.columns[1:], 3)),
