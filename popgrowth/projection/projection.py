@@ -9,7 +9,7 @@ import pandas as pd
 
 from popgrowth.common.arrays import Flags, Floats
 from popgrowth.common.averages import steady_mean
-from popgrowth.common.callers import in_python, option
+from popgrowth.common.callers import in_python
 from popgrowth.common.checks import number, one_of
 from popgrowth.common.notes import Note, Weight
 from popgrowth.common.phrases import listed, moment, rough_abundance
@@ -344,7 +344,7 @@ class Projection(Result):
         if start and np.mean(self.final > 1000 * start) > 0.05:
             text = (
                 "More than 5% of futures grow over a thousandfold, since nothing limits them. Set a ceiling if "
-                f"the habitat has one, with {option('ceiling')} or in a scenario file: without "
+                "the habitat has one (the command line, Python and scenario files have that option): without "
                 "it the upper range is not realistic, and the risk can be too low."
             )
             notes.append(Note("unlimited_growth", Weight.SLIGHT, text))
