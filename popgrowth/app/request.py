@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from popgrowth.output.files import stem_of
+
 
 @dataclass(frozen=True)
 class Request:
@@ -32,7 +34,7 @@ class Request:
 
     @property
     def stem(self) -> str:
-        return Path(self.file.name.removesuffix(".gz")).stem
+        return stem_of(self.file)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from popgrowth.common.results import Result, outline
 from popgrowth.common.shell import command_line
 from popgrowth.errors import DataError
 from popgrowth.output.exports import TEXT_FORMATS, as_bytes, export
-from popgrowth.output.files import check_destination, write_whole
+from popgrowth.output.files import check_destination, stem_of, write_whole
 
 FORMATS = (*TEXT_FORMATS, "xlsx", "html")
 
@@ -35,7 +35,7 @@ class Output:
         """Without -o, a report is named after its input."""
         if self.output is not None or self.format not in (None, "html"):
             return self
-        return replace(self, output=Path(f"{Path(source.name.removesuffix('.gz')).stem}-report.html"))
+        return replace(self, output=Path(f"{stem_of(source)}-report.html"))
 
     def check(self, *inputs: Path) -> None:
         """Call before the work, so that a bad destination fails at once."""

@@ -16,6 +16,11 @@ _NO_ROOM = "Free some space, or choose an output on another disk."
 _REMEDIES = {EACCES: _IN_USE, EBUSY: _IN_USE, ENOSPC: _NO_ROOM, EDQUOT: _NO_ROOM, ENAMETOOLONG: "Shorten the name."}
 
 
+def stem_of(source: Path) -> str:
+    """What outputs are named after: "leks" for leks.csv.gz."""
+    return Path(source.name.removesuffix(".gz")).stem
+
+
 def check_destination(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
     """Refuse, before any long work, a path that cannot or must not be written."""
     path = Path(path)

@@ -43,7 +43,9 @@ def workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
         names, parts = _visible(book), _sheet_parts(content)
 
         def extent(title: str) -> Extent:
-            return ods.extents.get(title, Extent()) if ods else _extent(parts.get(title, b"".join(parts.values())))
+            if ods:
+                return ods.extents.get(title, Extent())
+            return _extent(parts[title] if title in parts else b"".join(parts.values()))
 
         def load(title: str) -> Any:
             reach = extent(title)
